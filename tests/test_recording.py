@@ -21,7 +21,7 @@ from wecrt.telemetry.recording.reader import Recording
 from wecrt.telemetry.recording.recorder import Recorder
 
 CONFIG = load_config("wavebot", {"control.controller": "damper"})
-FIRST_FORMAT = ROOT / "tests" / "data" / "recording-v1.mcap"  # never to be made again
+FIRST_FORMAT = ROOT / "tests" / "release" / "0.1.0" / "array3.mcap"  # never to be made again
 
 
 def slots(path):

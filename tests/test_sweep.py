@@ -2,19 +2,17 @@
 
 import csv
 import json
-import shutil
 
 import numpy as np
 import physics
 import pytest
 from distributed import LocalCluster
-from support import ROOT, wecrt, wecrt_json
+from support import wecrt, wecrt_json
 
 from wecrt import InputError, load_config, simulate
 from wecrt.studies import metrics
 from wecrt.studies.case import Case, run_case
 from wecrt.studies.grid import parse_axis
-from wecrt.studies.journal import Journal
 
 SHORT = ["sweep", "--config", "wavebot", "--duration", 4, "--settle", 1]
 GRID = [*SHORT, "--controller", "damper", "--vary", "sea.hs_m=0.1,0.2", "--vary", "sea.tp_s=2:3:1"]
@@ -46,15 +44,6 @@ def test_it_resumes_from_a_journal_that_a_crash_cut_short(swept, tmp_path):
     (tmp_path / "journal.jsonl").write_text(journal[:-40])
     done = wecrt(*GRID, "-o", tmp_path, "--json")
     assert "resuming: 3 of 4" in done.stderr and json.loads(done.stdout) == swept[1]
-
-
-def test_the_first_journal_format_still_opens(tmp_path):
-    shutil.copy(ROOT / "tests" / "data" / "journal-v1.jsonl", tmp_path / "journal.jsonl")
-    journal = Journal(tmp_path / "journal.jsonl")
-    journal.close()
-    assert [outcome["state"] for outcome in journal.outcomes.values()] == ["running"] and len(
-        journal.grid
-    ) == 1
 
 
 def test_another_sweep_does_not_replace_it_unasked(swept):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wecrt.model.radiation import fit_radiation
     from wecrt.studies.simulation import Result, simulate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Estimate", "InputError", "Result", "fit_radiation", "load_config", "read_hydro", "simulate"]
 
 # Loaded on first use, so that the command can set NumPy up first and small commands start quickly.

@@ -53,8 +53,13 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(
                 f"{args.file}: holds no ticks from the run's start, so there is nothing to replay"
             )
+    if (release := recording.header.versions.get("wecrt")) != __version__:
+        result.notes.append(
+            f"wecrt {release} recorded it, and the control method may differ in {__version__}"
+        )
+        changed = True
     if result.first:
-        result.notes += [_OPEN_LOOP] if changed else _likely_causes(recording)
+        result.notes.append(_OPEN_LOOP if changed else _likely_cause(recording))
     rms = dict(
         zip(("recorded", "replayed", "difference"), np.sqrt(result.squares / result.ticks), strict=True)
     )
@@ -66,13 +71,10 @@ def run(args: argparse.Namespace) -> int:
 _OPEN_LOOP = "the buoys moved under the recorded force, so this shows commands, not the power they would earn"
 
 
-def _likely_causes(recording: Recording) -> list[str]:
-    header, causes = recording.header, []
-    if header.versions.get("wecrt") != __version__:
-        causes.append(f"it was recorded by wecrt {header.versions.get('wecrt')}, and this is {__version__}")
-    if not header.lockstep:
-        causes.append("in real time a solve can run out of time, or a refit come late; a replay has no clock")
-    return causes or ["it was recorded with " + ", ".join(map(" ".join, header.versions.items()))]
+def _likely_cause(recording: Recording) -> str:
+    if not recording.header.lockstep:
+        return "in real time a solve can run out of time, or a refit come late; a replay has no clock"
+    return "it was recorded with " + ", ".join(map(" ".join, recording.header.versions.items()))
 
 
 def _words(result: Comparison, rms: dict[str, float]) -> str:

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from wecrt import __version__
 from wecrt.cli.findings import count, save_figures, show_table, writing
 from wecrt.cli.options import add_config_options, seconds
 from wecrt.config.load import load_config, parse_setting
@@ -64,7 +65,10 @@ def run(args: argparse.Namespace) -> int:
     folder = args.output
     with writing(folder), contextlib.closing(_open(folder, set(keys), args.force)) as journal:
         cases = {key: point.case for key, point in zip(keys, points, strict=True)}
-        left = [key for key in cases if key not in journal.outcomes]
+        kept = {key: by for key, by in journal.releases.items() if by == __version__ or not args.force}
+        left = [key for key in cases if key not in kept]
+        for other in sorted({kept[key] for key in cases if key in kept} - {__version__}):
+            log.warning("some cases are from wecrt %s, whose control may differ; --force reruns them", other)
         if len(left) < len(cases):
             log.info("resuming: %d of %d cases are already in %s", len(cases) - len(left), len(cases), folder)
         try:

@@ -24,10 +24,10 @@ class Case:
     duration_s: float
     settle_s: float
 
-    def text(self) -> str:
+    def text(self, release: str = __version__) -> str:
         config = self.config.model_dump(exclude_defaults=True)
         fields = {
-            "wecrt": __version__,
+            "wecrt": release,
             "config": config,
             "duration_s": self.duration_s,
             "settle_s": self.settle_s,

@@ -7,15 +7,17 @@ import json
 import sys
 from pathlib import Path
 
+from wecrt import __version__
 from wecrt.errors import InputError
 from wecrt.studies.case import FAILED, Case, Outcome
 
 FORMAT, VERSION = "wecrt sweep", 1
+FIRST_RELEASE = "0.1.0"  # its name is part of every fingerprint, and its lines name no release
 
 
 def fingerprint(case: Case) -> str:
-    """Changes with anything that could change the result: the config, its sea files, and wecrt's version."""
-    digest = hashlib.sha256(case.text().encode())
+    """Changes with the config and its sea files, and stays the same from release to release."""
+    digest = hashlib.sha256(case.text(FIRST_RELEASE).encode())
     for sea in (case.config.sea, case.config.plant.sea):
         if sea and sea.kind == "file":
             digest.update(_contents(str(sea.file)))
@@ -38,9 +40,8 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("a+", encoding="utf-8", errors="replace")
-        self.outcomes: dict[
-            str, Outcome
-        ] = {}  # by fingerprint; earlier failures are left out, to be tried again
+        self.outcomes: dict[str, Outcome] = {}  # by fingerprint; earlier failures are to be tried again
+        self.releases: dict[str, str] = {}  # which one ran each
         self.grid: set[str] = set()  # the cases of the latest sweep, which the folder's table shows
         try:
             self._lock(path)
@@ -50,8 +51,10 @@ class Journal:
             raise
 
     def add(self, key: str, outcome: Outcome) -> None:
-        self.outcomes[key] = outcome
-        print(json.dumps({"case": key, "outcome": outcome}), file=self._file, flush=True)
+        self.outcomes[key], self.releases[key] = outcome, __version__
+        print(
+            json.dumps({"case": key, "outcome": outcome, "wecrt": __version__}), file=self._file, flush=True
+        )
 
     def set_grid(self, keys: set[str]) -> None:
         """Outcomes outside it stay, should they be wanted again."""
@@ -97,7 +100,7 @@ class Journal:
             elif (
                 isinstance(key, str) and isinstance(outcome, dict) and outcome.get("state", FAILED) != FAILED
             ):
-                self.outcomes[key] = outcome
+                self.outcomes[key], self.releases[key] = outcome, str(entry.get("wecrt", FIRST_RELEASE))
 
 
 def _parsed(line: str) -> dict:
