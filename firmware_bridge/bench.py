@@ -41,5 +41,9 @@ class Bench(Protocol):
     def release(self) -> None:
         """Take the force off. Never raises."""
 
+    def clear_faults(self) -> None:
+        """Have the next `read` clear the drives' latched faults, with their outputs off. Most have none."""
+        return
+
     def close(self) -> None:
         """Release the force and let go of the link. Never raises, and may be called twice."""

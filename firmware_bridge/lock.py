@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from urllib.parse import urlsplit
 
 from firmware_bridge.bench import LinkError
-from firmware_bridge.rig import link_name
+from firmware_bridge.link import link_name
 
 
 def resources(url: str) -> list[str]:

@@ -17,7 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge.bench import LinkError
-from firmware_bridge.rig import Link, Rig, link_name, make_link
+from firmware_bridge.catalog import make_link
+from firmware_bridge.link import Link, Rig, link_name
 
 DRIVING, RELEASING, OFF, DISMISSED = b"d", b"r", b"o", b"q"  # from the daemon
 READY, FIRED = b"+", b"!"  # to it

@@ -6,26 +6,26 @@ The names in `__all__` are the Python API. Every submodule is internal, and may 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from wecrt.errors import InputError
+from wecrt.base.errors import InputError
+from wecrt.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from wecrt.config.load import load_config
     from wecrt.estimation.estimate import Estimate
     from wecrt.model.bem import read_hydro
-    from wecrt.model.radiation import fit_radiation
-    from wecrt.studies.simulation import Result, simulate
+    from wecrt.model.fitting.radiation import fit_radiation
+    from wecrt.simulation.run import Result, simulate
 
-__version__ = "0.2.0"
 __all__ = ["Estimate", "InputError", "Result", "fit_radiation", "load_config", "read_hydro", "simulate"]
 
 # Loaded on first use, so that the command can set NumPy up first and small commands start quickly.
 _HOMES = {
     "Estimate": "estimation.estimate",
-    "Result": "studies.simulation",
-    "fit_radiation": "model.radiation",
+    "Result": "simulation.run",
+    "fit_radiation": "model.fitting.radiation",
     "load_config": "config.load",
     "read_hydro": "model.bem",
-    "simulate": "studies.simulation",
+    "simulate": "simulation.run",
 }
 
 

@@ -1,6 +1,7 @@
 """All that programs outside can rely on, as a set of lines, found through the command and the API alone.
 
-At a release, keep it beside the others: python tests/release/surface.py > tests/release/VERSION/surface.txt
+At a release, keep it beside the others:
+PYTHONPATH=tests/helpers python tests/release/surface.py > tests/release/VERSION/surface.txt
 """
 
 import contextlib

@@ -12,7 +12,7 @@ from surface import surface
 
 from wecrt import load_config, simulate
 from wecrt.control.catalog import check_controller
-from wecrt.estimation.catalog import check_forecaster
+from wecrt.service.forecasters import check_forecaster
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)

@@ -1,4 +1,4 @@
-"""The `wecrt` command. Each subcommand is a module here with `add_arguments(parser)` and `run(args)`."""
+"""The `wecrt` command. It hands over to one module of wecrt.cli.commands."""
 
 import argparse
 import importlib
@@ -8,8 +8,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from wecrt import __version__
-from wecrt.errors import InputError, suggestion
+from wecrt.base.errors import InputError, suggestion
+from wecrt.base.version import __version__
 
 EXIT_BAD_INPUT = 2
 
@@ -55,7 +55,7 @@ def _dispatch(words: list[str]) -> int:
         name = words.pop(0) if words and not words[0].startswith("-") else None
         if name is not None and name not in COMMANDS:
             raise InputError(f"no command is named '{name}': {suggestion(name, COMMANDS)}")
-        module = importlib.import_module(f"wecrt.cli.{name or 'run'}")
+        module = importlib.import_module(f"wecrt.cli.commands.{name or 'run'}")
         parser = _parser(name, module.__doc__)
         module.add_arguments(parser)
         return module.run(parser.parse_args(words))

@@ -11,10 +11,10 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 import hil_configs
+from wecrt.base.errors import InputError, suggestion
 from wecrt.config.schema import VERSION, Config
 from wecrt.config.section import Section
-from wecrt.errors import InputError, suggestion
-from wecrt.textfile import MEGABYTE, read_text
+from wecrt.text.file import MEGABYTE, read_text
 
 LIMIT_BYTES = 16 * MEGABYTE
 _SHIPPED = Path(hil_configs.__file__).parent

@@ -2,51 +2,52 @@
 
 from collections.abc import Callable
 
+from wecrt.base.errors import InputError, suggestion
 from wecrt.config.schema import Config
-from wecrt.control import paper_mpcs, tuning
-from wecrt.control.condense import Design
 from wecrt.control.controller import Controller
 from wecrt.control.damper import Damper
-from wecrt.control.energy_mpc import energy_design
-from wecrt.control.feedback import Feedback, Law
-from wecrt.control.five_mpcs import VARIANTS, Relaxing, Variant
-from wecrt.control.mpc import Mpc
-from wecrt.control.solver import SOLVERS
-from wecrt.errors import InputError, suggestion
-from wecrt.setting import Setting
+from wecrt.control.feedback import gains
+from wecrt.control.feedback.laws import Feedback, Law
+from wecrt.control.mpc.condense import Design
+from wecrt.control.mpc.energy import energy_design
+from wecrt.control.mpc.planner import Mpc
+from wecrt.control.mpc.solver import SOLVERS
+from wecrt.control.papers import designs
+from wecrt.control.papers.w2power import VARIANTS, Relaxing, Variant
+from wecrt.model.assumptions import Assumptions
 
-Maker = Callable[[Setting, bool], Controller]
-
-
-def _mpc(design: Callable[[Setting], Design]) -> Maker:
-    return lambda setting, real_time: Mpc(setting, design(setting), real_time)
+Maker = Callable[[Assumptions, bool], Controller]
 
 
-def _feedback(law: Callable[[Setting], Law]) -> Maker:
-    return lambda setting, real_time: Feedback(setting, law(setting))
+def _mpc(design: Callable[[Assumptions], Design]) -> Maker:
+    return lambda assumed, real_time: Mpc(assumed, design(assumed), real_time)
 
 
-def _matched(law: Callable[[Setting], Law]) -> Maker:
-    return _mpc(lambda setting: paper_mpcs.matched_design(setting, law(setting)))
+def _feedback(law: Callable[[Assumptions], Law]) -> Maker:
+    return lambda assumed, real_time: Feedback(assumed, law(assumed))
+
+
+def _matched(law: Callable[[Assumptions], Law]) -> Maker:
+    return _mpc(lambda assumed: designs.matched_design(assumed, law(assumed)))
 
 
 def _relaxing(variant: Variant) -> Maker:
-    return lambda setting, real_time: Relaxing(setting, variant, real_time)
+    return lambda assumed, real_time: Relaxing(assumed, variant, real_time)
 
 
 CONTROLLERS: dict[str, Maker] = {
     "mpc": _mpc(energy_design),
-    "damper": lambda setting, real_time: Damper(setting),
-    "pi": _feedback(tuning.pi),
-    "fbr": _feedback(tuning.fbr),
-    "ip": _feedback(tuning.ip),
-    "mpc-pi": _matched(tuning.pi),
-    "mpc-fbr": _matched(tuning.fbr),
-    "mpc-foh": _mpc(paper_mpcs.first_order_hold_design),
-    "mpc-array": _mpc(paper_mpcs.array_design),
-    "mpc-array-full": _mpc(lambda setting: paper_mpcs.array_design(setting, every_step=True)),
-    "mpc-wavestar": _mpc(paper_mpcs.force_limited_design),
-    "optimal": _mpc(paper_mpcs.optimal_design),
+    "damper": lambda assumed, real_time: Damper(assumed),
+    "pi": _feedback(gains.pi),
+    "fbr": _feedback(gains.fbr),
+    "ip": _feedback(gains.ip),
+    "mpc-pi": _matched(gains.pi),
+    "mpc-fbr": _matched(gains.fbr),
+    "mpc-foh": _mpc(designs.first_order_hold_design),
+    "mpc-array": _mpc(designs.array_design),
+    "mpc-array-full": _mpc(lambda assumed: designs.array_design(assumed, every_step=True)),
+    "mpc-wavestar": _mpc(designs.force_limited_design),
+    "optimal": _mpc(designs.optimal_design),
     **{name: _relaxing(variant) for name, variant in VARIANTS.items()},
 }
 
@@ -59,6 +60,6 @@ def check_controller(config: Config) -> None:
         raise InputError(f"no solver is named '{solver}': {suggestion(solver, SOLVERS)}")
 
 
-def make_controller(setting: Setting, real_time: bool) -> Controller:
-    check_controller(setting.config)
-    return CONTROLLERS[setting.config.control.controller](setting, real_time)
+def make_controller(assumed: Assumptions, real_time: bool) -> Controller:
+    check_controller(assumed.config)
+    return CONTROLLERS[assumed.config.control.controller](assumed, real_time)

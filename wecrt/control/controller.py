@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.estimation.estimate import Estimate
 
 

@@ -5,15 +5,15 @@ from scipy.special import erf
 
 from wecrt.control.controller import Command
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import Discrete
-from wecrt.setting import Setting
 
 
 class Damper:
-    def __init__(self, setting: Setting) -> None:
-        given = setting.config.damper.damping_n_s_m
-        self.gain = tuned_gain(setting) if given is None else given
-        self._limit = setting.config.limits.force_n
+    def __init__(self, assumed: Assumptions) -> None:
+        given = assumed.config.damper.damping_n_s_m
+        self.gain = tuned_gain(assumed) if given is None else given
+        self._limit = assumed.config.limits.force_n
 
     def step(self, estimate: Estimate) -> Command:
         return Command(np.clip(-self.gain * estimate.velocity, -self._limit, self._limit))
@@ -24,11 +24,11 @@ def is_stable(model: Discrete, gain: float) -> bool:
     return bool(np.abs(np.linalg.eigvals(model.a - gain * model.b @ model.velocity)).max() < 1)
 
 
-def tuned_gain(setting: Setting) -> float:
+def tuned_gain(assumed: Assumptions) -> float:
     """The gain that takes most from the guessed sea, clipping included, with a gain margin of 1.5."""
-    config = setting.config
-    omega, variance = setting.binned_sea()
-    impedance = 1 / setting.hull_admittance
+    config = assumed.config
+    omega, variance = assumed.binned_sea()
+    impedance = 1 / assumed.hull_admittance
     lag = np.exp(-1j * omega * (config.loop.delay_s + config.loop.period_s / 2))
     if natural := config.pto.lag_rad_s:
         lag /= 1 + 2j * config.pto.lag_damping_ratio * omega / natural - (omega / natural) ** 2
@@ -42,10 +42,10 @@ def tuned_gain(setting: Setting) -> float:
     tail = limit * np.sqrt(2 * asked2 / np.pi) * np.exp(-(limit**2) / (2 * asked2))
     force2 = asked2 * inside - tail + limit**2 * (1 - inside)
     # What clipping adds beyond that linear part shakes the hull, and is lost, but for what the gain takes back.
-    shaking = (force2 - inside**2 * asked2) * np.average(setting.hull_admittance.real, weights=variance)
-    shaking /= 1 + effective * np.average(setting.hull_admittance.real, weights=variance)
+    shaking = (force2 - inside**2 * asked2) * np.average(assumed.hull_admittance.real, weights=variance)
+    shaking /= 1 + effective * np.average(assumed.hull_admittance.real, weights=variance)
     power = effective * (speed2 @ lag.real) - shaking - config.pto.copper_loss_w_n2 * force2
     gain = float(gains[np.argmax(power)])
-    while gain > gains[0] / 100 and not is_stable(setting.discrete, 1.5 * gain):
+    while gain > gains[0] / 100 and not is_stable(assumed.discrete, 1.5 * gain):
         gain *= 0.9
     return gain

@@ -5,15 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from firmware_bridge.bench import Sample, Vector
+from firmware_bridge.bench import Bench, Sample, Vector
+from firmware_bridge.catalog import make_link
 from firmware_bridge.clock import Clock
-from firmware_bridge.rig import Rig, make_link, read_timeout
-from firmware_bridge.sim.device import Device, SimulatedClock
-from firmware_bridge.udp_codec import default_signals
+from firmware_bridge.link import Rig, read_timeout
+from firmware_bridge.simulated import Device, SimulatedClock
+from firmware_bridge.udp.codec import default_signals
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant
-from wecrt.service.rig import at_address, describe_rig, link_for, link_of
+from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
 
 IDLE_S = 0.05
 STAND_IN_CURRENT_A = 10.0
@@ -82,15 +83,15 @@ def make_device(config: Config, mechanics: Bolted) -> Device:
     """`config` comes from `emulated_rig`."""
     rig, link = describe_rig(config), link_of(config)
     if link == "serial":
-        from firmware_bridge.sim.serial_rig import SerialRig  # needs a POSIX system
+        from firmware_bridge.copley.simulated_ports import SerialRig  # needs a POSIX system
 
         return SerialRig(mechanics, rig.axes)
     if link == "can":
-        from firmware_bridge.sim.can_rig import CanRig
+        from firmware_bridge.canopen.simulated_bus import CanRig
 
         can = config.rig.can
         return CanRig(mechanics, rig.axes, can.bitrate, can.vendor, can.velocity_unit_counts_s)
-    from firmware_bridge.sim.udp_rig import Blocks, UdpRig
+    from firmware_bridge.udp.simulated_target import Blocks, UdpRig
 
     udp = config.rig.udp
     outputs = udp.receive or default_signals(rig.units, "position", "velocity")
@@ -120,7 +121,7 @@ def serve_drives(
             device.service(clock.now())
 
 
-class LockstepDrives:
+class LockstepDrives(Bench):
     """A link and its simulated drives as one bench, in simulated time: each read waits for its tick."""
 
     def __init__(self, config: Config) -> None:

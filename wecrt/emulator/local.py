@@ -1,10 +1,10 @@
 """The plant as a bench in this process, in lockstep."""
 
-from firmware_bridge.bench import Sample, Vector
+from firmware_bridge.bench import Bench, Sample, Vector
 from wecrt.emulator.plant import Plant
 
 
-class LocalBench:
+class LocalBench(Bench):
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
 

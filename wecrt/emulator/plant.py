@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.bench import Sample
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.schema import Config
 from wecrt.model.device import Mismatch, Model, build_model
 from wecrt.model.discrete import hold, state_sizes
-from wecrt.sea.build import wave_force
+from wecrt.model.wave_force import wave_force
 from wecrt.sea.waves import WaveForce
 
 _BLOCK = 1024  # substeps of wave force worked out at a time

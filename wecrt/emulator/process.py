@@ -1,43 +1,17 @@
 """The emulator as a child process that cannot outlive its parent."""
 
 import os
-import subprocess
 import sys
 import threading
 from functools import partial
-from pathlib import Path
-from types import TracebackType
-from typing import Self
 
-import wecrt
 from firmware_bridge.bench import LinkError
+from wecrt.base.child import python_child
+from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
 from wecrt.emulator.drives import serve_drives
 from wecrt.emulator.server import serve
-from wecrt.errors import InputError
 from wecrt.service.realtime import lock_memory
-
-
-def python_child(module: str, *arguments: str) -> subprocess.Popen[str]:
-    """Run one of our modules with pipes. It should exit when its standard input ends, as it does if we die."""
-    home = str(Path(wecrt.__file__).parent.parent)
-    search = os.pathsep.join(filter(None, [home, os.environ.get("PYTHONPATH")]))
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", module, *arguments],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        encoding="utf-8",
-        env={**os.environ, "PYTHONPATH": search, "OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"},
-        start_new_session=True,  # Ctrl-C is for the parent, which must release the force first
-    )
-
-
-def end_child(child: subprocess.Popen[str]) -> None:
-    try:
-        child.communicate(timeout=2)
-    except (subprocess.TimeoutExpired, OSError):
-        child.kill()
-        child.wait()
 
 
 class EmulatorProcess:
@@ -57,12 +31,6 @@ class EmulatorProcess:
         if word != "ready":
             raise InputError(f"the emulator did not start: {rest or 'run `wecrt emulator` to see why'}")
         return rest
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
-        end_child(self.child)
 
 
 def _main() -> None:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import zmq
 
-from firmware_bridge import zmq_codec
+from firmware_bridge.zeromq import codec as zmq_codec
+from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant
-from wecrt.errors import InputError
 
 WATCHDOG_S = 0.1
 IDLE_POLL_MS = 50

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import toeplitz
 
-from wecrt.arrays import Array
-from wecrt.background import Background, Job
+from wecrt.base.arrays import Array
+from wecrt.base.background import Background, Job
 from wecrt.estimation.estimate import Estimate
-from wecrt.setting import Setting
+from wecrt.model.assumptions import Assumptions
 
 log = logging.getLogger(__name__)
 
@@ -64,21 +64,21 @@ def predictor(ar: Array, ma: Array, taps: int, ahead: int) -> Array:
 
 
 class Autoregressive:
-    def __init__(self, setting: Setting, background: Background, kind: str) -> None:
-        self._config = config = setting.config.autoregression
+    def __init__(self, assumed: Assumptions, background: Background, kind: str) -> None:
+        self._config = config = assumed.config.autoregression
         self._background, self._kind = background, kind
-        self._period, units = setting.discrete.period, setting.discrete.units
-        step = float(setting.lead_times[1])
-        self._stride, self._ahead = round(step / self._period), len(setting.lead_times) - 1
+        self._period, units = assumed.discrete.period, assumed.discrete.units
+        step = float(assumed.lead_times[1])
+        self._stride, self._ahead = round(step / self._period), len(assumed.lead_times) - 1
         self._taps = config.order + (3 * config.ma_order if kind == "arma" else 0)
         self._first_fit = SAMPLES_PER_COEFFICIENT * self._taps * self._stride
-        wanted = config.window_periods * setting.peak_period / step
+        wanted = config.window_periods * assumed.peak_period / step
         if kind == "ar-ff":
             wanted = 7 / max(1 - config.forgetting, 1e-6)  # older samples weigh less than a thousandth
         samples = max(round(min(wanted, MOST_SAMPLES / units)), SAMPLES_PER_COEFFICIENT * self._taps)
         self._history = np.zeros((samples * self._stride, units))  # a ring, one row a tick
         self._lags = self._stride * np.arange(samples)
-        self._refit_ticks = round(setting.peak_period / 2 / self._period)
+        self._refit_ticks = round(assumed.peak_period / 2 / self._period)
         self._count, self._due, self._t = 0, self._first_fit, -self._period
         self._job: Job[Array] | None = None
         self._predictor: Array | None = None

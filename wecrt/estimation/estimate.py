@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 
 
 @dataclass(slots=True)

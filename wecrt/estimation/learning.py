@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.estimation.shaping import Shaping
 
 WINDOW_PERIODS = 16

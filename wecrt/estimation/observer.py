@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from firmware_bridge.bench import Sample
-from wecrt.arrays import Array
-from wecrt.background import Background, Job
-from wecrt.errors import InputError
-from wecrt.estimation import kalman
+from wecrt.base.arrays import Array
+from wecrt.base.background import Background, Job
+from wecrt.base.errors import InputError
 from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.learning import Spectrogram
 from wecrt.estimation.shaping import Shaping
-from wecrt.setting import LARGE_ARRAY, Setting
+from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
+from wecrt.model.riccati import solve_riccati
 
 log = logging.getLogger(__name__)
 
@@ -36,16 +36,16 @@ class Tuning:
 
 
 class Observer:
-    def __init__(self, setting: Setting, background: Background, has_velocity: bool = True) -> None:
-        config, model = setting.config, setting.discrete
+    def __init__(self, assumed: Assumptions, background: Background, has_velocity: bool = True) -> None:
+        config, model = assumed.config, assumed.discrete
         units = model.units
         self._config, self._background = config.observer, background
         self._period, self._units, self._n = model.period, units, len(model.a)
-        low, high = setting.band
+        low, high = assumed.band
         spacing = 1.45 if units > LARGE_ARRAY else 1.2
         oscillators = config.observer.oscillators or max(4, 1 + round(math.log(high / low, spacing)))
-        self._shaping = shaping = Shaping(setting.band, oscillators, units, model.period)
-        self._force = math.sqrt(setting.variance.sum())  # the unit of the shaping filter's states
+        self._shaping = shaping = Shaping(assumed.band, oscillators, units, model.period)
+        self._force = math.sqrt(assumed.variance.sum())  # the unit of the shaping filter's states
         wave = self._force * shaping.c
         self._a = np.block(
             [
@@ -66,15 +66,15 @@ class Observer:
         noise = [max(config.sensors.position_noise_m, 1e-6), max(config.sensors.velocity_noise_m_s, 1e-5)]
         self._whiten = np.repeat([1 / noise[0], has_velocity / noise[1]], units)
         self._c = self._whiten[:, None] * self._motion
-        self._lead_times = setting.lead_times
-        self._ahead = self._force * shaping.ahead(setting.lead_times)
-        self._spread_ticks = max(2, round(SPREAD_PERIODS * setting.peak_period / model.period))
-        self._calm = model.period / (2 * setting.peak_period)
+        self._lead_times = assumed.lead_times
+        self._ahead = self._force * shaping.ahead(assumed.lead_times)
+        self._spread_ticks = max(2, round(SPREAD_PERIODS * assumed.peak_period / model.period))
+        self._calm = model.period / (2 * assumed.peak_period)
 
         self._spectrogram = Spectrogram(
-            shaping, model.period, setting.peak_period, config.observer.memory_periods
+            shaping, model.period, assumed.peak_period, config.observer.memory_periods
         )
-        self._spectrogram.guess(setting.omega, setting.variance)
+        self._spectrogram.guess(assumed.omega, assumed.variance)
         try:
             self._tuning = self._tune(None)
         except np.linalg.LinAlgError as error:
@@ -180,9 +180,10 @@ class Observer:
         intensity, variance = self._spectrogram.fit(caution * BROADBAND, least_variance=1e-4 * self._force**2)
         q = self._noise_input @ self._shaping.noise(intensity / self._force**2) @ self._noise_input.T
         q += caution * self._rough * variance
-        covariance = kalman.steady_covariance(self._a, self._c, q)
-        gain = kalman.gain(covariance, self._c)
-        expected = float(np.sum((self._c @ covariance) * self._c)) + np.count_nonzero(self._whiten)
+        covariance = solve_riccati(self._a.T, self._c.T @ self._c, q)  # of the predicted state
+        seen = self._c @ covariance
+        gain = np.linalg.solve(seen @ self._c.T + np.eye(len(seen)), seen).T
+        expected = float(np.sum(seen * self._c)) + np.count_nonzero(self._whiten)
         spread = self._spread(covariance - gain @ self._c @ covariance, q)
         return Tuning(gain, spread * (1 + FIRST_DOUBT * novelty), expected)
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
 from wecrt.sea.waves import WaveForce
-from wecrt.setting import Setting
 
 _BLOCK = 128  # ticks of force worked out at a time, so that no one tick pays for a whole horizon
 
 
 class Perfect:
-    def __init__(self, setting: Setting, waves: WaveForce) -> None:
-        self._waves, self._period = waves, setting.discrete.period
-        self._stride = round(setting.lead_times[1] / self._period)
-        self._span = self._stride * (len(setting.lead_times) - 1) + 2
+    def __init__(self, assumed: Assumptions, waves: WaveForce) -> None:
+        self._waves, self._period = waves, assumed.discrete.period
+        self._stride = round(assumed.lead_times[1] / self._period)
+        self._span = self._stride * (len(assumed.lead_times) - 1) + 2
         self._first = 0  # the tick, on the bench's clock, of the first row
         self._force = waves.series(0.0, self._period, self._span + _BLOCK)
 

@@ -6,7 +6,7 @@ drives them is learnt. So a new spectrum changes the Kalman gain and nothing els
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 
 # One noise that drives k neighbouring oscillators gives a hump whose skirts fall as the 2k-th power.
 # Steep skirts are what make a sea predictable; gentle ones cover whatever else is in the data.

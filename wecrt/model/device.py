@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.config.device import Device, Layout, Pto
-from wecrt.errors import InputError
 from wecrt.model.edges import couple
 from wecrt.model.reduction import reduced
 

@@ -1,12 +1,12 @@
 """The model from one tick to the next, with the link's delay in it and its states scaled."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import expm, solve_continuous_lyapunov
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.model.device import Model
 
 
@@ -87,4 +87,28 @@ def discretise(model: Model, period: float, delay: float, force: float) -> Discr
         relative=None if model.relative is None else output(model.relative),
         last_setpoint=force * np.eye(units, n + memory, n),
         mean_force=advance[n:] * force / period,
+    )
+
+
+def extended(model: Discrete, rows: Array) -> Discrete:
+    """With more states, whose step is `rows` on the old states followed by the new."""
+    n, added = len(model.a), len(rows)
+
+    def wider(matrix: Array) -> Array:
+        return np.insert(matrix, [n] * added, 0.0, axis=1)
+
+    def taller(matrix: Array) -> Array:
+        return np.pad(matrix, ((0, added), (0, 0)))
+
+    return replace(
+        model,
+        a=np.vstack([wider(model.a), rows]),
+        b=taller(model.b),
+        e0=taller(model.e0),
+        e1=taller(model.e1),
+        position=wider(model.position),
+        velocity=wider(model.velocity),
+        relative=None if model.relative is None else wider(model.relative),
+        last_setpoint=wider(model.last_setpoint),
+        mean_force=wider(model.mean_force),
     )

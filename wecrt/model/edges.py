@@ -6,9 +6,9 @@ from itertools import permutations
 import numpy as np
 from scipy.linalg import block_diag
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.config.device import Edge, EdgeFit, Layout
-from wecrt.errors import InputError
 from wecrt.sea.waves import GRAVITY
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.model.edges import Coupling
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.radar import Preview
 from wecrt.estimation.estimate import Estimate
 from wecrt.preview.message import Forecast
@@ -40,12 +40,7 @@ class Blend:
     """Weighs the two by their error variances at each lead time. Every change of forecast is a fade."""
 
     def __init__(
-        self,
-        config: Preview,
-        period: float,
-        peak_period: float,
-        force_variance: float,
-        lead_times: Array,
+        self, config: Preview, period: float, peak_period: float, force_variance: float, lead_times: Array
     ) -> None:
         self._config, self._lead_times = config, lead_times
         self._rate, self._fade_step = period / peak_period, period / config.fade_s

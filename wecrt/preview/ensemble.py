@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, linalg
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.preview.sensors import Sensor
 from wecrt.sea.field import Field, Grid
 

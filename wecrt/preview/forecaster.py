@@ -5,34 +5,34 @@ from functools import partial
 
 import numpy as np
 
-from wecrt.arrays import Array
-from wecrt.background import Background
-from wecrt.errors import InputError
+from wecrt.base.arrays import Array
+from wecrt.base.background import Background
+from wecrt.base.errors import InputError
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
 from wecrt.preview.blend import Blend
 from wecrt.preview.link import LockstepSource, Source, ZmqSource, scan_messages
 from wecrt.preview.message import FIELD, FORECAST, VERSION, Malformed, decode_forecast, decode_picture
 from wecrt.preview.process import StationProcess
 from wecrt.preview.station import Station
-from wecrt.setting import Setting
 
 COMPLAINT_GAP_S = 10.0  # between two events about malformed messages
 
 
 class PreviewForecaster:
-    def __init__(self, setting: Setting, source: Source) -> None:
-        config = setting.config
+    def __init__(self, assumed: Assumptions, source: Source) -> None:
+        config = assumed.config
         self.source, self._units = source, config.units
         self.blend = Blend(
             config.preview,
             config.loop.period_s,
-            setting.peak_period,
-            setting.variance.sum(),
-            setting.lead_times,
+            assumed.peak_period,
+            assumed.variance.sum(),
+            assumed.lead_times,
         )
         # The observer judges every forecast, so it must have settled, and the emulator's waves have grown.
         natural_period = 2 * np.pi * math.sqrt(config.device.mass_kg / config.device.stiffness_n_m)
-        self._settled_at = max(setting.peak_period, 1.5 * natural_period)
+        self._settled_at = max(assumed.peak_period, 1.5 * natural_period)
         self._complained_at = -math.inf
         self._ended = False
 
@@ -59,14 +59,14 @@ class PreviewForecaster:
             estimate.surface = {"v": VERSION, **picture, "t": picture["t"] - estimate.bench_t + estimate.t}
 
 
-def forecast_span(setting: Setting) -> float:
+def forecast_span(assumed: Assumptions) -> float:
     """Long enough for a forecast to cover the horizon until it has turned late and faded out."""
-    preview = setting.config.preview
-    return float(setting.lead_times[-1]) + preview.max_age_s + 2 * preview.fade_s
+    preview = assumed.config.preview
+    return float(assumed.lead_times[-1]) + preview.max_age_s + 2 * preview.fade_s
 
 
-def make_preview(setting: Setting, background: Background, emulated: bool) -> PreviewForecaster:
-    config, preview, span = setting.config, setting.config.preview, forecast_span(setting)
+def make_preview(assumed: Assumptions, background: Background, emulated: bool) -> PreviewForecaster:
+    config, preview, span = assumed.config, assumed.config.preview, forecast_span(assumed)
     source: Source
     if config.control.forecaster == "external":
         source = ZmqSource(preview.url)
@@ -80,4 +80,4 @@ def make_preview(setting: Setting, background: Background, emulated: bool) -> Pr
     else:
         source = LockstepSource(partial(scan_messages, Station(config), span=span), preview.scan_s)
     background.at_close.append(source.close)
-    return PreviewForecaster(setting, source)
+    return PreviewForecaster(assumed, source)

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import zmq
 
-from wecrt.errors import InputError
+from wecrt.base.errors import InputError
 from wecrt.preview.message import FIELD, FORECAST, MAX_BYTES
 from wecrt.preview.station import Station
 

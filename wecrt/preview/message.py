@@ -7,7 +7,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 
 VERSION = 1
 FORECAST, FIELD = b"forecast", b"field"

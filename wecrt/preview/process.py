@@ -9,9 +9,9 @@ from pathlib import Path
 
 import zmq
 
+from wecrt.base.child import end_child, python_child
+from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
-from wecrt.emulator.process import end_child, python_child
-from wecrt.errors import InputError
 from wecrt.preview.link import ScanTimer, ZmqSource, scan_messages
 from wecrt.preview.station import Station, check_station
 
@@ -75,10 +75,11 @@ def _main() -> None:
     scans: queue.SimpleQueue[float] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(scans,), daemon=True).start()
     station, span = Station(Config.model_validate_json(line)), float(sys.argv[1])
-    socket = zmq.Context().socket(zmq.PUB)
+    socket = zmq.Context().socket(zmq.XPUB)
     socket.linger, socket.maxmsgsize = 0, 1024
     socket.bind("tcp://127.0.0.1:*")
     print("ready", socket.getsockopt_string(zmq.LAST_ENDPOINT), flush=True)
+    socket.recv()  # the loop's subscription: what is sent before it would be lost
     while True:
         t = scans.get()
         if scans.empty():  # otherwise it has fallen behind, and skips to the newest scan

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.sea.field import Field, Grid, Probe
 
 Reader = Callable[[Array], Array]

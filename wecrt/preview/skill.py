@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.schema import Config
 from wecrt.preview.station import Station, square, true_field
 from wecrt.sea.field import Probe

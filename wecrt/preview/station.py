@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
-from wecrt.errors import InputError
-from wecrt.model.excitation import excitation
+from wecrt.model.wave_force import excitation
 from wecrt.preview.ensemble import INTERIOR, EnsembleFilter
 from wecrt.preview.message import MAX_BYTES, MAX_SAMPLES, Forecast, Picture
 from wecrt.preview.sensors import DopplerRadar, Sensor, SimulatedSensors, WaveBuoys

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 
 
 class Guard:

@@ -9,7 +9,7 @@ import numpy as np
 
 from firmware_bridge import lock, watchdog
 from firmware_bridge.clock import Clock
-from firmware_bridge.rig import Link, read_timeout
+from firmware_bridge.link import Link, read_timeout
 from wecrt.safety.check import BAD_SAMPLES_TO_TRIP, SampleCheck, Tolerances
 from wecrt.safety.guard import Guard
 

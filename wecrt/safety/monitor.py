@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from firmware_bridge.bench import Sample
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.schema import Config
+from wecrt.model.device import Model
 from wecrt.safety.check import BAD_SAMPLES_TO_TRIP, SampleCheck, Tolerances
 from wecrt.safety.trends import FrozenSensors, NetPower, Overruns
 
@@ -30,10 +33,10 @@ def tolerances(config: Config) -> Tolerances:
 
 
 class Monitor:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, model: Model) -> None:
         safety, pto, period = config.safety, config.pto, config.loop.period_s
         tolerance = tolerances(config)
-        self._period, self._net_power_s = period, safety.net_power_s
+        self._model, self._period, self._net_power_s = model, period, safety.net_power_s
         self._stall_s = max(STALL_S, 2 * watchdog_timeout(config))
         self._stroke_m = safety.overstroke_m or config.limits.physical_stroke_m or math.inf
         self._trip_m = self._stroke_m + tolerance.position_m / 4  # noise alone must not trip it
@@ -43,15 +46,11 @@ class Monitor:
         lag_s = config.loop.delay_s + (2 * pto.lag_damping_ratio / pto.lag_rad_s if pto.lag_rad_s else 0.0)
         noise_w = NOISE_SPEED_M_S * config.limits.force_n
         self._net_power = NetPower(safety.net_power_s, round(lag_s / period), noise_w, self._stored_j)
-        device, hydro = config.device, config.array.hydro
-        self._masses = [hydro.mass_kg[i][i] if hydro else device.mass_kg for i in range(config.units)]
-        self._springs = hydro.stiffness_n_m if hydro else [device.stiffness_n_m] * config.units
 
     def _stored_j(self) -> float:
         check = self._check
         speeds = check.velocity or [travel / check.elapsed_s for travel in check.travel]
-        parts = zip([*self._masses, *self._springs], [*speeds, *check.position], strict=True)
-        return sum(size * motion**2 for size, motion in parts) / 2
+        return self._model.stored_energy(np.array(check.position), np.array(speeds))
 
     def step(
         self, seq: int, skipped: int, sample: Sample | None, held: Array, driving: bool

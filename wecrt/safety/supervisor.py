@@ -2,8 +2,8 @@
 
 from enum import Enum, StrEnum, auto
 
+from wecrt.base.event import Event
 from wecrt.safety.faults import FAULTS, Response
-from wecrt.service.records import Event
 
 
 class State(StrEnum):
@@ -57,11 +57,8 @@ class Supervisor:
             self._enter(t, State.FAULT, Source.NONE, f"{self.reason}; then {reason}")
 
     def obey(self, t: float, command: str) -> str | None:
-        """Arm, disarm, stop, reset, or `trip FAULT DETAIL`. Returns the reason, if it is refused."""
-        if command.startswith("trip "):
-            name, _, detail = command.removeprefix("trip ").partition(" ")
-            self.trip(t, name, detail)
-        elif command == "stop":
+        """Arm, disarm, stop or reset. Returns the reason, if it is refused."""
+        if command == "stop":
             self.trip(t, "stop", "by the operator")
         elif command == "arm":
             if refusal := self._arm(t):

@@ -5,7 +5,7 @@ import operator
 from collections import deque
 from collections.abc import Callable
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.safety.check import SampleCheck, Tolerances
 
 OVERRUNS_TO_DEGRADE = 10

@@ -1,1 +1,1 @@
-"""Spectra, measured records, and the force they put on a buoy."""
+"""Spectra, measured records and wave fields."""

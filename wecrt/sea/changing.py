@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.sea.waves import WaveForce
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import map_coordinates, spline_filter1d
 
-from wecrt.arrays import Array
-from wecrt.errors import InputError
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.sea.spectrum import Spectrum
 
 MAX_VALUES = 40_000_000  # samples × units of replayed force

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.config.radar import WaveField
 from wecrt.config.sea import Sea
-from wecrt.errors import InputError
 from wecrt.sea.spectrum import Spectrum
 from wecrt.sea.waves import GRAVITY, Harmonics, Waves
 

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.config.sea import Sea
-from wecrt.errors import InputError
 from wecrt.sea import ndbc
-from wecrt.sea.columns import Columns, read_columns
 from wecrt.sea.elevation import Elevation
 from wecrt.sea.spectrum import Spectrum
-from wecrt.textfile import read_text
-from wecrt.texttable import split_rows
+from wecrt.text.columns import Columns, read_columns
+from wecrt.text.file import read_text
+from wecrt.text.table import split_rows
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 SHORTEST_S = 10.0

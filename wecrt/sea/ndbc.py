@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from wecrt.arrays import Array
-from wecrt.errors import InputError
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.sea.spectrum import Spectrum
-from wecrt.textfile import MEGABYTE, read_text
-from wecrt.texttable import Row, number, split_rows
+from wecrt.text.file import MEGABYTE, read_text
+from wecrt.text.table import Row, number, split_rows
 
 LIMIT_BYTES = 50 * MEGABYTE
 NEAR = timedelta(hours=3)

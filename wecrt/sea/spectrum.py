@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 
 
 @dataclass(frozen=True)

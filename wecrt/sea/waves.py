@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.sea.spectrum import Spectrum
 
 GRAVITY = 9.81

@@ -11,7 +11,7 @@ from pathlib import Path
 import zmq.auth
 from zmq.utils import z85
 
-from wecrt.errors import InputError
+from wecrt.base.errors import InputError
 
 DAEMON, OPERATOR = "daemon", "operator"
 

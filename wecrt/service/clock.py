@@ -1,7 +1,11 @@
 """Time, as the loop sees it. Tests inject their own."""
 
 import time
-from typing import Protocol
+from collections.abc import Callable
+from typing import Protocol, Self, TypeVar, TypeVarTuple
+
+T = TypeVar("T")
+Arguments = TypeVarTuple("Arguments")
 
 
 class Clock(Protocol):
@@ -16,3 +20,19 @@ class WallClock:
     def sleep_until(self, deadline: float) -> None:
         if (left := deadline - self.now()) > 0:
             time.sleep(left)
+
+
+class Stopwatch:
+    """Times a fixed round of phases. Each lap stands until that phase has run again."""
+
+    def __init__(self, phases: int) -> None:
+        self.laps = [0.0] * phases
+
+    def start(self, clock: Clock) -> Self:
+        self._now, self._mark, self._phase = clock.now, clock.now(), 0
+        return self
+
+    def __call__(self, phase: Callable[[*Arguments], T], *arguments: *Arguments) -> T:
+        result, now = phase(*arguments), self._now()
+        self.laps[self._phase], self._mark, self._phase = now - self._mark, now, self._phase + 1
+        return result

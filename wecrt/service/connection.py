@@ -6,7 +6,7 @@ import threading
 from collections.abc import Sequence
 
 from firmware_bridge.bench import LinkError, Sample, Vector
-from firmware_bridge.rig import Link
+from firmware_bridge.link import Link
 from firmware_bridge.watchdog import DRIVING, OFF, RELEASING, Watchdog
 
 log = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from firmware_bridge.bench import Bench
 from wecrt.service.clock import Clock
-from wecrt.service.records import Sink
 from wecrt.service.tally import Tally
 from wecrt.service.tick import Tick
+from wecrt.service.tick_record import Sink
 
 LATE_SHARE = 0.5  # a tick that cannot start this far into its slot is skipped
 COLLECT_EVERY = 50  # ticks

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from firmware_bridge.bench import Sample
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 
 
 class PowerMeter:

@@ -5,13 +5,13 @@ import shlex
 import threading
 from dataclasses import dataclass, field
 
+from wecrt.base.errors import InputError
 from wecrt.config.load import load_config, parse_setting
 from wecrt.control.catalog import make_controller
 from wecrt.control.controller import Controller
 from wecrt.control.damper import is_stable
-from wecrt.errors import InputError
+from wecrt.model.assumptions import Assumptions
 from wecrt.safety.faults import FAULTS
-from wecrt.setting import Setting
 
 # Only the controller is rebuilt. The model, the observer, its horizon and every limit stay as they started.
 SETTABLE = ("control.controller", "control.solver", "mpc.", "damper.")
@@ -21,18 +21,25 @@ FIXED = ("mpc.horizon_s",)
 @dataclass(eq=False)
 class Order:
     text: str
-    setting: Setting | None = None  # with `controller`, for a `set`
+    assumed: Assumptions | None = None  # with `controller`, for a `set`
     controller: Controller | None = None
+    trip: tuple[str, str] | None = None  # a row of the fault table, and its detail
     refusal: str | None = None
     withdrawn: bool = False  # its sender has given up waiting
     done: threading.Event = field(default_factory=threading.Event)
 
 
-def prepare(text: str, setting: Setting, real_time: bool) -> Order:
+def trip_order(fault: str, detail: str) -> Order:
+    return Order(f"trip {fault} {detail}", trip=(fault, detail))
+
+
+def prepare(text: str, assumed: Assumptions, real_time: bool) -> Order:
     """Does the slow part of a command, so it is not for the tick's thread. Raises InputError."""
     verb, _, rest = text.partition(" ")
-    if text in ("arm", "disarm", "stop", "reset") or (verb == "trip" and rest.partition(" ")[0] in FAULTS):
+    if text in ("arm", "disarm", "stop", "reset"):
         return Order(text)
+    if verb == "trip" and (words := rest.partition(" "))[0] in FAULTS:  # from a recording
+        return trip_order(words[0], words[2])
     try:
         changes = dict(map(parse_setting, shlex.split(rest))) if verb == "set" else {}
     except ValueError as error:
@@ -45,8 +52,8 @@ def prepare(text: str, setting: Setting, real_time: bool) -> Order:
                 f"{dotted} cannot change while running; restart with --set. These can: control.controller, "
                 "control.solver, damper.* and mpc.* except mpc.horizon_s"
             )
-    changed = dataclasses.replace(setting, config=load_config(setting.config, changes))
+    changed = dataclasses.replace(assumed, config=load_config(assumed.config, changes))
     gain = changes.get("damper.damping_n_s_m")
-    if isinstance(gain, float | int) and not is_stable(setting.discrete, gain):
+    if isinstance(gain, float | int) and not is_stable(assumed.discrete, gain):
         raise InputError(f"a damper of {gain:g} N s/m is unstable at this tick and delay; use less")
     return Order(text, changed, make_controller(changed, real_time))

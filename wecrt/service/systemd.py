@@ -4,7 +4,8 @@ import contextlib
 import socket
 from collections.abc import Mapping
 
-from wecrt.service.records import Event, TickRecord
+from wecrt.base.event import Event
+from wecrt.service.tick_record import TickRecord
 
 
 class Notifier:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wecrt.service.records import PHASES, Event, TickRecord
+from wecrt.base.event import Event
+from wecrt.service.tick_record import PHASES, TickRecord
 
 
 class Histogram:

@@ -1,26 +1,26 @@
 """One tick. The same code runs on a rig, against the emulator and in a simulation."""
 
-import operator
 from collections import deque
 from collections.abc import Sequence
 
 from firmware_bridge.bench import Bench, LinkError, Sample
-from firmware_bridge.rig import read_timeout
+from firmware_bridge.link import read_timeout
 from firmware_bridge.watchdog import WatchdogFired
-from wecrt.arrays import Array
-from wecrt.background import Background
+from wecrt.base.arrays import Array
+from wecrt.base.background import Background
+from wecrt.base.event import Event
 from wecrt.control.controller import Command, Controller
 from wecrt.control.damper import Damper
 from wecrt.estimation.estimate import Estimate, Forecaster
 from wecrt.estimation.observer import Observer
+from wecrt.model.assumptions import Assumptions
 from wecrt.safety.guard import Guard
 from wecrt.safety.monitor import Monitor, watchdog_timeout
 from wecrt.safety.supervisor import Source, State, Supervisor
-from wecrt.service.clock import Clock
+from wecrt.service.clock import Clock, Stopwatch
 from wecrt.service.meter import PowerMeter
-from wecrt.service.orders import Order, prepare
-from wecrt.service.records import Event, Sink, TickRecord
-from wecrt.setting import Setting
+from wecrt.service.orders import Order, prepare, trip_order
+from wecrt.service.tick_record import PHASES, Sink, TickRecord
 
 LOCKSTEP_PATIENCE_S = 5.0
 CHANGE_SHARE = 0.25  # of the arming ramp, for passing from one source of force to another
@@ -29,7 +29,7 @@ CHANGE_SHARE = 0.25  # of the arming ramp, for passing from one source of force 
 class Tick:
     def __init__(
         self,
-        setting: Setting,
+        assumed: Assumptions,
         observer: Observer,
         forecaster: Forecaster | None,
         controller: Controller,
@@ -38,52 +38,37 @@ class Tick:
         armed: bool,
         lockstep: bool,
     ) -> None:
-        config = setting.config
-        self.setting, self.background, self.lockstep = setting, background, lockstep
+        config = assumed.config
+        self.assumed, self.background, self.lockstep = assumed, background, lockstep
         self.period = config.loop.period_s
         self.observer, self.forecaster, self.controller = observer, forecaster, controller
         self.supervisor = Supervisor(armed, damping_is_safe=config.safety.safe_state == "damping")
         self.guard = Guard(config.units, config.limits.force_n, config.limits.force_rate_n_s, self.period)
         self.orders: deque[Order] = deque()
-        self._monitor = Monitor(config)
+        self._monitor = Monitor(config, assumed.model)
         self._meter = PowerMeter(config.units, lagging=bool(config.pto.lag_rad_s))
-        self._damper = Damper(setting)
+        self._damper = Damper(assumed)
         self._read_timeout = LOCKSTEP_PATIENCE_S if lockstep else read_timeout(config.rig.url, self.period)
         self._ramp_s, self._watchdog_s = config.safety.ramp_s, watchdog_timeout(config)
         self._source = Source.NONE  # of the last force written
         self._seq = -1
-        self._publish_s = 0.0
+        self._stopwatch = Stopwatch(len(PHASES))
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
-        now, t, held = clock.now, seq * self.period, self.guard.force
-        marks = [now()]
-        sample = self._read(seq, bench)
-        marks.append(now())
-        problem = self._supervise(seq, sample, bench)
-        good, source = None if problem else sample, self.supervisor.source
-        marks.append(now())
-        estimate = self.observer.step(seq - self._seq, held, good)
-        marks.append(now())
-        if self.forecaster:
-            estimate.forecast = self.forecaster.forecast(estimate)
-        marks.append(now())
-        command = self._control(source, estimate)
-        marks.append(now())
-        force = self._guard(seq, source, command)
-        marks.append(now())
-        self._write(seq, source, bench)
-        marks.append(now())
-        phase_s = [*map(operator.sub, marks[1:], marks), self._publish_s]
-        power = self._meter.step(t, good, held)
-        record = TickRecord(
-            seq, t, self.supervisor.state, sample, problem, estimate, command, force, power, phase_s
-        )
-        self._publish(record, sinks)
-        self._seq, self._source, self._publish_s = seq, source, now() - marks[-1]
+        timed, held = self._stopwatch.start(clock), self.guard.force
+        sample = timed(self._read, seq, bench)
+        problem = timed(self._check, seq, sample, bench)
+        estimate = timed(self.observer.step, seq - self._seq, held, None if problem else sample)
+        timed(self._forecast, estimate)
+        command = timed(self._solve, estimate)
+        timed(self._guard, seq, command)
+        timed(self._write, seq, bench)
+        timed(self._publish, seq, sample, problem, estimate, command, held, sinks)
+        self._seq, self._source = seq, self.supervisor.source
 
     def submit(self, command: str) -> Order:
         """From any thread. The next tick obeys it, and repeats its text as a `command` event."""
-        order = prepare(command, self.setting, real_time=not self.lockstep)
+        order = prepare(command, self.assumed, real_time=not self.lockstep)
         self.orders.append(order)
         return order
 
@@ -94,7 +79,7 @@ class Tick:
             self._lose_link(error)
             return None
 
-    def _supervise(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
+    def _check(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
         t, supervisor = seq * self.period, self.supervisor
         driving = self._source is not Source.NONE
         problem, faults = self._monitor.step(seq, seq - self._seq - 1, sample, self.guard.force, driving)
@@ -104,21 +89,24 @@ class Tick:
             if order.withdrawn:
                 continue
             supervisor.events.append(Event(t, "info", "command", order.text))
-            if order.setting and order.controller:
-                self.setting, self.controller = order.setting, order.controller
+            if order.assumed and order.controller:
+                self.assumed, self.controller = order.assumed, order.controller
                 self.guard.fade(CHANGE_SHARE * self._ramp_s)
+            elif order.trip:
+                supervisor.trip(t, *order.trip)
             else:
-                if (
-                    order.text == "reset"
-                    and supervisor.state is State.FAULT
-                    and hasattr(bench, "clear_faults")
-                ):
+                if order.text == "reset" and supervisor.state is State.FAULT:
                     bench.clear_faults()
                 order.refusal = supervisor.obey(t, order.text)
             order.done.set()
         return problem
 
-    def _control(self, source: Source, estimate: Estimate) -> Command:
+    def _forecast(self, estimate: Estimate) -> None:
+        if self.forecaster:
+            estimate.forecast = self.forecaster.forecast(estimate)
+
+    def _solve(self, estimate: Estimate) -> Command:
+        source = self.supervisor.source
         if source is Source.NONE:
             return Command(0 * self.guard.force, "idle")
         if source is Source.DAMPER:
@@ -128,7 +116,8 @@ class Tick:
             return command
         return Command(self._damper.step(estimate).force, "unusable force", fallback="damping")
 
-    def _guard(self, seq: int, source: Source, command: Command) -> Array:
+    def _guard(self, seq: int, command: Command) -> Array:
+        source = self.supervisor.source
         if source is Source.NONE:
             return self.guard.release()
         if self._source is Source.NONE:
@@ -140,7 +129,8 @@ class Tick:
             self.guard.fade(CHANGE_SHARE * self._ramp_s)
         return self.guard.step(command.force)
 
-    def _write(self, seq: int, source: Source, bench: Bench) -> None:
+    def _write(self, seq: int, bench: Bench) -> None:
+        source = self.supervisor.source
         try:
             if source is Source.NONE and self._source is not Source.NONE:
                 bench.release()
@@ -153,11 +143,22 @@ class Tick:
     def _lose_link(self, error: LinkError) -> None:
         if self.supervisor.state is not State.FAULT or self.supervisor.source is not Source.NONE:
             name = "watchdog" if isinstance(error, WatchdogFired) else "link_lost"
-            self.orders.append(Order(f"trip {name} {error}"))
+            self.orders.append(trip_order(name, str(error)))
 
-    def _publish(self, record: TickRecord, sinks: Sequence[Sink]) -> None:
-        events = self.supervisor.events
-        events.extend(Event(record.t, *notice) for notice in record.estimate.notices)
+    def _publish(
+        self,
+        seq: int,
+        sample: Sample | None,
+        problem: str | None,
+        estimate: Estimate,
+        command: Command,
+        held: Array,
+        sinks: Sequence[Sink],
+    ) -> None:
+        t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
+        power, laps = self._meter.step(t, None if problem else sample, held), self._stopwatch.laps.copy()
+        record = TickRecord(seq, t, state, sample, problem, estimate, command, self.guard.force, power, laps)
+        events.extend(Event(t, *notice) for notice in estimate.notices)
         for sink in sinks:
             sink.tick(record)
             for event in events:

@@ -1,1 +1,1 @@
-"""Offline work: bounds, scores and benchmarks."""
+"""The papers' experiments, and the benchmark."""

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.studies.case import uncoupled
-from wecrt.studies.findings import Claim, Findings, Table, at_least, at_most, between
-from wecrt.studies.lab import Lab
-from wecrt.studies.scoring import best_damper
-from wecrt.studies.simulation import run_scored
+from wecrt.simulation.run import run_scored
+from wecrt.simulation.scoring import best_damper
+from wecrt.studies.claims import Claim, Findings, Table, at_least, at_most, between
+from wecrt.sweep.case import uncoupled
+from wecrt.sweep.runner import Runner
 
 # By direction: the published share of the time, in %, with the interaction index above one.
 PUBLISHED = {30.0: 62.72, 45.0: 52.08, 60.0: 29.08}
@@ -39,11 +39,11 @@ def _one_draw(config: Config) -> tuple[list[float], Array]:
     return watts, np.array([each.power.sum(axis=1) for each in runs[:2]])
 
 
-def run(lab: Lab) -> Findings:
-    seeds, findings = range(1 if lab.quick else 5), Findings()
+def run(runner: Runner) -> Findings:
+    seeds, findings = range(1 if runner.quick else 5), Findings()
     draws = {
         (angle, seed): _one_draw(load_config("array3", {"sea.direction_deg": angle, "plant.seed": seed}))
-        for angle, seed in lab.track(product(PUBLISHED, seeds), "directions")
+        for angle, seed in runner.track(product(PUBLISHED, seeds), "directions")
     }
     rows, behind, gained = [], [], {}
     for angle, published in PUBLISHED.items():
@@ -84,12 +84,12 @@ def run(lab: Lab) -> Findings:
     why = "The buoys are overdamped and mostly at their force limit, and the weights r and q cost power."
     findings.claims.append(versus.or_because(why))
     findings.figures["interaction"] = partial(_draw, gained)
-    if not lab.quick:
-        _dense(lab, findings)
+    if not runner.quick:
+        _dense(runner, findings)
     return findings
 
 
-def _dense(lab: Lab, findings: Findings) -> None:
+def _dense(runner: Runner, findings: Findings) -> None:
     paper = load_config("array3", PAPER)
     configs = {
         "500 steps, perfect": load_config(paper, {"control.controller": "mpc-array-full"}),
@@ -98,7 +98,7 @@ def _dense(lab: Lab, findings: Findings) -> None:
     }
     watts = {
         name: run_scored(configs[name], DENSE_S, SETTLE_S / 4).mean_power_w
-        for name in lab.track(configs, "the dense problem")
+        for name in runner.track(configs, "the dense problem")
     }
     rows = [[name, f"{value / 1e3:.2f}"] for name, value in watts.items()]
     findings.tables.append(Table(f"The dense problem, over {DENSE_S:g} s at 45°", ["controller", "kW"], rows))

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.estimation.estimate import Estimate
-from wecrt.service.records import PHASES, Event, TickRecord
-from wecrt.setting import make_setting
+from wecrt.model.assumptions import make_assumptions
+from wecrt.service.tick_record import PHASES, TickRecord
+from wecrt.simulation.run import run_scored
 from wecrt.studies import rivals
-from wecrt.studies.simulation import run_scored
 
 CASES = ("array3", "wavebot", "w2power", "farm24")
 SIZES = (1, 3, 6, 12, 24, 48)
@@ -80,7 +81,7 @@ def time_case(name: str, duration_s: float) -> Row:
         "daqp_p50_ms": daqp.get("p50_ms"),
         "daqp_p99_ms": daqp.get("p99_ms"),
         "baseline_ms": rivals.dense_qp_ms(config, RIVAL_TICKS) if small else None,
-        "do_mpc_ms": rivals.do_mpc_ms(make_setting(config), estimates)
+        "do_mpc_ms": rivals.do_mpc_ms(make_assumptions(config), estimates)
         if small and find_spec("do_mpc")
         else None,
     }

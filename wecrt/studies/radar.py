@@ -11,23 +11,23 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.catalog import make_controller
 from wecrt.control.controller import Command, Controller
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import make_assumptions
 from wecrt.preview.forecaster import PreviewForecaster, forecast_span
 from wecrt.preview.link import LockstepSource, scan_messages
 from wecrt.preview.message import FORECAST, decode_forecast
 from wecrt.preview.skill import SETTLE_S, Skill, measure_skill
 from wecrt.preview.station import Station, square
-from wecrt.setting import make_setting
-from wecrt.studies.bound import conjugate_bound
-from wecrt.studies.case import Case
-from wecrt.studies.findings import Claim, Findings, Table
-from wecrt.studies.lab import Lab
-from wecrt.studies.simulation import run_scored
+from wecrt.simulation.bound import conjugate_bound
+from wecrt.simulation.run import run_scored
+from wecrt.studies.claims import Claim, Findings, Table
+from wecrt.sweep.case import Case
+from wecrt.sweep.runner import Runner
 
 PEAK_PERIOD_S = 8.0
 LEAD_TIMES = [PEAK_PERIOD_S * periods for periods in range(4)]
@@ -72,9 +72,9 @@ class Blended:
     """The MPC as the service runs it, on forecasts that were made before."""
 
     def __init__(self, config: Config, source: LockstepSource) -> None:
-        setting = make_setting(config)
-        self._mpc = make_controller(setting, real_time=False)
-        self._forecaster = PreviewForecaster(setting, source)
+        assumed = make_assumptions(config)
+        self._mpc = make_controller(assumed, real_time=False)
+        self._forecaster = PreviewForecaster(assumed, source)
 
     def step(self, estimate: Estimate) -> Command:
         estimate.forecast = self._forecaster.forecast(estimate)
@@ -85,7 +85,7 @@ class Unblended:
     """The MPC on each forecast as it comes, so that the observer cannot make up for its errors."""
 
     def __init__(self, config: Config, source: LockstepSource) -> None:
-        self._mpc, self._source = make_controller(make_setting(config), real_time=False), source
+        self._mpc, self._source = make_controller(make_assumptions(config), real_time=False), source
         self._force: CubicSpline | None = None
 
     def step(self, estimate: Estimate) -> Command:
@@ -98,21 +98,21 @@ class Unblended:
         return self._mpc.step(estimate)
 
 
-def run(lab: Lab) -> Findings:
+def run(runner: Runner) -> Findings:
     findings = Findings()
-    duration, seeds = (100.0, 1) if lab.quick else (200.0, len(WRONG_SPECTRA))
-    surveys: dict[str, list[Survey]] = {sea: [] for sea in ([LONG, BUOYS] if lab.quick else SEAS)}
-    for sea, seed in lab.track(product(surveys, range(seeds)), "elevation error"):
+    duration, seeds = (100.0, 1) if runner.quick else (200.0, len(WRONG_SPECTRA))
+    surveys: dict[str, list[Survey]] = {sea: [] for sea in ([LONG, BUOYS] if runner.quick else SEAS)}
+    for sea, seed in runner.track(product(surveys, range(seeds)), "elevation error"):
         surveys[sea].append(survey(_config(seed, sea), duration))
     _errors(findings, surveys, duration)
-    _hold(lab, findings)
-    _cost(lab, findings)
-    _maps(lab, findings)
+    _hold(runner, findings)
+    _cost(runner, findings)
+    _maps(runner, findings)
     panels = {}
     for sea, terminal_cost in ((LONG, True), (LONG, False), (SPREAD, True)):
         if sea in surveys:
             title = sea if terminal_cost else f"{sea}, no terminal cost"
-            watts = _powers(lab, title, surveys[sea], duration, terminal_cost)
+            watts = _powers(runner, title, surveys[sea], duration, terminal_cost)
             bounds = [conjugate_bound(each.config, UNSCORED_S, duration) for each in surveys[sea]]
             panels[title] = watts.mean(axis=2) / 1e3, float(np.array(bounds, float).mean()) / 1e3
             findings.claims += _loss_claims(title, watts)
@@ -136,7 +136,7 @@ def _config(seed: int, sea: str) -> Config:
 
 
 def _longest_span(config: Config) -> float:
-    return forecast_span(make_setting(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]})))
+    return forecast_span(make_assumptions(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]})))
 
 
 def _error_claims(where: str, errors: Array) -> list[Claim]:
@@ -164,13 +164,13 @@ def _errors(findings: Findings, surveys: dict[str, list[Survey]], duration: floa
     )
 
 
-def _hold(lab: Lab, findings: Findings) -> None:
-    for minutes in lab.track([12 if lab.quick else 60], "long run"):
+def _hold(runner: Runner, findings: Findings) -> None:
+    for minutes in runner.track([12 if runner.quick else 60], "long run"):
         errors = measure_skill(_config(0, LONG), 60 * minutes, LEAD_TIMES).relative(start=50 * minutes)
         findings.claims += _error_claims(f"{LONG}, minutes {minutes * 5 // 6} to {minutes}", errors)
 
 
-def _cost(lab: Lab, findings: Findings) -> None:
+def _cost(runner: Runner, findings: Findings) -> None:
     """In the spread sea, which has the most waves to carry and needs localisation."""
     config = _config(0, SPREAD)
     span, seconds = _longest_span(config), []
@@ -181,7 +181,7 @@ def _cost(lab: Lab, findings: Findings) -> None:
         megabytes = round(tracemalloc.get_traced_memory()[1] / 1e6)
     finally:
         tracemalloc.stop()
-    for scan in lab.track(range(1, 4 if lab.quick else 11), "cost of a scan"):
+    for scan in runner.track(range(1, 4 if runner.quick else 11), "cost of a scan"):
         start = time.process_time()
         scan_messages(station, scan * config.preview.scan_s, span)
         seconds.append(time.process_time() - start)
@@ -192,11 +192,11 @@ def _cost(lab: Lab, findings: Findings) -> None:
     ]
 
 
-def _maps(lab: Lab, findings: Findings) -> None:
+def _maps(runner: Runner, findings: Findings) -> None:
     points = square(MAP_SIDE_M, MAP_POINTS)
     skills = {
         sea: measure_skill(_config(0, sea), MAP_END_S, LEAD_TIMES, points)
-        for sea in lab.track([LONG] if lab.quick else [LONG, SPREAD], "error maps")
+        for sea in runner.track([LONG] if runner.quick else [LONG, SPREAD], "error maps")
     }
     findings.figures["error-maps"] = partial(_draw_maps, skills, _config(0, LONG).preview.radar.range_m)
 
@@ -218,7 +218,7 @@ def _draw_maps(skills: dict[str, Skill], reach: float, figure: Any) -> None:
     figure.suptitle("Waves travel to the right. Dashed: the radar's range. Scans from 50 to 100 s")
 
 
-def _powers(lab: Lab, title: str, surveys: list[Survey], duration: float, terminal_cost: bool) -> Array:
+def _powers(runner: Runner, title: str, surveys: list[Survey], duration: float, terminal_cost: bool) -> Array:
     """In W, (forecast, horizon, seed)."""
     scored = duration - UNSCORED_S
     fixed = {"mpc.terminal_cost": terminal_cost, "control.forecaster": "observer"}
@@ -231,10 +231,10 @@ def _powers(lab: Lab, title: str, surveys: list[Survey], duration: float, termin
         Case(load_config(config, {"control.forecaster": name}), scored, UNSCORED_S)
         for name, (config, _) in product(("perfect", "observer"), runs)
     ]
-    plain = [outcome["mean_power_w"] for outcome in lab.run(cases, f"{title}: perfect and observer")]
+    plain = [outcome["mean_power_w"] for outcome in runner.run(cases, f"{title}: perfect and observer")]
     radar = [
         run_scored(config, scored, UNSCORED_S, mpc(config, each.source())).mean_power_w
-        for mpc, (config, each) in lab.track(product(kinds, runs), f"{title}: radar")
+        for mpc, (config, each) in runner.track(product(kinds, runs), f"{title}: radar")
     ]
     return np.reshape([*plain[: len(runs)], *radar, *plain[len(runs) :]], (len(FORECASTS), -1, len(surveys)))
 

@@ -9,22 +9,22 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
+from wecrt.base.errors import require
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.controller import Command
 from wecrt.control.damper import Damper
-from wecrt.control.energy_mpc import energy_design, soft_limits
-from wecrt.control.mpc import Mpc
-from wecrt.control.objective import Stage, energy, square, stage_cost
-from wecrt.control.paper_mpcs import ARRAY_HORIZON_S, array_design
-from wecrt.control.solver import Answer, Budget, Qp
-from wecrt.control.weights import operating_point
-from wecrt.errors import require
+from wecrt.control.mpc.energy import energy_design, soft_limits
+from wecrt.control.mpc.objective import Stage, energy, square, stage_cost
+from wecrt.control.mpc.penalties import operating_point
+from wecrt.control.mpc.planner import Mpc
+from wecrt.control.mpc.solver import Answer, Budget, Qp
+from wecrt.control.papers.designs import ARRAY_HORIZON_S, array_design
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions, make_assumptions
 from wecrt.model.discrete import discretise
-from wecrt.setting import Setting, make_setting
-from wecrt.studies.simulation import run_scored
+from wecrt.simulation.run import run_scored
 
 MOST_UNITS = 3  # the dense QP has 500 unknowns a unit
 PATIENCE_S = 10.0  # a rival is timed for no longer than this, after its first few ticks
@@ -58,9 +58,9 @@ def _median_ms(seconds: list[float]) -> float:
 class _Turn:
     """A damper runs while the waves build up; then the dense QP takes the loop, and is timed."""
 
-    def __init__(self, setting: Setting, start_s: float) -> None:
-        self._damper, self._start_s = Damper(setting), start_s
-        self._mpc = Mpc(setting, array_design(setting, every_step=True), real_time=False, solver=_StockOsqp)
+    def __init__(self, assumed: Assumptions, start_s: float) -> None:
+        self._damper, self._start_s = Damper(assumed), start_s
+        self._mpc = Mpc(assumed, array_design(assumed, every_step=True), real_time=False, solver=_StockOsqp)
         self.seconds: list[float] = []
 
     def step(self, estimate: Estimate) -> Command:
@@ -75,16 +75,16 @@ class _Turn:
 def dense_qp_ms(config: Config, ticks: int) -> float:
     """The median time of the solve alone, with a free force at every tick for 10 s."""
     config = load_config(config, {"mpc.horizon_s": ARRAY_HORIZON_S})
-    setting = make_setting(config)
-    start_s = 4 * setting.peak_period
-    turn = _Turn(setting, start_s)
+    assumed = make_assumptions(config)
+    start_s = 4 * assumed.peak_period
+    turn = _Turn(assumed, start_s)
     run_scored(config, ticks * config.loop.period_s, start_s, turn)
     return _median_ms(turn.seconds)
 
 
-def do_mpc_ms(setting: Setting, estimates: Iterable[Estimate]) -> float:
+def do_mpc_ms(assumed: Assumptions, estimates: Iterable[Estimate]) -> float:
     """Its median time on the estimates of a closed-loop run, warm-started from one to the next."""
-    controller, seconds = DoMpc(setting), []
+    controller, seconds = DoMpc(assumed), []
     for estimate in estimates:
         began = time.perf_counter()
         controller.step(estimate)
@@ -100,18 +100,18 @@ class DoMpc:
     do-mpc has no knots, so its steps are equal and long. At the tick's own step it is far slower still.
     """
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, assumed: Assumptions) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it lists its own missing extras
             do_mpc, casadi = require("do_mpc", "benchmark"), require("casadi", "benchmark")
-        config, steps = setting.config, len(energy_design(setting).knots)
+        config, steps = assumed.config, len(energy_design(assumed).knots)
         self._force = force = config.limits.force_n
-        self._times = np.linspace(0, setting.horizon, steps + 1)
+        self._times = np.linspace(0, assumed.horizon, steps + 1)
         step = float(self._times[1])
         # Both models scale their states alike, and keep one setpoint as long as there is no delay.
-        stage = Stage(discretise(setting.model, step, 0.0, force))
+        stage = Stage(discretise(assumed.model, step, 0.0, force))
         n, units = stage.model.b.shape
-        point = operating_point(setting)
+        point = operating_point(assumed)
 
         model = do_mpc.model.Model("discrete")
         x, u = model.set_variable("_x", "x", (n, 1)), model.set_variable("_u", "u", (units, 1))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from wecrt.config.load import load_config
-from wecrt.control.five_mpcs import RESISTANCE, STEP_S
+from wecrt.control.papers.w2power import RESISTANCE, STEP_S
 from wecrt.sea.build import make_waves
 from wecrt.sea.waves import Harmonics
 from wecrt.studies import w2power_robustness
-from wecrt.studies.case import Case
-from wecrt.studies.findings import Findings, Table, at_least, at_most, between
-from wecrt.studies.lab import Lab
+from wecrt.studies.claims import Findings, Table, at_least, at_most, between
+from wecrt.sweep.case import Case
+from wecrt.sweep.runner import Runner
 
 DURATION_S, SETTLE_S = 200.0, 20.0
 # The paper knows the wave force, and never trips.
@@ -59,17 +59,17 @@ def _case(name: str, seed: int, horizon: float = 3.0) -> Case:
     return Case(load_config("w2power", ({} if name == DEFAULT else paper) | record), DURATION_S, SETTLE_S)
 
 
-def run(lab: Lab) -> Findings:
+def run(runner: Runner) -> Findings:
     findings = Findings()
-    _table5(lab, findings)
-    _prediction_time(lab, findings)
-    w2power_robustness.add(lab, findings, PAPER)
+    _table5(runner, findings)
+    _prediction_time(runner, findings)
+    w2power_robustness.add(runner, findings, PAPER)
     return findings
 
 
-def _table5(lab: Lab, findings: Findings) -> None:
-    seeds, names = range(1 if lab.quick else 5), [*PUBLISHED, DEFAULT]
-    outcomes = lab.run_each({key: _case(*key) for key in product(names, seeds)}, "Table 5")
+def _table5(runner: Runner, findings: Findings) -> None:
+    seeds, names = range(1 if runner.quick else 5), [*PUBLISHED, DEFAULT]
+    outcomes = runner.run_each({key: _case(*key) for key in product(names, seeds)}, "Table 5")
     rows, kilowatts = [], {}
     for name in names:
         each = np.array([[outcomes[name, seed][metric] for metric in POWERS + LIMITS] for seed in seeds])
@@ -110,10 +110,10 @@ def _table5(lab: Lab, findings: Findings) -> None:
     ]
 
 
-def _prediction_time(lab: Lab, findings: Findings) -> None:
-    horizons = [1.0, 3.0, 5.0] if lab.quick else [0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0]
-    names, seeds = ("mpc1", "mpc3"), range(1 if lab.quick else 2)
-    outcomes = lab.run(
+def _prediction_time(runner: Runner, findings: Findings) -> None:
+    horizons = [1.0, 3.0, 5.0] if runner.quick else [0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0]
+    names, seeds = ("mpc1", "mpc3"), range(1 if runner.quick else 2)
+    outcomes = runner.run(
         [_case(name, seed, horizon) for name, horizon, seed in product(names, horizons, seeds)],
         "prediction time",
     )

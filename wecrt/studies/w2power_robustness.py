@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
-from wecrt.control.five_mpcs import MASS, RESISTANCE, STIFFNESS
-from wecrt.studies.case import Case
-from wecrt.studies.findings import Findings, Table, at_least, at_most
-from wecrt.studies.lab import Lab
+from wecrt.control.papers.w2power import MASS, RESISTANCE, STIFFNESS
+from wecrt.studies.claims import Findings, Table, at_least, at_most
+from wecrt.sweep.case import Case
+from wecrt.sweep.runner import Runner
 
 DURATION_S, ADDED_MASS = 120.0, 167700.0
 # Its Table 7: the tick, the prediction time, and the weights that differ from Table 4's.
@@ -52,10 +52,10 @@ def _case(paper: Mapping[str, object], name: str, kind: str, error: float) -> Ca
     return Case(load_config("w2power-morison", {**paper, **changes, **named}), DURATION_S, 0.0)
 
 
-def add(lab: Lab, findings: Findings, paper: Mapping[str, object]) -> None:
-    errors = QUICK_ERRORS if lab.quick else ERRORS
+def add(runner: Runner, findings: Findings, paper: Mapping[str, object]) -> None:
+    errors = QUICK_ERRORS if runner.quick else ERRORS
     points = [(kind, error) for kind, values in errors.items() for error in values]
-    outcomes = lab.run_each(
+    outcomes = runner.run_each(
         {(name, *point): _case(paper, name, *point) for name, point in product(TUNING, points)}, "robustness"
     )
     kilowatts, reach = (

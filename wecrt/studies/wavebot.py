@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from wecrt.arrays import Array
+from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.control import tuning
 from wecrt.control.damper import tuned_gain
-from wecrt.control.feedback import Law, pi_law
-from wecrt.model.excitation import unit_excitation
+from wecrt.control.feedback import gains
+from wecrt.control.feedback.laws import Law, pi_law
+from wecrt.model.assumptions import Assumptions, make_assumptions
+from wecrt.model.wave_force import unit_excitation
 from wecrt.sea.build import make_waves
 from wecrt.sea.waves import Harmonics
-from wecrt.setting import Setting, make_setting
-from wecrt.studies.case import Case
-from wecrt.studies.findings import Findings, Table, at_least, at_most
-from wecrt.studies.lab import Lab
-from wecrt.studies.simulation import run_scored
+from wecrt.simulation.run import run_scored
+from wecrt.studies.claims import Findings, Table, at_least, at_most
+from wecrt.sweep.case import Case
+from wecrt.sweep.runner import Runner
 
 HEIGHTS_AND_PERIODS = [(0.127, 1.58), (0.127, 2.5), (0.254, 2.5), (0.127, 3.5), (0.254, 3.5)]
 SEAS = {
@@ -37,7 +37,7 @@ COLUMNS = {
     "MPC, AR-FF": ("mpc-foh", "ar-ff", [3.3, 3.6, 15.5, 17.4, 62.0, 69.6, 63.1, 69.5, 252.4, 275.1]),
 }
 PUBLISHED_BOUND = np.array([3.6, 4.0, 18.4, 20.5, 73.6, 81.9, 71.0, 77.7, 284.2, 310.7])
-LAWS = {"P": lambda setting: pi_law(tuned_gain(setting), 0.0), "PI": tuning.pi, "FBR": tuning.fbr}
+LAWS = {"P": lambda assumed: pi_law(tuned_gain(assumed), 0.0), "PI": gains.pi, "FBR": gains.fbr}
 MATCHED = {"PI": ("pi", 99.64, 7.26), "FBR": ("fbr", 99.35, 7.09)}  # with the published fit and loss, in %
 NO_LIMITS = {"force_n": 5e4}  # the report's tables have none, and no controller here comes near this one
 SETTLE_S, FIT_S = 60.0, 40.0
@@ -48,17 +48,17 @@ def config_for(sea: int, controller: str, forecaster: str = "observer", limits: 
     return load_config("wavebot", {**SEAS[sea], **control, "limits": limits})
 
 
-def frequency_domain_power(setting: Setting, law: Law, start: float, end: float) -> float:
+def frequency_domain_power(assumed: Assumptions, law: Law, start: float, end: float) -> float:
     """The law's steady response to each wave of this draw, summed over the window: no loop and no plant."""
-    config, step = setting.config, setting.config.loop.period_s
+    config, step = assumed.config, assumed.config.loop.period_s
     waves = make_waves(config.sea, config.plant.seed)
     omega = waves.omega
     force = unit_excitation(config.device, config.array, omega)[:, 0] * waves.amplitude
     impedance = -law.response(omega, step)[0] * np.exp(-0.5j * omega * step)  # a hold is half a tick late
-    velocity = force / (1 / setting.model.admittance(omega).ravel() + impedance)
+    velocity = force / (1 / assumed.model.admittance(omega).ravel() + impedance)
     signals = Harmonics(omega, np.column_stack([velocity / (1j * omega), velocity, impedance * velocity]))
     heave, speed, load = signals.series(start, step, round((end - start) / step) + 1).T
-    before, after = (setting.model.stored_energy(heave[[row]], speed[[row]]) for row in (0, -1))
+    before, after = (assumed.model.stored_energy(heave[[row]], speed[[row]]) for row in (0, -1))
     return float(np.trapezoid(speed * load, dx=step) + after - before) / (end - start)  # as a run is scored
 
 
@@ -67,9 +67,9 @@ def fit(law: Array, matched: Array) -> float:
     return 100 * (1 - float(np.linalg.norm(law - matched) / np.linalg.norm(law - law.mean())))
 
 
-def run(lab: Lab) -> Findings:
-    seas, duration = ([3, 10], 100.0) if lab.quick else (list(SEAS), 300.0)
-    outcomes = lab.run_each(
+def run(runner: Runner) -> Findings:
+    seas, duration = ([3, 10], 100.0) if runner.quick else (list(SEAS), 300.0)
+    outcomes = runner.run_each(
         {
             (name, sea): Case(config_for(sea, controller, forecaster), duration, SETTLE_S)
             for (name, (controller, forecaster, _)), sea in product(COLUMNS.items(), seas)
@@ -94,12 +94,12 @@ def run(lab: Lab) -> Findings:
     title = f"Share of the complex-conjugate bound in %, over {duration:g} s (published in brackets)"
     findings.tables.append(Table(title, ["sea", "bound, W", *COLUMNS], rows))
     for name, law in LAWS.items():
-        settings = {sea: make_setting(config_for(sea, "damper")) for sea in seas}
+        settings = {sea: make_assumptions(config_for(sea, "damper")) for sea in seas}
         errors = [
             outcomes[name, sea]["mean_power_w"]
-            / frequency_domain_power(setting, law(setting), SETTLE_S, SETTLE_S + duration)
+            / frequency_domain_power(assumed, law(assumed), SETTLE_S, SETTLE_S + duration)
             - 1
-            for sea, setting in settings.items()
+            for sea, assumed in settings.items()
         ]
         gap = np.abs(shares[name] - printed[name]).max()
         findings.claims += [
@@ -115,17 +115,17 @@ def run(lab: Lab) -> Findings:
         least = 93 if "perfect" in name else 82
         claim = f"{name}: % of the bound, worst sea"
         findings.claims.append(at_least(claim, round(printed[name].min(), 1), shares[name].min(), least))
-    _matched(lab, findings, seas, duration)
+    _matched(runner, findings, seas, duration)
     return findings
 
 
-def _matched(lab: Lab, findings: Findings, seas: list[int], duration: float) -> None:
+def _matched(runner: Runner, findings: Findings, seas: list[int], duration: float) -> None:
     for name, (law, published_fit, published_loss) in MATCHED.items():
         fits = [
             fit(*(run_scored(config_for(sea, each), FIT_S).force for each in (law, f"mpc-{law}")))
-            for sea in lab.track(seas, f"MPC-{name} against {name}")
+            for sea in runner.track(seas, f"MPC-{name} against {name}")
         ]
-        outcomes = lab.run(
+        outcomes = runner.run(
             [
                 Case(config_for(sea, f"mpc-{law}", limits=limits), duration, SETTLE_S / 3)
                 for sea, limits in product(seas, (NO_LIMITS, {"force_n": 1e4}))

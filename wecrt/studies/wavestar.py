@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from wecrt.config.load import load_config
-from wecrt.studies.case import Case
-from wecrt.studies.findings import Findings, Table, at_least, at_most, between
-from wecrt.studies.lab import Lab
+from wecrt.studies.claims import Findings, Table, at_least, at_most, between
+from wecrt.sweep.case import Case
+from wecrt.sweep.runner import Runner
 
 DURATION_S, SETTLE_S = 200.0, 20.0
 HORIZONS_S = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 15.0, 20.0]
@@ -36,9 +36,9 @@ RUNS: dict[str, dict[str, object]] = {
 }
 
 
-def run(lab: Lab) -> Findings:
-    seeds = range(2 if lab.quick else 10)
-    outcomes = lab.run_each(
+def run(runner: Runner) -> Findings:
+    seeds = range(2 if runner.quick else 10)
+    outcomes = runner.run_each(
         {
             (name, seed): Case(
                 load_config("wavestar", RUNS[name] | {"plant.seed": seed}), DURATION_S, SETTLE_S

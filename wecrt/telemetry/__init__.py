@@ -1,1 +1,1 @@
-"""What a run tells the outside world."""
+"""The live stream."""

@@ -3,12 +3,13 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from wecrt import __version__
+from wecrt.base.version import __version__
 
 if TYPE_CHECKING:  # subscribers import this module, and need none of the maths
+    from wecrt.base.event import Event
     from wecrt.config.schema import Config
-    from wecrt.service.records import Event, TickRecord
     from wecrt.service.tally import Tally
+    from wecrt.service.tick_record import TickRecord
 
 VERSION = 1
 DEFAULT_URL = "tcp://127.0.0.1:5556"

@@ -5,9 +5,10 @@ import logging
 import msgpack
 import zmq
 
-from wecrt.errors import InputError
-from wecrt.service.records import Event, TickRecord
+from wecrt.base.errors import InputError
+from wecrt.base.event import Event
 from wecrt.service.tally import Tally
+from wecrt.service.tick_record import TickRecord
 from wecrt.telemetry.messages import DEFAULT_URL, Message, event_message, outlook, tick_message
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 import msgpack
 import zmq
 
-from wecrt.errors import InputError
+from wecrt.base.errors import InputError
 from wecrt.telemetry.messages import VERSION, Message
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wecrt.arrays import Array
-from wecrt.errors import InputError
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.model.bem.capytaine import MAX_VALUES
 from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Scales, rescaled, settle
 from wecrt.sea.waves import GRAVITY

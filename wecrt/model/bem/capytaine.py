@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.io import netcdf_file
 
-from wecrt.arrays import Array
-from wecrt.errors import InputError, require
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError, require
 from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Scales, rescaled
 
 MAX_VALUES = 60_000_000  # a compressed file can be far larger in memory than on disk

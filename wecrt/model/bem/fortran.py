@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from wecrt.textfile import MEGABYTE, read_text
+from wecrt.text.file import MEGABYTE, read_text
 
 LIMIT_BYTES = 200 * MEGABYTE
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")

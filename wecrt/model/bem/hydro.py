@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from wecrt.arrays import Array
-from wecrt.errors import InputError, suggestion
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError, suggestion
 
 DENSITY = 1000.0
 

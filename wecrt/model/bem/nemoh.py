@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wecrt.arrays import Array
-from wecrt.errors import InputError
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.model.bem.fortran import numbers, read_lines, sibling
 from wecrt.model.bem.hydro import Body, Hydro, Scales, rescaled
 

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from wecrt.errors import InputError, require
+from wecrt.base.errors import InputError, require
 from wecrt.model.bem import bemio, capytaine, nemoh, wamit
 from wecrt.model.bem.hydro import Hydro, Scales
-from wecrt.textfile import MEGABYTE
+from wecrt.text.file import MEGABYTE
 
 LIMIT_BYTES = 500 * MEGABYTE
 _FORMATS = "give Capytaine NetCDF, WAMIT (.out or .1), a Nemoh folder or BEMIO .h5"

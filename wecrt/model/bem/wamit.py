@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wecrt.errors import InputError
+from wecrt.base.errors import InputError
 from wecrt.model.bem.fortran import numbers, read_lines, sibling
 from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Scales, settle
 from wecrt.sea.waves import GRAVITY

@@ -1,0 +1,1 @@
+"""CANopen CiA 402 drives."""

@@ -1,0 +1,1 @@
+"""Copley drives on RS-232."""

@@ -1,0 +1,256 @@
+"""Copley drives in programmed-current mode, over RS-232: one port a drive, or multi-drop on one port."""
+
+import contextlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.bench import LinkError, Sample, Vector
+from firmware_bridge.clock import Clock
+from firmware_bridge.copley import codec, setup
+from firmware_bridge.copley.codec import Parameter, Reply, Request
+from firmware_bridge.copley.port import BITS_PER_BYTE, POWER_UP_BAUD, Port, exchange
+from firmware_bridge.link import Axis, Rig, Survey, check_ratings, require_fit
+
+MAX_UNCONFIRMED_WRITES = 3
+ALL_FAULTS = 0xFFFFFFFF
+
+
+def port_paths(url: str) -> list[str]:
+    return url.removeprefix("serial://").split(",")
+
+
+@dataclass(eq=False)
+class _Drive:
+    unit: int
+    axis: Axis
+    port: Port
+    enabled: bool | None  # None: a command to change it went unanswered
+    status: int = 0
+    latched: int = 0
+    refusal: str = ""
+    unconfirmed: int = 0
+    clearing: bool = False
+
+    def request(self, parameter: Parameter, value: int | None = None) -> Request:
+        return Request(self.axis.node, parameter, value)
+
+    def complaint(self) -> str:
+        words = codec.words_for(self.status, codec.STATUS_FAULTS)
+        words += codec.words_for(self.latched, codec.LATCHED_FAULTS)
+        if self.enabled:
+            words += codec.words_for(self.status, codec.STATUS_INHIBITS)
+        if self.refusal:
+            words.append(self.refusal)
+        return f"unit {self.unit}: {', '.join(dict.fromkeys(words))}" if words else ""
+
+
+_Work = list[tuple[_Drive, Request]]
+
+
+class CopleyBench:
+    def __init__(
+        self,
+        rig: Rig,
+        clock: Clock,
+        protocol: str = "binary",
+        baud: int = 115200,
+        velocity: bool = True,
+        reply_s: float = 0.0005,
+    ) -> None:
+        self._rig, self._clock, self._baud, self._reply_s = rig, clock, baud, reply_s
+        self._codec = codec.CODECS[protocol]
+        self._signals = [codec.POSITION, codec.VELOCITY] if velocity else [codec.POSITION]
+        paths = port_paths(rig.url)
+        self._paths = paths * rig.units if len(paths) == 1 else paths
+        places = {(path, axis.node) for path, axis in zip(self._paths, rig.axes, strict=False)}
+        if len(self._paths) != rig.units or len(places) != rig.units or not all(paths):
+            raise LinkError(
+                f"{rig.url} does not give each of the {rig.units} units a drive of its own; list one port a "
+                "unit, or one port and a different `node` for each of rig.axes"
+            )
+        wire_s = self._plan()
+        self.survey = Survey(wire_s=wire_s, delay_s=0.7 * wire_s)  # less the first request and the last reply
+        self._ports: dict[Port, list[_Drive]] = {}
+        self._drives: list[_Drive] = []
+        self._driving = False
+        self._turn = self._blind_turn = 0
+
+    def _plan(self) -> float:
+        """The busiest port sets the pace."""
+
+        def seconds(request: Request) -> float:
+            size = len(self._codec.encode(request)) + self._codec.longest_reply(request)
+            return size * BITS_PER_BYTE / self._baud + self._reply_s
+
+        drives = max(map(self._paths.count, self._paths))
+        node = max(axis.node for axis in self._rig.axes)
+        read_s = drives * sum(seconds(Request(node, signal)) for signal in self._signals)
+        read_s += seconds(Request(node, codec.STATUS))
+        write_s = drives * seconds(Request(node, codec.CURRENT, -1000))
+        cure = "use 115200 baud, the binary protocol, one port a drive or rig.serial.velocity = false"
+        return require_fit(self._rig.url, read_s, write_s, self._rig.period_s, cure)
+
+    def open(self) -> None:
+        try:
+            failures = self._attach(POWER_UP_BAUD)
+            for port, drives in self._ports.items():
+                try:
+                    setup.switch_off(port, self._clock, [drive.axis.node for drive in drives])
+                except LinkError as error:
+                    failures.append(error)
+            if failures:  # only now, so that every drive within reach is off
+                raise failures[0]
+            setup.change_baud(list(self._ports), self._clock, self._baud)
+            self.survey.drives, self.survey.notices = [], []
+            for drive in self._drives:
+                facts = setup.prepare(drive.port, self._clock, drive.axis)
+                self.survey.drives.append(facts)
+                self.survey.notices += check_ratings(drive.unit, drive.axis, facts)
+                drive.enabled = False
+        except BaseException:
+            self._drop()
+            raise
+
+    def adopt(self, drives: list[dict[str, Any]]) -> None:
+        self._attach(self._baud)
+
+    def _attach(self, baud: int) -> list[LinkError]:
+        ports, failures = {}, []
+        for path in dict.fromkeys(self._paths):
+            try:
+                ports[path] = Port(path, self._codec, baud)
+                ports[path].ask_low_latency()
+            except LinkError as error:
+                failures.append(error)
+        self._drives = [
+            _Drive(unit, axis, ports[path], enabled=None)
+            for unit, (path, axis) in enumerate(zip(self._paths, self._rig.axes, strict=True), 1)
+            if path in ports
+        ]
+        self._ports = {port: [d for d in self._drives if d.port is port] for port in ports.values()}
+        self._driving = False
+        return failures
+
+    def read(self, seq: int, timeout_s: float) -> Sample | None:
+        if len(self._drives) < self._rig.units:
+            raise LinkError(f"{self._rig.url} is not open")
+        if not self._driving:
+            self._switch_off()
+            self._clear()
+        now = self._clock.now()
+        # Drives on one port take turns to report their status.
+        self._turn += 1
+        polled = [drives[self._turn % len(drives)] for drives in self._ports.values()]
+        signals = [(drive, drive.request(signal)) for signal in self._signals for drive in self._drives]
+        replies = self._exchange(signals + [(d, d.request(codec.STATUS)) for d in polled], timeout_s)
+        for drive, reply in zip(polled, replies[len(signals) :], strict=True):
+            if reply:
+                drive.status = reply.value
+        unexplained = [drive for drive in polled if drive.status & codec.LATCHED and not drive.latched]
+        if unexplained:
+            faults = self._exchange([(d, d.request(codec.FAULTS)) for d in unexplained], timeout_s)
+            for drive, reply in zip(unexplained, faults, strict=True):
+                drive.latched = reply.value if reply else 0
+        # A missing status spoils the sample too: otherwise a drive's fault could go unseen for good.
+        counts = [reply.value for reply in replies if reply]
+        if len(counts) < len(replies):
+            return None
+        axes, units = self._rig.axes, self._rig.units
+        position = [a.model_position(n / a.counts_per_m) for a, n in zip(axes, counts, strict=False)]
+        tenths = counts[units : len(signals)]
+        velocity = [a.model_velocity(n / 10 / a.counts_per_m) for a, n in zip(axes, tenths, strict=False)]
+        fault = "; ".join(filter(None, (drive.complaint() for drive in self._drives)))
+        return Sample(
+            seq, now, np.array(position), np.array(velocity) if tenths else None, fault=fault or None
+        )
+
+    def write(self, seq: int, force: Vector) -> None:
+        self._driving = True
+        work = [
+            (drive, drive.request(codec.CURRENT, drive.axis.setpoint(n, drive.axis.force_constant_n_a / 100)))
+            for drive, n in zip(self._drives, force.tolist(), strict=False)
+        ]
+        confirmed = self._exchange(work, self._rig.period_s / 2)
+        for drive, reply in zip(self._drives, confirmed, strict=False):
+            drive.unconfirmed = 0 if reply else drive.unconfirmed + 1
+        # Only a drive that has taken this setpoint is enabled, so that an older one never acts.
+        starting = [drive for drive in self._drives if not drive.enabled and not drive.unconfirmed]
+        for drive in starting:
+            drive.enabled = None
+        if starting:
+            work = [(drive, drive.request(codec.STATE, codec.PROGRAMMED_CURRENT)) for drive in starting]
+            for drive, reply in zip(starting, self._exchange(work, self._rig.period_s / 2), strict=True):
+                if reply:
+                    drive.enabled, drive.status = True, drive.status & ~codec.SOFTWARE_DISABLED
+        for drive in self._drives:
+            if drive.unconfirmed >= MAX_UNCONFIRMED_WRITES:
+                raise LinkError(f"unit {drive.unit} on {drive.port.path} no longer confirms its setpoints")
+
+    def release(self) -> None:
+        self._driving = False
+        with contextlib.suppress(LinkError):
+            self._switch_off()
+
+    @property
+    def released(self) -> bool:
+        return len(self._drives) == self._rig.units and all(d.enabled is False for d in self._drives)
+
+    def clear_faults(self) -> None:
+        for drive in self._drives:
+            drive.clearing = True
+
+    def close(self) -> None:
+        for _ in range(setup.ATTEMPTS):
+            self.release()
+        self._drop()
+
+    def _drop(self) -> None:
+        for port in self._ports:
+            port.close()
+        self._ports, self._drives = {}, []
+
+    def _switch_off(self) -> None:
+        live = [drive for drive in self._drives if drive.enabled is not False]
+        if not live:
+            return
+        for drive in live:
+            drive.enabled = None
+        work = [(drive, drive.request(codec.STATE, codec.OFF)) for drive in live]
+        work += [(drive, drive.request(codec.CURRENT, 0)) for drive in live]
+        replies = self._exchange(work, self._rig.period_s)
+        for drive, state, current in zip(live, replies, replies[len(live) :], strict=False):
+            if state and current:
+                drive.enabled = False
+        # A drive that we cannot hear may still hear us. One node a turn, as it takes one command at a time.
+        self._blind_turn += 1
+        for port, drives in self._ports.items():
+            if deaf := [drive for drive in drives if drive.enabled is None]:
+                port.send_blind(deaf[self._blind_turn % len(deaf)].request(codec.STATE, codec.OFF))
+
+    def _clear(self) -> None:
+        """Only with the drive off: otherwise its output would come straight back."""
+        drives = [drive for drive in self._drives if drive.clearing and drive.enabled is False]
+        if drives:
+            work = [(drive, drive.request(codec.FAULTS, ALL_FAULTS)) for drive in drives]
+            for drive, reply in zip(drives, self._exchange(work, self._rig.period_s), strict=True):
+                drive.clearing = False
+                if reply:
+                    drive.status, drive.latched, drive.refusal = 0, 0, ""
+
+    def _exchange(self, work: _Work, timeout_s: float) -> list[Reply | None]:
+        """The good replies, in the order of the requests."""
+        by_port: dict[Port, list[Request]] = {}
+        for drive, request in work:
+            by_port.setdefault(drive.port, []).append(request)
+        answers = exchange(by_port, self._clock, timeout_s)
+        replies: list[Reply | None] = []
+        for drive, request in work:
+            reply = answers[drive.port].get(request)
+            if reply and reply.error and reply.error not in codec.TRANSIENT_ERRORS:
+                drive.refusal = (
+                    f"refused parameter 0x{request.parameter.id:02X}: {codec.error_text(reply.error)}"
+                )
+            replies.append(reply if reply and not reply.error else None)
+        return replies

@@ -1,0 +1,206 @@
+"""A model on an RT-LAB or Speedgoat target, over UDP. The model sends at its own pace; we take the newest."""
+
+import contextlib
+import socket
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from firmware_bridge.bench import Bench, LinkError, Sample, Vector
+from firmware_bridge.clock import Clock
+from firmware_bridge.link import Rig, Survey
+from firmware_bridge.udp import codec
+from firmware_bridge.udp.codec import Layout, Packet, Slot
+
+PATIENCE_S = 2.0
+STALE_TICKS = 5
+
+
+def resolve(url: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(url)
+        if parts.hostname and parts.port:
+            return socket.gethostbyname(parts.hostname), parts.port
+    except (ValueError, OSError) as error:
+        raise LinkError(f"{url}: {error}; check the host and the port") from error
+    raise LinkError(f"{url}: write it as udp://HOST:PORT, with the port that the model listens on")
+
+
+class UdpBench(Bench):
+    def __init__(
+        self,
+        rig: Rig,
+        clock: Clock,
+        listen_port: int = 0,
+        header: str = "opal",
+        number: str = "float64",
+        byte_order: str = "little",
+        send_id: int = 1,
+        receive_id: int = 1,
+        send: list[str] | None = None,
+        receive: list[str] | None = None,
+    ) -> None:
+        self._rig, self._clock, self._listen_port = rig, clock, listen_port
+        self._send_id, self._receive_id = send_id, receive_id
+        self._sent = self._slots("send", send or codec.default_signals(rig.units, "force"), header)
+        receive = receive or codec.default_signals(rig.units, "position", "velocity")
+        self._received = self._slots("receive", receive, header)
+        self._outgoing = Layout(header, number, byte_order, len(self._sent))
+        self._incoming = Layout(header, number, byte_order, len(self._received))
+        self.survey = Survey()
+        self._socket: socket.socket | None = None
+        self._driving = False
+        self._counter = 0
+        self._last_id: int | None = None
+        self._last_read = 0.0
+        self._rejected = ""
+        self.released = False  # UDP confirms nothing: this says that a release was sent
+
+    def _slots(self, key: str, names: list[str], header: str) -> list[Slot]:
+        try:
+            if header != "none" and len(names) > codec.MAX_OPAL_VALUES:
+                raise ValueError(f"this packet holds at most {codec.MAX_OPAL_VALUES} values; drop some")
+            return codec.parse_signals(names, self._rig.units, sent=key == "send")
+        except ValueError as error:
+            raise LinkError(f"rig.udp.{key}: {error}") from error
+
+    def open(self) -> None:
+        self._bind(sending_will_do=False)
+        assert self._socket is not None
+        address = "{}:{}".format(*self._socket.getsockname())
+        deadline = self._clock.now() + PATIENCE_S
+        try:
+            while self._clock.now() < deadline:
+                self.release()
+                if self._newest(self._clock.now() + 0.1):
+                    self.survey.drives = [{"listening_on": address, "packet_bytes": self._incoming.size}]
+                    return
+            raise LinkError(
+                f"{self._rig.url} sent {self._rejected}; make [rig.udp] match the model"
+                if self._rejected
+                else f"nothing came from {self._rig.url} within {PATIENCE_S:g} s; run the model, and have it "
+                f"send to {address} (rig.udp.listen_port)"
+            )
+        except BaseException:
+            self.close()
+            raise
+
+    def adopt(self, drives: list[dict[str, Any]]) -> None:
+        self._bind(sending_will_do=True)
+
+    def _bind(self, sending_will_do: bool) -> None:
+        self._target = resolve(self._rig.url)
+        self._last_id, self._rejected, self._last_read = None, "", self._clock.now()
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        try:
+            # Listen only on the interface that faces the model. Connecting sends nothing.
+            with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as route:
+                route.connect(self._target)
+                self._socket.bind((route.getsockname()[0], self._listen_port))
+        except OSError as error:
+            if sending_will_do:  # a hung daemon still holds the port, and a release can go out from any other
+                return
+            self._socket.close()
+            self._socket = None
+            raise LinkError(
+                f"cannot listen for {self._rig.url} on port {self._listen_port}: {error.strerror}; "
+                "check the network and rig.udp.listen_port"
+            ) from error
+
+    def read(self, seq: int, timeout_s: float) -> Sample | None:
+        now = self._clock.now()
+        if not self._driving:
+            self.release()  # again and again, since a datagram can be lost
+        if now - self._last_read > STALE_TICKS * self._rig.period_s:
+            self._drain(now + timeout_s)  # a full socket keeps the oldest packets, not the newest
+        self._last_read = now
+        packet = self._newest(now + timeout_s)
+        if packet is None:
+            return None
+        signals: dict[str, dict[int, float]] = {}
+        for slot, value in zip(self._received, packet.values, strict=True):
+            signals.setdefault(slot.signal, {})[slot.unit] = slot.sign * value
+        axes = list(enumerate(self._rig.axes))
+        position, velocity, force = signals["position"], signals.get("velocity"), signals.get("force")
+        code = signals.get("fault", {0: 0.0})[0]
+        return Sample(
+            seq,
+            signals.get("time", {0: now})[0],
+            np.array([axis.model_position(position[unit]) for unit, axis in axes]),
+            np.array([axis.model_velocity(velocity[unit]) for unit, axis in axes]) if velocity else None,
+            np.array([axis.model_force(force[unit]) for unit, axis in axes]) if force else None,
+            f"the model reports fault {code:g}" if code else None,
+        )
+
+    def write(self, seq: int, force: Vector) -> None:
+        self._driving, self.released = True, False
+        self._send([axis.rig_force(n) for axis, n in zip(self._rig.axes, force.tolist(), strict=True)])
+
+    def release(self) -> None:
+        self._driving = False
+        with contextlib.suppress(LinkError):
+            self._send([0.0] * self._rig.units)
+            self.released = True
+
+    def close(self) -> None:
+        if self._socket is not None:
+            for _ in range(3):
+                self.release()
+            self._socket.close()
+            self._socket = None
+
+    def _open_socket(self) -> socket.socket:
+        if self._socket is None:
+            raise LinkError(f"{self._rig.url} is not open")
+        return self._socket
+
+    def _send(self, force: list[float]) -> None:
+        self._counter += 1
+        # The counter stays exact in a float32.
+        others = {"enable": float(self._driving), "counter": float(self._counter % 2**24), "unused": 0.0}
+        values = [s.sign * force[s.unit] if s.signal == "force" else others[s.signal] for s in self._sent]
+        try:
+            self._open_socket().sendto(
+                self._outgoing.encode(values, self._send_id, self._counter), self._target
+            )
+        except OSError as error:
+            raise LinkError(f"cannot send to {self._rig.url}: {error.strerror}; check the network") from error
+
+    def _newest(self, deadline: float) -> Packet | None:
+        packet = self._drain(deadline)
+        while packet is None and self._clock.now() < deadline:
+            self._clock.wait([self._open_socket().fileno()], deadline)
+            packet = self._drain(deadline)
+        return packet
+
+    def _drain(self, deadline: float) -> Packet | None:
+        newest, spare = (
+            None,
+            64,
+        )  # past the deadline, read what a model can have sent but do not follow a flood
+        while spare:
+            try:
+                data, (host, _) = self._open_socket().recvfrom(65536)
+            except OSError:
+                break
+            if host == self._target[0]:
+                newest = self._accept(data) or newest
+            spare -= self._clock.now() >= deadline
+        return newest
+
+    def _accept(self, data: bytes) -> Packet | None:
+        packet = self._incoming.decode(data)
+        if packet is None:
+            self._rejected = (
+                f"packets of {len(data)} bytes that do not fit our layout of {self._incoming.size}"
+            )
+        elif packet.message_id is None:
+            return packet
+        elif packet.device_id != self._receive_id:
+            self._rejected = f"device id {packet.device_id} where receive_id is {self._receive_id}"
+        elif self._last_id is None or codec.is_newer(packet.message_id, self._last_id):
+            self._last_id = packet.message_id
+            return packet
+        return None

@@ -1,0 +1,1 @@
+"""The ZeroMQ bench protocol. Its simulated device is the emulator."""

@@ -1,0 +1,117 @@
+"""The controller's end of the ZeroMQ bench protocol."""
+
+import contextlib
+import math
+import time
+from typing import Any
+
+import zmq
+
+from firmware_bridge.bench import Bench, LinkError, Sample, Vector
+from firmware_bridge.link import Survey
+from firmware_bridge.zeromq import codec
+
+
+class ZmqBench(Bench):
+    def __init__(
+        self, url: str, units: int, period_s: float, lockstep: bool, patience_s: float = 5.0
+    ) -> None:
+        self._url = url
+        self._hello = codec.encode("hello", units=units, period=period_s, lockstep=lockstep)
+        self._units = units
+        self._patience_s = patience_s
+        self._socket: zmq.Socket[bytes] | None = None
+        self.grace_s = 0.0  # a late sample is waited out this long, and dropped: one stall is one bad sample
+        self.survey = Survey()
+        self.released = True
+        self._driving = False
+
+    def open(self) -> None:
+        socket = self._connect()
+        try:
+            self._greet(socket)
+        except BaseException:
+            self._drop()
+            raise
+
+    def adopt(self, drives: list[dict[str, Any]]) -> None:
+        self.released = False
+        self._connect().poll(round(self._patience_s * 100), zmq.POLLOUT)
+
+    def _connect(self) -> zmq.Socket[bytes]:
+        # A context of its own, so that `close` can wait for the last `stop` to leave.
+        self._socket = socket = zmq.Context().socket(zmq.DEALER)
+        socket.linger = 200
+        socket.maxmsgsize = codec.MAX_MESSAGE_BYTES
+        socket.immediate = 1  # a force queued during an outage must not go out when the link returns
+        try:
+            socket.connect(self._url)
+        except zmq.ZMQError as error:
+            self._drop()
+            raise LinkError(
+                f"{self._url}: {error.strerror}; write it as tcp://HOST:PORT or ipc://PATH"
+            ) from error
+        return socket
+
+    def _greet(self, socket: zmq.Socket[bytes]) -> None:
+        deadline = time.monotonic() + self._patience_s
+        socket.poll(round(self._patience_s * 1000), zmq.POLLOUT)
+        self._send(self._hello)
+        reply = self._await("hello", None, deadline)
+        if reply is None:
+            raise LinkError(
+                f"no bench answered at {self._url} within {self._patience_s:g} s; "
+                "start it first (`wecrt emulator` is one) and check the address"
+            )
+        if reply.get("units") != self._units:
+            raise LinkError(
+                f"the bench at {self._url} has {reply.get('units')!r:.20} units and the config has "
+                f"{self._units}; use a config that matches the bench"
+            )
+
+    def read(self, seq: int, timeout_s: float) -> Sample | None:
+        deadline = time.monotonic() + timeout_s
+        if not (self._driving or self.released):
+            self.release()  # the first `stop` may have met an outage
+        if not self._send(codec.encode("read", seq=seq)):
+            return None
+        message = self._await("sample", seq, deadline)
+        if message is None:
+            self._await("sample", seq, deadline + self.grace_s)
+            return None
+        self.released = not self._driving  # messages keep their order, so the bench has had the `stop`
+        return codec.sample_from(message)
+
+    def write(self, seq: int, force: Vector) -> None:
+        self._driving, self.released = True, False
+        self._send(codec.encode("write", seq=seq, force=force.tolist()))
+
+    def release(self) -> None:
+        self._driving = False
+        self._send(codec.encode("stop"))
+
+    def close(self) -> None:
+        self.release()
+        self._drop()
+
+    def _drop(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+            self._socket.context.term()
+            self._socket = None
+
+    def _send(self, frame: bytes) -> bool:
+        if self._socket is not None:
+            with contextlib.suppress(zmq.Again):
+                self._socket.send(frame, zmq.DONTWAIT)
+                return True
+        return False
+
+    def _await(self, op: str, seq: int | None, deadline: float) -> dict[str, Any] | None:
+        """Answers to earlier reads and stray frames are dropped on the way."""
+        while self._socket is not None and (left := deadline - time.monotonic()) > 0:
+            if self._socket.poll(math.ceil(left * 1000)):
+                message = codec.decode(self._socket.recv(zmq.DONTWAIT))
+                if message and message["op"] == op and (seq is None or message.get("seq") == seq):
+                    return message
+        return None

@@ -1,0 +1,93 @@
+"""Real processes in real time: a daemon, and simulated drives on a thread of this process."""
+
+import contextlib
+import json
+import os
+import queue
+import re
+import subprocess
+import threading
+import time
+
+from lab import Mechanics, ZmqDevice, rig_config
+from support import ROOT, WECRT
+
+from wecrt.config.write import to_toml
+from wecrt.emulator.drives import serve_drives
+from wecrt.service.wiring import link_of
+
+# A slow tick and patient trips, so that a loaded machine changes nothing.
+UNHURRIED = {
+    "loop.period_s": 0.25,
+    "safety.watchdog_s": 2.0,
+    "safety.ramp_s": 0.0,
+    "safety.frozen_s": 30.0,
+    "sea.tp_s": 4.0,
+}
+
+
+def until(condition, patience_s=90.0):
+    """Waits on a condition. The patience only turns a hang into a failure."""
+    deadline = time.monotonic() + patience_s
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)
+    return found
+
+
+class Process(contextlib.AbstractContextManager):
+    """A wecrt command that goes on running, with its output in files."""
+
+    def __init__(self, folder, *words, name="run", env=None):
+        self._out, self._err = folder / f"{name}.out", folder / f"{name}.err"
+        env = os.environ | {"XDG_RUNTIME_DIR": str(folder), "PYTHONPATH": str(ROOT)} | (env or {})
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.child = subprocess.Popen(
+                [*WECRT, *map(str, words)], cwd=folder, env=env, stdout=out, stderr=err
+            )
+
+    @property
+    def said(self):
+        return self._err.read_text() + self._out.read_text()
+
+    def brings_about(self, condition):
+        until(lambda: condition() or self.child.poll() is not None)
+        assert self.child.poll() is None, self.said
+
+    def says(self, words):
+        """The rest of the line that these words start."""
+        line = re.compile(re.escape(words) + r"(.*)\n")
+        until(lambda: line.search(self.said) or self.child.poll() == 2)  # its watchdog may speak after a kill
+        assert words in self.said, self.said
+        return until(lambda: line.search(self.said))[1].strip()
+
+    def end(self, signal):
+        """Its exit code, and what it printed as JSON."""
+        self.child.send_signal(signal)
+        return self.child.wait(60), json.loads(self._out.read_text())
+
+    def __exit__(self, *_):
+        self.child.kill()
+        self.child.wait()
+        assert "Traceback" not in self.said, self.said
+
+
+@contextlib.contextmanager
+def live_rig(folder, link, changes):
+    """The mechanics behind simulated drives, and the options that make a daemon run against them."""
+    config, stop = rig_config(link, changes), threading.Event()
+    mechanics, path = Mechanics(config), folder / "rig.toml"
+    path.write_text(to_toml(config.model_dump(exclude_defaults=True) | {"version": 1}, {}))
+    with contextlib.ExitStack() as stack:
+        if link == "zmq":
+            url = stack.enter_context(contextlib.closing(ZmqDevice(mechanics))).url
+        else:
+            urls = queue.SimpleQueue()
+            drives = threading.Thread(
+                target=serve_drives, args=(config, link_of(config), urls.put, stop.is_set, mechanics)
+            )
+            drives.start()
+            stack.callback(drives.join)
+            stack.callback(stop.set)
+            url = urls.get(timeout=60)
+        yield mechanics, ["--config", path, "--bench", url]

@@ -1,0 +1,1 @@
+"""What every package may use: errors, events, array types, and work away from the tick."""

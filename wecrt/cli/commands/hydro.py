@@ -1,0 +1,112 @@
+"""Show the heave coefficients in a BEM file: Capytaine, WAMIT, Nemoh or BEMIO."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.cli.shared import figures
+from wecrt.model.bem import Hydro, read_hydro
+from wecrt.model.fitting import screening
+
+_TABLE_ROWS = 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_file_options(parser)
+    parser.add_argument(
+        "--omega", type=float, metavar="W", help="give the values at this frequency, in rad/s"
+    )
+    figures.add_output_options(parser, "the coefficients")
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="Capytaine NetCDF, WAMIT (.out or .1), a Nemoh folder or BEMIO .h5")
+    add(
+        "--body",
+        action="append",
+        metavar="NAME|N",
+        help="a body to use, by name or from 1; repeat for more (default: all)",
+    )
+    add("--heading", type=float, metavar="DEG", help="wave heading (default: the one nearest to 0)")
+    add("--rho", type=float, metavar="KG_M3", help="water density (default: the file's, else 1000)")
+    add("--gravity", type=float, metavar="M_S2", help="for WAMIT and BEMIO (default: the file's, else 9.81)")
+    add("--length", type=float, metavar="M", help="WAMIT's length scale ULEN (default: the file's, else 1)")
+    add("--convention", choices=["plus", "minus"], help="the sign of iωt in the file (default: its format's)")
+
+
+def hydro_from(args: argparse.Namespace) -> Hydro:
+    bodies = [name for words in args.body or [] for name in words.split(",")]
+    options = {name: getattr(args, name) for name in ("heading", "rho", "gravity", "length", "convention")}
+    return read_hydro(args.file, bodies=bodies, **options)
+
+
+def run(args: argparse.Namespace) -> int:
+    figures.check_outputs(args)
+    hydro = hydro_from(args)
+    if not (finite := hydro.finite()).all():
+        hydro = hydro.rows(finite).noting(
+            f"left out {(~finite).sum()} rows with NaN, at {screening.spans(hydro.omega, ~finite)}"
+        )
+    if (spoilt := screening.spikes(hydro)[0]).any():
+        where = screening.spans(hydro.omega, spoilt)
+        hydro = hydro.noting(
+            f"irregular-frequency spikes or negative damping at {where}; `wecrt fit` sets them aside"
+        )
+    omega = hydro.omega if args.omega is None else np.array([args.omega])
+    values = (
+        (hydro.added_mass, hydro.damping, hydro.excitation)
+        if args.omega is None
+        else [part[None] for part in hydro.at(args.omega)]
+    )
+    if args.plot:
+        figures.plot_hydro(args.plot, hydro)
+    lines = [str(args.file), *(f"  {note}" for note in hydro.notes)]
+    answers = [_columns(omega, values, body) for body in range(len(hydro.bodies))]
+    for index, (body, columns) in enumerate(zip(hydro.bodies, answers, strict=True)):
+        facts = (
+            ("mass", body.mass, "kg"),
+            ("volume", body.volume, "m³"),
+            ("stiffness", body.stiffness, "N/m"),
+        )
+        said = ", ".join(
+            f"{name} {value:,.7g} {unit}" if value is not None else f"no {name}"
+            for name, value, unit in facts
+        )
+        lines += ["", f"body {index + 1}, {body.name}: {said}", *([] if args.json else _table(columns))]
+    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
+    if args.json:
+        first = {name: column if args.omega is None else column[0] for name, column in answers[0].items()}
+        print(json.dumps(first | {"bodies": [body.name for body in hydro.bodies], "notes": hydro.notes}))
+    return 0
+
+
+def _columns(omega: Array, values: Sequence[Array], body: int) -> dict[str, list[Any]]:
+    added_mass, damping, excitation = values
+    force = excitation[:, 0, body] if excitation.shape[1] else None
+    return {
+        "omega": omega.tolist(),
+        "added_mass": added_mass[:, body, body].tolist(),
+        "damping": damping[:, body, body].tolist(),
+        "excitation": [None] * len(omega) if force is None else np.abs(force).tolist(),
+        "phase_deg": [None] * len(omega) if force is None else np.degrees(np.angle(force)).tolist(),
+    }
+
+
+def _table(columns: dict[str, list[Any]]) -> list[str]:
+    rows = list(zip(*columns.values(), strict=True))
+    stride = -(-len(rows) // _TABLE_ROWS)
+    titles = ("rad/s", "added mass kg", "damping N s/m", "excitation N/m", "phase deg")
+    lines = ["".join(f"{title:>16}" for title in titles)]
+    for row in rows[::stride]:
+        cells = (
+            "-" if value is None else format(value, form)
+            for value, form in zip(row, (".4g", *[",.1f"] * 4), strict=True)
+        )
+        lines.append("".join(f"{cell:>16}" for cell in cells))
+    return lines + ([f"  one row in {stride} of {len(rows)}; --json gives all"] if stride > 1 else [])

@@ -1,0 +1,209 @@
+"""Measure a buoy's impedance and the loop's delay with a multisine force, or from a recording."""
+
+import argparse
+import json
+import logging
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from wecrt.base.errors import InputError
+from wecrt.cli.commands.run import EXIT_FAULT
+from wecrt.cli.shared import figures
+from wecrt.cli.shared.options import add_bench_options, add_config_options, add_sea_options, config_from
+from wecrt.cli.shared.sinks import add_sink_options, open_sinks
+from wecrt.cli.shared.site import connect
+from wecrt.config.load import check, load_config, parse_setting
+from wecrt.config.schema import Config
+from wecrt.config.write import to_toml
+from wecrt.identification.fit import Identified, identify
+from wecrt.identification.multisine import Multisine
+from wecrt.identification.response import measure_response
+from wecrt.identification.trace import Trace, Witness, identified_tables, recorded_trace, tabled_trace
+from wecrt.model.device import build_model
+from wecrt.recording.reader import Recording
+from wecrt.service.assemble import assemble
+from wecrt.service.clock import WallClock
+from wecrt.service.loop import run_loop
+from wecrt.service.signals import StopSignal
+from wecrt.service.tally import Tally
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="RECORDING",
+        help="an .mcap or CSV of an earlier test, in place of a bench",
+    )
+    add("-o", "--output", type=Path, metavar="FILE.toml", help="the config to write; without it, only report")
+    add_bench_options(parser)
+    add("--arm", action="store_true", help="with --bench: consent to moving it")
+    add("--fast", action="store_true", help="in lockstep with an emulated bench: no waiting")
+    add("--unit", type=int, default=1, metavar="N", help="which unit of an array to shake (default: 1)")
+    add(
+        "--level", type=float, default=0.25, metavar="SHARE", help="how near the limits to go (default: 0.25)"
+    )
+    add(
+        "--periods", type=int, default=4, metavar="N", help="periods of the multisine to average (default: 4)"
+    )
+    add_config_options(parser)
+    add_sea_options(parser)
+    add_sink_options(parser)
+    figures.add_output_options(parser, "the impedance")
+    parser.set_defaults(config=None)  # a recording brings its own
+
+
+def run(args: argparse.Namespace) -> int:
+    figures.check_outputs(args)
+    if args.file:
+        config, trace = _from_file(args)
+    else:
+        args.config = args.config or "array3"
+        config, tally = config_from(args), Tally()
+        if (measured := _from_bench(args, config, tally)) is None:
+            return EXIT_FAULT if tally.state == "fault" else 0
+        trace = measured
+    try:
+        tick = config.loop.period_s
+        found = identify(measure_response(*trace.by_tick(), tick), tick, config.pto)
+    except InputError as error:
+        raise InputError(f"{args.file or 'the test'}: {error}") from error
+    _report(args, config, found)
+    return 0
+
+
+def _unit(args: argparse.Namespace, units: int) -> int:
+    if not 1 <= args.unit <= units:
+        raise InputError(f"--unit {args.unit}: the units are numbered from 1 to {units}")
+    return args.unit - 1
+
+
+def _from_file(args: argparse.Namespace) -> tuple[Config, Trace]:
+    for flag in ("emulate", "bench", "via", "arm", "record", "sea"):
+        if getattr(args, flag):
+            raise InputError(f"--{flag} is for a live test; drop it, or drop the recording")
+    if args.file.suffix.lower() != ".mcap":
+        if args.config is None:
+            raise InputError(
+                f"{args.file}: a table holds no limits, tick or wave force; give them with --config"
+            )
+        config = config_from(args)
+        return config, tabled_trace(args.file, _unit(args, config.units), config.loop.period_s)
+    recording = Recording(args.file)
+    base = args.config or check(recording.header.config, str(args.file))
+    config = load_config(base, dict(map(parse_setting, args.set)))
+    if config.loop.period_s != recording.period:
+        raise InputError(
+            f"{args.file}: recorded with a tick of {recording.period:g} s; set loop.period_s to match"
+        )
+    trace = recorded_trace(recording, _unit(args, recording.units))
+    for note in recording.notes():
+        log.warning("%s", note)
+    return config, trace
+
+
+def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace | None:
+    """None if the test was cut short by a fault or by the user."""
+    if not args.emulate and (args.bench or config.rig.url) and not args.arm:
+        raise InputError("this test moves the bench; clear it, let the water settle, and add --arm")
+    if not 0 < args.level <= 0.7 or not 4 <= args.periods <= 100:
+        raise InputError("--level must be above 0 and at most 0.7, and --periods from 4 to 100")
+    unit = _unit(args, config.units)
+    changes: dict[str, object] = {"control.forecaster": "observer"}
+    if args.emulate and not (args.sea or config.plant.sea):
+        changes["plant.sea"] = {"hs_m": 0.0, "tp_s": 10.0, "direction_deg": config.sea.direction_deg}
+    probe = Multisine(
+        build_model(config.device, config.pto, config.array),
+        config.limits,
+        config.loop.period_s,
+        unit,
+        args.level,
+        args.periods,
+    )
+    args.duration = probe.duration
+    log.info(
+        "a multisine of up to %.4g N on unit %d, for %.0f s",
+        np.abs(probe.force).max(),
+        args.unit,
+        probe.duration,
+    )
+    stop, witness = StopSignal(), Witness(unit, config.limits)
+    with connect(args, load_config(config, changes)) as site:
+        # The test feeds the buoy on purpose, so the trip for a net loss of power is off.
+        tick = assemble(
+            load_config(site.config, {"safety.net_power_s": 1e9}),
+            armed=True,
+            lockstep=args.fast,
+            controller=probe,
+        )
+        with open_sinks(args, site.config, tally) as sinks:
+            bench = site.open()
+            try:
+                run_loop(
+                    tick,
+                    bench,
+                    WallClock(),
+                    tally,
+                    [witness, *sinks],
+                    probe.duration,
+                    lambda: stop() or bool(witness.trouble),
+                )
+            finally:
+                bench.close()
+    if tally.state == "fault" or stop():
+        log.warning("the test was cut short (%s), so nothing is fitted", tally.fault or "stopped")
+        return None
+    if witness.trouble:
+        raise InputError(f"the test was stopped: {witness.trouble}")
+    return witness.trace()
+
+
+def _report(args: argparse.Namespace, config: Config, found: Identified) -> None:
+    ticks = found.delay / config.loop.period_s
+    lines = [
+        f"mass {found.mass:,.6g} kg with added mass, stiffness {found.stiffness:,.6g} N/m, "
+        f"friction {found.d:,.5g} N s/m, {len(found.a)} radiation states",
+        f"loop delay {1000 * found.delay:.1f} ms ({ticks:.2f} ticks), with any lag that [pto] does not state",
+        f"at {len(found.omega)} frequencies from {found.omega[0]:.3g} to {found.omega[-1]:.3g} rad/s, the median "
+        f"misfit is {found.error:.2%} and the median noise {np.median(found.noise):.2%}",
+    ]
+    if args.output:
+        tables = identified_tables(config, found)
+        lines.append(
+            f"the wave force, limits and sea are those of '{config.name}': a bench test does not measure them"
+        )
+        if config.array.hydro:
+            lines.append("array.hydro is left out, so the units are alike and uncoupled")
+        check(tables, "the identified config")
+        figures.write_file(
+            args.output, to_toml(tables, {"": ["Measured by `wecrt identify`.", *lines]}).encode()
+        )
+        lines.append(f"wrote {args.output}")
+    if args.plot:
+        figures.plot_impedance(args.plot, found)
+    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
+    if args.json:
+        values = {
+            "mass_kg": found.mass,
+            "stiffness_n_m": found.stiffness,
+            "delay_s": found.delay,
+            "delay_ticks": ticks,
+        }
+        curves = {
+            "omega": found.omega,
+            "impedance_real": found.fitted.real,
+            "impedance_imag": found.fitted.imag,
+        }
+        print(
+            json.dumps(
+                values
+                | {"order": len(found.a), "misfit": found.error}
+                | {name: curve.tolist() for name, curve in curves.items()}
+            )
+        )

@@ -1,0 +1,37 @@
+"""Make one self-contained HTML page from a recording, or compare several side by side."""
+
+import argparse
+import json
+from pathlib import Path
+
+from wecrt.base.errors import InputError, require
+from wecrt.cli.shared.output_file import add_result_options, add_span_options, new_file, pass_on_notes
+from wecrt.pages.digest import digest
+from wecrt.pages.report import render
+from wecrt.recording.reader import Recording
+
+MOST_FILES = 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", type=Path, nargs="+", metavar="RUN.mcap", help="what --record wrote")
+    add_result_options(parser, "an .html file (default: RUN.html)")
+    add_span_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    require("plotly", "pages")
+    if len(args.files) > MOST_FILES:
+        raise InputError(
+            f"a report holds at most {MOST_FILES} recordings, not {len(args.files)}; make several"
+        )
+    recordings = [Recording(path) for path in args.files]
+    output = args.output or args.files[0].with_suffix(".html")
+    with new_file(output, (".html", ".htm"), args.force, args.files) as draft:
+        runs = [(recording, digest(recording, args.start, args.end)) for recording in recordings]
+        draft.write_text(render(runs), encoding="utf-8")
+    for recording in recordings:
+        pass_on_notes(recording)
+    summaries = [{"file": str(one.path), **reduced["summary"], "notes": one.notes()} for one, reduced in runs]
+    print(json.dumps({"output": str(output), "runs": summaries}) if args.json else output)
+    return 0

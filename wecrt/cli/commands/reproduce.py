@@ -1,0 +1,91 @@
+"""Rerun a paper's experiments: print what it published beside what is measured here, and draw the figures."""
+
+import argparse
+import dataclasses
+import importlib
+import itertools
+import json
+import logging
+import sys
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from wecrt.base.errors import InputError, suggestion
+from wecrt.cli.shared.tables import count, save_figures, show_table, writing
+from wecrt.studies.claims import Claim, Findings, Table
+from wecrt.sweep.runner import Runner
+from wecrt.sweep.workers import usable_cores
+
+log = logging.getLogger(__name__)
+
+STUDIES = ("array", "wavebot", "w2power", "wavestar", "radar")  # modules of wecrt.studies, with run(runner)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("study", metavar="STUDY", help=", ".join(STUDIES))
+    add("--quick", action="store_true", help="fewer and shorter runs: under two minutes")
+    add("-o", "--output", type=Path, metavar="FOLDER", help="for the figures (default: a new STUDY-figures)")
+    add("--force", action="store_true", help="replace figures that are already in that folder")
+    add("--jobs", type=count, metavar="N", help="processes (default: one a core)")
+    add("--json", action="store_true", help="the claims as JSON on stdout, all else on stderr")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.study not in STUDIES:
+        raise InputError(f"no study is named '{args.study}': {suggestion(args.study, STUDIES)}")
+    folder = _folder(args)
+    logging.getLogger("wecrt.control").setLevel(logging.WARNING)  # each run would announce its tuning
+    study = importlib.import_module(f"wecrt.studies.{args.study}")
+    with threadpool_limits(1):
+        findings: Findings = study.run(Runner(args.quick, args.jobs or usable_cores()))
+
+    stream = sys.stderr if args.json else sys.stdout
+    for table in (*findings.tables, _verdicts(findings.claims)):
+        show_table(table, stream)
+    for number, claim in enumerate(findings.claims, 1):
+        if claim.note:
+            print(f"{number}. {claim.note}", file=stream)
+    if args.json:
+        print(
+            json.dumps(
+                [dataclasses.asdict(claim) | {"holds": bool(claim.holds)} for claim in findings.claims]
+            )
+        )
+    try:
+        if paths := save_figures(findings.figures, folder):
+            log.info("wrote %s", ", ".join(map(str, paths)))
+    except InputError as error:
+        if args.output:
+            raise
+        log.warning("no figures were drawn: %s", error)
+    return 0
+
+
+def _folder(args: argparse.Namespace) -> Path:
+    if args.output is None:
+        names = (f"{args.study}-figures{f'-{number}' if number > 1 else ''}" for number in itertools.count(1))
+        return next(Path(name) for name in names if args.force or not Path(name).exists())
+    with writing(args.output):  # now, and not after minutes of work
+        args.output.mkdir(parents=True, exist_ok=True)
+        if not args.force and any(args.output.glob("*.png")):
+            raise InputError(f"{args.output}: already holds figures; choose another folder, or add --force")
+    return args.output
+
+
+def _verdicts(claims: list[Claim]) -> Table:
+    def text(value: float | str) -> str:
+        return value if isinstance(value, str) else f"{value:.4g}"
+
+    rows = [
+        [
+            str(number),
+            claim.claim,
+            text(claim.published),
+            text(claim.measured),
+            "yes" if claim.holds else "NO",
+        ]
+        for number, claim in enumerate(claims, 1)
+    ]
+    return Table("Claims", ["", "claim", "published", "measured", "holds"], rows)

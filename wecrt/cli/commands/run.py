@@ -1,0 +1,110 @@
+"""Run the control loop, against the emulator or a bench."""
+
+import argparse
+import contextlib
+import json
+import logging
+import os
+from pathlib import Path
+
+from wecrt.base.errors import InputError
+from wecrt.cli.shared.options import (
+    add_bench_options,
+    add_config_options,
+    add_controller_options,
+    add_sea_options,
+    config_from,
+    seconds,
+)
+from wecrt.cli.shared.sinks import add_sink_options, open_sinks
+from wecrt.cli.shared.site import connect
+from wecrt.cli.shared.terminal import closing_summary
+from wecrt.emulator.plant import true_wave_force
+from wecrt.service.assemble import assemble
+from wecrt.service.clock import WallClock
+from wecrt.service.control_socket import ControlServer, Desk
+from wecrt.service.logs import queued_logs
+from wecrt.service.loop import run_loop
+from wecrt.service.realtime import enter_real_time
+from wecrt.service.signals import StopSignal
+from wecrt.service.systemd import Notifier
+from wecrt.service.tally import Tally
+from wecrt.telemetry.messages import info_message
+
+log = logging.getLogger(__name__)
+
+EXIT_FAULT = 3
+FAST_DURATION_S = 200.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_bench_options(parser)
+    parser.add_argument("--arm", action="store_true", help="with --bench: apply force from the start")
+    add_config_options(parser)
+    add_controller_options(parser)
+    add_sea_options(parser)
+    parser.add_argument(
+        "--duration", type=seconds, metavar="SECONDS", help="default: until Ctrl-C, or 200 with --fast"
+    )
+    parser.add_argument("--fast", action="store_true", help="in lockstep with an emulated bench: no waiting")
+    add_sink_options(parser)
+    parser.add_argument(
+        "--json", action="store_true", help="the summary as JSON on stdout, all else on stderr"
+    )
+    parser.add_argument(
+        "--control", metavar="URL", help="where `wecrt ctl` reaches it (default: a socket private to you)"
+    )
+    parser.add_argument("--keys", type=Path, metavar="FOLDER", help="CURVE keys, for --control tcp://...")
+
+
+def run(args: argparse.Namespace) -> int:
+    config = config_from(args)
+    if args.fast and (args.control or args.keys):
+        raise InputError("a --fast run takes no commands, so that it repeats; drop --control and --keys")
+    if args.fast and args.duration is None:
+        args.duration = FAST_DURATION_S
+    args.arm |= args.emulate
+    stop, tally = StopSignal(), Tally()
+    with queued_logs(), connect(args, config) as site, contextlib.ExitStack() as stack:
+        server = None if args.fast else _control_server(args, stack)
+        tick = assemble(
+            site.config,
+            armed=args.arm,
+            lockstep=args.fast,
+            true_waves=true_wave_force(site.config) if args.emulate else None,
+        )
+        for note in tick.assumed.model.notes:
+            log.info("%s", note)
+        sinks = [*stack.enter_context(open_sinks(args, site.config, tally))]
+        sinks.append(stack.enter_context(contextlib.closing(Notifier(os.environ))))
+        bench = site.open()
+        stack.callback(bench.close)  # before the outputs, which may take a while
+        if server:
+            sinks.append(desk := Desk(tick, tally, site.connection))
+            server.serve(desk)
+            log.info("commands on %s", " and ".join(server.urls))
+        if not args.fast and (refused := enter_real_time(config.realtime)):
+            log.info("running without %s", ", ".join(refused))
+        if not args.arm:
+            log.info("disarmed: no force until %s", "a run with --arm" if args.fast else "`wecrt ctl arm`")
+
+        def stopping() -> bool:
+            # In lockstep nothing can reset a fault, and each read of a dead bench would wait in vain.
+            return stop() or (args.fast and tally.state == "fault" and "missing" in (tally.fault or ""))
+
+        run_loop(tick, bench, WallClock(), tally, sinks, args.duration, stopping)
+
+    info, summary = info_message(tick.assumed.config), tally.summary()
+    labels = {name: info[name] for name in ("config", "controller", "forecaster")}
+    print(json.dumps(labels | summary) if args.json else closing_summary(info, summary))
+    return EXIT_FAULT if summary["state"] == "fault" else 0
+
+
+def _control_server(args: argparse.Namespace, stack: contextlib.ExitStack) -> ControlServer | None:
+    try:
+        return stack.enter_context(contextlib.closing(ControlServer(args.control, args.keys)))
+    except InputError as error:
+        if args.control or args.keys or not args.emulate:
+            raise
+        log.warning("`wecrt ctl` cannot reach this run: %s", error)
+        return None

@@ -1,0 +1,83 @@
+"""Options that several commands share."""
+
+import argparse
+import os
+from typing import TYPE_CHECKING
+
+from wecrt.telemetry.messages import DEFAULT_URL
+
+if TYPE_CHECKING:
+    from wecrt.config.schema import Config
+
+LINKS = ("zmq", "serial", "can", "udp")
+
+
+def seconds(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = 0.0
+    if not 0 < value < 1e12:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive number of seconds")
+    return value
+
+
+def add_via_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--via", choices=LINKS, help="emulator only: the link to go through (default: the config's, or zmq)"
+    )
+
+
+def add_bench_options(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--emulate", action="store_true", help="run against an emulator process, armed")
+    where.add_argument(
+        "--bench",
+        metavar="URL",
+        help="run against a bench: tcp:// and ipc:// are ZeroMQ; serial://, can:// and udp:// are rigs "
+        "(default: the config's rig.url)",
+    )
+    add_via_option(parser)
+
+
+def add_config_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--config",
+        default="array3",
+        metavar="NAME|FILE",
+        help="a shipped config or a TOML file (default: array3)",
+    )
+    add(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="change one key, such as sea.hs_m=1.5"
+    )
+
+
+def add_controller_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--controller", metavar="NAME", help="such as mpc (the default) or damper")
+    parser.add_argument("--solver", metavar="NAME", help="osqp (the default) or daqp")
+
+
+def add_sea_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sea", metavar="FILE", help="emulator only: take the sea from a measured file")
+    parser.add_argument("--seed", type=int, metavar="N", help="emulator only: which draw of waves and noise")
+
+
+def add_telemetry_source(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("url", nargs="?", metavar="URL", help=f"the loop's telemetry (default: {DEFAULT_URL})")
+    add("--telemetry", metavar="URL", default=DEFAULT_URL, help="the same, as a run spells it")
+
+
+def config_from(args: argparse.Namespace) -> "Config":
+    """The config that the options above, whichever the command has, describe."""
+    from wecrt.config.load import load_config, parse_setting  # slow to import, and not every command needs it
+
+    overrides = dict(map(parse_setting, args.set))
+    flags = {"controller": "control.controller", "solver": "control.solver", "seed": "plant.seed"}
+    overrides |= {
+        key: value for flag, key in flags.items() if (value := getattr(args, flag, None)) is not None
+    }
+    if getattr(args, "sea", None) is not None:
+        overrides |= {"sea.kind": "file", "sea.file": os.path.abspath(args.sea)}
+    return load_config(args.config, overrides)

@@ -1,0 +1,88 @@
+"""Where a run's ticks and events go: telemetry, the terminal, the dashboard and the recording."""
+
+import argparse
+import contextlib
+import logging
+import queue
+import sys
+import threading
+from collections.abc import Iterator
+
+from wecrt.base.child import end_child, python_child
+from wecrt.base.errors import InputError, require
+from wecrt.base.event import Event
+from wecrt.cli.shared import recorder
+from wecrt.cli.shared.terminal import Screen
+from wecrt.config.schema import Config
+from wecrt.service.tally import Tally
+from wecrt.service.tick_record import Sink, TickRecord
+from wecrt.telemetry.messages import Message, event_message, info_message, tick_message
+from wecrt.telemetry.publisher import Publisher
+
+log = logging.getLogger(__name__)
+
+
+def add_sink_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--telemetry", metavar="URL", help="publish here (default: tcp://127.0.0.1:5556)")
+    parser.add_argument("--dashboard", action="store_true", help="serve a live page of this run")
+    recorder.add_arguments(parser)
+
+
+class TerminalSink:
+    """Hands ticks to a drawing thread, just as the tick ends. A stuck terminal loses frames, not ticks."""
+
+    def __init__(self, screen: Screen, info: Message, tally: Tally) -> None:
+        self._screen, self._info, self._tally = screen, info, tally
+        self._queue: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._draw, name="wecrt-view", daemon=True)
+        self._thread.start()
+
+    def tick(self, record: TickRecord) -> None:
+        if self._screen.due() and self._queue.empty():
+            self._queue.put(tick_message(record, self._tally))
+
+    def event(self, event: Event) -> None:
+        if self._queue.qsize() < 1000:
+            self._queue.put(event_message(event))
+
+    def close(self) -> None:
+        self._queue.put(None)
+        self._thread.join(2)
+
+    def _draw(self) -> None:
+        with contextlib.suppress(OSError, SystemExit), contextlib.closing(self._screen):  # a closed pipe
+            while (message := self._queue.get()) is not None:
+                if "level" in message:
+                    self._screen.show_event(message)
+                else:
+                    self._screen.show(self._info, message)
+
+
+@contextlib.contextmanager
+def _dashboard(telemetry: str) -> Iterator[str]:
+    """The page's URL. Its server is another process, so no browser can slow the tick."""
+    require("plotly", "pages")
+    child = python_child("wecrt.pages.dashboard", telemetry.replace("0.0.0.0", "127.0.0.1"))
+    try:
+        assert child.stdout
+        if not (answer := child.stdout.readline().strip()).startswith("http"):
+            raise InputError(f"the dashboard did not start: {answer or 'run `wecrt dashboard` to see why'}")
+        yield answer
+    finally:
+        end_child(child)
+
+
+@contextlib.contextmanager
+def open_sinks(args: argparse.Namespace, config: Config, tally: Tally) -> Iterator[list[Sink]]:
+    info = info_message(config)
+    with contextlib.ExitStack() as stack:
+        publisher = stack.enter_context(contextlib.closing(Publisher(args.telemetry, info, tally)))
+        log.info("telemetry on %s", publisher.url)
+        if args.dashboard:
+            log.info("dashboard on %s", stack.enter_context(_dashboard(publisher.url)))
+        screen = Screen(sys.stderr if args.json else sys.stdout, args.fast, args.duration)
+        live: list[Sink] = [
+            publisher,
+            stack.enter_context(contextlib.closing(TerminalSink(screen, info, tally))),
+        ]
+        yield [*live, *stack.enter_context(recorder.open_recorder(args, config, tally, live))]

@@ -1,0 +1,106 @@
+"""Choosing and opening the bench, for every command that uses one."""
+
+import argparse
+import contextlib
+import dataclasses
+from collections.abc import Iterator
+
+from firmware_bridge.bench import Bench
+from firmware_bridge.lock import lock_rig
+from firmware_bridge.watchdog import Watchdog
+from firmware_bridge.zeromq.bench import ZmqBench
+from wecrt.base.child import end_child
+from wecrt.base.errors import InputError
+from wecrt.config.load import load_config
+from wecrt.config.schema import Config
+from wecrt.control.damper import Damper
+from wecrt.emulator.drives import LockstepDrives, emulated_rig
+from wecrt.emulator.process import EmulatorProcess
+from wecrt.model.assumptions import make_assumptions
+from wecrt.safety.monitor import tolerances, watchdog_timeout
+from wecrt.service.connection import Connection
+from wecrt.service.realtime import set_priority, share_core
+from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
+
+EMULATOR_GRACE_S = 0.05
+
+
+class Site:
+    """A bench that is chosen and checked, but not yet open. `config` has its link and delay filled in."""
+
+    def __init__(self, args: argparse.Namespace, config: Config, stack: contextlib.ExitStack) -> None:
+        self._stack, self._lockstep = stack, getattr(args, "fast", False)
+        self._emulator: EmulatorProcess | None = None
+        self._locks: list[int] = []
+        self.connection: Connection | None = None
+        if args.emulate:
+            via = args.via or link_of(config)
+            self.config = emulated_rig(config, via)
+            if via == "zmq" or not self._lockstep:
+                self._emulator = EmulatorProcess(self.config, via)
+                stack.callback(end_child, self._emulator.child)
+            return
+        url = config.rig.url if args.bench is None else args.bench
+        if url is None:
+            raise InputError(
+                "say what to run against: --emulate or --bench URL. `wecrt --help` lists the rest"
+            )
+        for flag in ("sea", "seed", "via"):
+            if getattr(args, flag, None) is not None:
+                raise InputError(f"--{flag} is for the emulator; drop it, or use --emulate")
+        self.config = at_address(config, url)
+        if self._lockstep and link_of(self.config) != "zmq":
+            raise InputError(
+                f"a rig cannot run in lockstep; drop --fast, or use --emulate --via {link_of(self.config)}"
+            )
+        self._locks = stack.enter_context(lock_rig(url))
+
+    def open(self, guarded: bool = True) -> Bench:
+        """`guarded` is for a run that may apply force: a watchdog stands by, and a lost link is reopened."""
+        config = self.config
+        if self._emulator:
+            config = load_config(config, {"rig.url": self._emulator.url()})
+            if (
+                config.realtime.priority and not self._lockstep
+            ):  # it stands in for hardware, which is never late
+                set_priority(self._emulator.child.pid, config.realtime.priority - 1)
+        bench: Bench
+        if not self._lockstep:
+            link, watched = link_for(config), guarded
+            if self._emulator and isinstance(link, ZmqBench):
+                # Our own emulator releases the force by itself, and ends with us. It shares this PC's stalls.
+                link.grace_s, watched = EMULATOR_GRACE_S, False
+                share_core(self._emulator.child.pid, config.realtime.cpu)
+            bench = self.connection = Connection(link, _watchdog(config) if watched else None, self._locks)
+        elif link_of(config) == "zmq":
+            bench = ZmqBench(config.rig.url or "", config.units, config.loop.period_s, lockstep=True)
+        else:
+            bench = LockstepDrives(config)
+        bench.open()
+        self._stack.callback(bench.close)
+        if self.connection and guarded:
+            self.connection.reconnect_in_background()
+        return bench
+
+
+def _watchdog(config: Config) -> Watchdog:
+    rig, timeout_s = describe_rig(config), watchdog_timeout(config)
+    priority = config.realtime.priority and config.realtime.priority + 1
+    if config.safety.safe_state != "damping":
+        return Watchdog(rig, timeout_s, priority)
+    return Watchdog(
+        rig,
+        timeout_s,
+        priority,
+        "wecrt.safety.hold",
+        gain=Damper(make_assumptions(config)).gain,
+        force_n=config.limits.force_n,
+        force_rate_n_s=config.limits.force_rate_n_s,
+        tolerances=dataclasses.asdict(tolerances(config)),
+    )
+
+
+@contextlib.contextmanager
+def connect(args: argparse.Namespace, config: Config) -> Iterator[Site]:
+    with contextlib.ExitStack() as stack:
+        yield Site(args, config, stack)

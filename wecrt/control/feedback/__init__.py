@@ -1,0 +1,1 @@
+"""Linear feedback laws and their gains."""

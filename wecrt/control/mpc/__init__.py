@@ -1,0 +1,1 @@
+"""The default MPC, and the parts from which every other one is built."""

@@ -1,0 +1,82 @@
+"""The QP's soft rows: how much of each limit a plan may use, and what passing it costs."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.control.mpc.condense import Design
+from wecrt.model.assumptions import Assumptions
+
+PHYSICAL_ROOM = 0.985  # covers the motion between the points where limits are checked
+# Further ahead a plan keeps further from a physical limit. The buoy still gets there as the plan is
+# renewed, but slowly enough that model error can be caught.
+FUNNEL, FUNNEL_PERIODS = 0.05, 0.125
+NOMINAL_SHARE = 0.25  # of the margin: a nominal limit may be passed now and then
+# Passing a limit by all of its size costs this many times the expected power. Weak penalties buy power by
+# breaking limits; needlessly stiff ones slow the solver.
+NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS = 150.0, 2000.0
+# A plan keeps some force in hand for later, so that a wave larger than forecast can still be met.
+RESERVE_PERIODS = 0.25
+LARGE_WAVE = 2.1  # wave force over the force limit, from which the reserve grows
+RESERVE_GROWTH, MOST_RESERVE, GROUP_PERIODS = 0.45, 0.35, 2.0
+
+
+class ForceRoom:
+    """The share of the force limit that a plan may use at each knot.
+
+    Waves that overpower the force are the ones that reach a physical limit, and they come in groups. So the
+    reserve grows with the largest wave that was lately met or forecast, and costs nothing in between.
+    """
+
+    def __init__(self, assumed: Assumptions, design: Design) -> None:
+        lead = design.knots * design.stage.model.period / (RESERVE_PERIODS * assumed.peak_period)
+        self._lead = np.repeat(np.minimum(lead, 1), assumed.discrete.units)
+        self._least, self._force = design.reserve, assumed.config.limits.force_n
+        self._kept = math.exp(-assumed.discrete.period / (GROUP_PERIODS * assumed.peak_period))
+        self._peak = 0.0
+
+    def room(self, forecast: Array) -> Array:
+        peak = min(float(np.abs(forecast).max()) / self._force, 2 * LARGE_WAVE)  # a wild one soon fades
+        self._peak = max(self._kept * self._peak, peak)
+        reserve = self._least + RESERVE_GROWTH * max(self._peak - LARGE_WAVE, 0.0)
+        return 1 - min(reserve, MOST_RESERVE) * self._lead
+
+
+class SoftRows:
+    """Each row is a signal over its `limit`, ordered (check, soft limit, unit)."""
+
+    def __init__(self, assumed: Assumptions, design: Design, checks: Array) -> None:
+        units, softs, mpc = assumed.discrete.units, design.soft_limits, assumed.config.mpc
+        step = design.stage.model.period
+
+        def each_row(values: list[Any]) -> Array:
+            return np.tile(np.repeat(values, units), len(checks))
+
+        nominal = each_row([soft.limit for soft in softs])
+        physical = PHYSICAL_ROOM * each_row([soft.physical for soft in softs])
+        self.limit = np.minimum(nominal, physical)
+        stiffness = np.where(nominal < 0.9 * physical, NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS)
+        given = each_row([soft.weight or 0.0 for soft in softs]) * self.limit**2
+        watts = np.where(given > 0, given, stiffness * design.power_scale)
+        self.penalty = 2 * watts * design.steps * step / len(checks)  # J, on half the excess squared
+
+        lead = np.repeat((checks + 1) * step, units * len(softs))
+        funnel = (
+            FUNNEL * min(mpc.robustness, 4) * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
+        )
+        self._limits = np.array([nominal, physical * (1 - funnel)]) / self.limit
+        sigmas = mpc.margin_sigmas * each_row([soft.uncertainty is not None for soft in softs])
+        self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas / self.limit)
+        self._kinds = each_row([soft.uncertainty or 0 for soft in softs])
+        self._ticks = np.round(lead / assumed.discrete.period).astype(int) - 1
+        self._spread, self._room = np.zeros(0), np.ones(len(self.limit))
+
+    def room(self, spread: Array) -> Array:
+        """The share of each limit that is left, given how uncertain the motion is that far ahead."""
+        if spread is not self._spread:  # the observer renews it only now and then
+            error = spread[self._kinds, np.minimum(self._ticks, spread.shape[1] - 1)]
+            self._spread = spread
+            self._room = np.maximum((self._limits - self._sigmas * error).min(axis=0), 0.5)
+        return self._room

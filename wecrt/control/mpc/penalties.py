@@ -1,0 +1,106 @@
+"""The default MPC's weights, worked out in the frequency domain for one unit in the guessed sea."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.control.mpc.slow_force import SlowForce
+from wecrt.model.assumptions import Assumptions
+
+# What `mpc.robustness = 1` allows for, with one tick of delay. The bound on stiffness is the more cautious
+# of the two, as that error acts slowly: this much holds a tenth in practice.
+MASS_ERROR, STIFFNESS_ERROR = 0.08, 0.06
+LEAST_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
+
+
+@dataclass(frozen=True)
+class Penalties:
+    effort: float  # W/N²
+    rate: float  # W/(N/s)²
+    slow: float  # W/N², on the part of the force that is slower than `corner`
+    corner: float  # rad/s
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """The best linear law. Its cost per second is work × force × speed + the two squares, weighted."""
+
+    power: float  # W absorbed
+    force2: float  # N², mean square
+    price: float  # W/N² that would keep it inside the limits
+    work: float
+    force_weight: float  # W/N², for conversion and copper losses
+    speed_weight: float  # W/(m/s)², for conversion losses
+
+
+def loss_ratio(assumed: Assumptions) -> float:
+    """β, where electrical power is proportional to P - β |P|."""
+    pto = assumed.config.pto
+    round_trip = pto.generating_efficiency * pto.motoring_efficiency
+    return (1 - round_trip) / (1 + round_trip)
+
+
+def operating_point(assumed: Assumptions) -> OperatingPoint:
+    pto, limits = assumed.config.pto, assumed.config.limits
+    omega, variance = assumed.binned_sea()
+    admittance = assumed.hull_admittance
+    size2 = np.abs(admittance) ** 2
+    conductance = np.maximum(admittance.real, 1e-3 * np.abs(admittance))
+    admittance = conductance + 1j * admittance.imag
+    stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
+    beta = loss_ratio(assumed)
+    copper = pto.copper_loss_w_n2 * 2 / (pto.generating_efficiency + 1 / pto.motoring_efficiency)
+    work, force_weight, speed_weight = 1.0, copper, 0.0
+    for price in np.average(conductance, weights=variance) * np.geomspace(1e-3, 1e4, 200):
+        for _ in range(20 if beta else 1):
+            resist = speed_weight * size2
+            force = -(work * admittance / 2 + resist) / (work * conductance + force_weight + price + resist)
+            speed = admittance * (1 + force)  # both per unit of wave force
+            force2, speed2 = variance @ np.abs(force) ** 2, variance @ np.abs(speed) ** 2
+            power = -variance @ (force.conj() * speed).real
+            # The mean of |force × speed| for Gaussian signals, linearised in their covariances.
+            reactive = np.sqrt(max(force2 * speed2 - power**2, 1e-4 * power**2))
+            work = 1 - beta * 2 / np.pi * np.arctan2(power, reactive)
+            force_weight = copper + beta * reactive / (np.pi * force2)
+            speed_weight = beta * reactive / (np.pi * speed2)
+        in_stroke = variance @ np.abs(speed / omega) ** 2 <= (0.6 * stroke) ** 2 or price > conductance.max()
+        if force2 <= (0.75 * limits.force_n) ** 2 and in_stroke:
+            break
+    return OperatingPoint(*map(float, (power, force2, price, work, force_weight, speed_weight)))
+
+
+def robust_penalties(assumed: Assumptions, point: OperatingPoint) -> Penalties:
+    """The penalties that keep the loop stable when the model is wrong, at the least cost in power.
+
+    The observer takes model error for wave force, and the MPC answers wave force with a gain of
+    |Y| / 2 (Re Y + penalty), for admittance Y. Their product must stay under one at every frequency.
+    """
+    model, period = assumed.model, assumed.discrete.period
+    omega: Array = np.geomspace(assumed.band[0] / 3, 1 / period, 60)
+    matrix = model.admittance(omega)
+    admittance = np.einsum("wii->w", matrix) / model.units
+    least = np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(1, 2))[:, 0] / 2  # of the least damped mode
+    mass, stiffness = np.trace(model.mass) / model.units, np.trace(model.stiffness) / model.units
+    reactance = np.maximum(MASS_ERROR * mass * omega, STIFFNESS_ERROR * stiffness / omega)
+    error = assumed.config.mpc.robustness * (reactance * np.abs(admittance) + omega * period)
+    needed = error * np.abs(admittance) / 2 - np.maximum(least, 0) - point.force_weight
+
+    sea_omega, variance = assumed.binned_sea()
+    sea = assumed.hull_admittance
+    conductance = np.maximum(sea.real, 1e-3 * np.abs(sea)) + point.force_weight
+    typical = point.power / point.force2
+    sizes = max(needed.max(), typical) * np.append(0, np.geomspace(1e-3, 1, 25))
+    effort, slow = (grid.reshape(-1, 1) for grid in np.meshgrid(np.maximum(sizes, 1e-3 * typical), 2 * sizes))
+
+    def cheapest(corner: float) -> tuple[float, Penalties]:
+        short = needed - effort - slow * SlowForce.gain2(omega / corner)
+        # However good the model, sensor noise must not reach the force at the tick's own rate.
+        rate = np.maximum((short / omega**2).max(axis=1, keepdims=True), LEAST_RATE * typical * period**2)
+        penalty = effort + slow * SlowForce.gain2(sea_omega / corner) + rate * sea_omega**2
+        lost = (np.abs(sea) * penalty / (conductance + penalty)) ** 2 / conductance @ variance
+        best = np.argmin(lost)
+        return lost[best], Penalties(effort.item(best), rate.item(best), slow.item(best), corner)
+
+    corners = 2 * np.pi / assumed.peak_period * np.linspace(0.3, 1.0, 15)
+    return min(map(cheapest, corners.tolist()), key=lambda choice: choice[0])[1]

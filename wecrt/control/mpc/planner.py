@@ -1,0 +1,105 @@
+"""The model predictive controller: one QP a tick for all units, checked, with a declared fallback."""
+
+import logging
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.control.controller import Command
+from wecrt.control.damper import Damper
+from wecrt.control.mpc.condense import Design, condense, knot_basis
+from wecrt.control.mpc.margins import ForceRoom, SoftRows
+from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker, make_solver
+from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
+
+log = logging.getLogger(__name__)
+
+PLAN_PERIODS = 0.1  # how long, in peak periods, an old plan is followed blind
+HARD_TOLERANCE = 0.1  # an unfinished answer may pass a hard limit by this share; it is clipped before use
+
+
+class Mpc:
+    def __init__(
+        self, assumed: Assumptions, design: Design, real_time: bool, solver: SolverMaker | None = None
+    ) -> None:
+        config, units = assumed.config, assumed.discrete.units
+        condensed = condense(design, assumed.lead_times)
+        if condensed.convexity_weight:
+            log.info("added %.3g W/N² to the MPC's objective, to make it convex", condensed.convexity_weight)
+        self._design, self._units = design, units
+        self._force = force = config.limits.force_n
+        self._times = times = design.knots * design.stage.model.period
+        self._last_setpoint = assumed.discrete.last_setpoint / force
+        self._damper = Damper(assumed)
+        self._plan_life = PLAN_PERIODS * assumed.peak_period
+        self._shift = knot_basis(times, times + config.loop.period_s, design.hold)
+
+        # Unknowns are forces over their limit; the cost's unit makes the Hessian's diagonal about one.
+        joule = float(np.mean(np.diag(condensed.hessian))) * force**2
+        rows: list[Array] = [np.eye(len(condensed.hessian))]
+        bounds = [np.ones(len(condensed.hessian))]
+        self._force_room = ForceRoom(assumed, design) if design.reserve else None
+        self._first_step = None
+        if rate := config.limits.force_rate_n_s:
+            self._first_step = rate * config.loop.period_s / force
+            rows.append(np.kron(np.diff(np.eye(len(times)), axis=0), np.eye(units)))
+            bounds.append(np.repeat(rate * np.diff(times) / force, units))
+        self._hard_rows = np.vstack(rows)
+        self._hard = len(self._hard_rows)
+
+        # Soft rows are signals over their limit.
+        self._soft = soft = SoftRows(assumed, design, condensed.checks)
+        limit = soft.limit
+        self._maps = np.vstack([condensed.gradient * force / joule, condensed.soft_offset / limit[:, None]])
+        self._upper = np.concatenate([*bounds, np.ones(len(limit))])
+        self._lower = -self._upper
+        qp = Qp(
+            condensed.hessian * force**2 / joule,
+            np.vstack([self._hard_rows, condensed.soft * force / limit[:, None]]),
+            soft.penalty / joule,
+        )
+        budget = Budget(config.mpc.max_iterations, 0.3 * config.loop.period_s if real_time else None)
+        self._solver = make_solver(solver or SOLVERS[config.control.solver], qp, budget)
+        self._plan = np.zeros((len(times), units))
+        self._planned_at = -np.inf
+
+    def step(self, estimate: Estimate) -> Command:
+        design, free = self._design, self._plan.size
+        state = estimate.state if design.state_map is None else design.state_map(estimate)
+        vectors = self._maps @ np.concatenate([state, estimate.forecast.ravel()])
+        self._set_bounds(estimate, vectors[free:])
+        # OSQP takes NaN, and crossed bounds, without complaint and then calls a wrong answer solved.
+        if not (np.isfinite(vectors.sum()) and (self._lower <= self._upper).all()):
+            return self._fall_back(estimate, "bad data", 0)
+        answer = self._solver.solve(
+            vectors[:free], self._lower, self._upper, (self._shift @ self._plan).ravel()
+        )
+        if answer.x is None:
+            return self._fall_back(estimate, answer.status, answer.iterations)
+        if not np.abs(answer.x).max() <= 1 + HARD_TOLERANCE:
+            return self._fall_back(estimate, "past a hard limit", answer.iterations)
+        self._plan, self._planned_at = answer.x.reshape(self._plan.shape), estimate.t
+        first = np.minimum(np.maximum(self._plan[0], self._lower[: self._units]), self._upper[: self._units])
+        return Command(
+            self._force * first, answer.status, answer.iterations, None, self._times, self._force * self._plan
+        )
+
+    def _set_bounds(self, estimate: Estimate, offset: Array) -> None:
+        if self._force_room:
+            room = self._force_room.room(estimate.forecast)
+            self._lower[: len(room)], self._upper[: len(room)] = -room, room
+        if len(offset):
+            room = self._soft.room(estimate.spread)
+            self._lower[self._hard :], self._upper[self._hard :] = -room - offset, room - offset
+        if self._first_step is not None:
+            last = np.clip(self._last_setpoint @ estimate.state, -1, 1)
+            self._lower[: self._units] = np.maximum(last - self._first_step, -1)
+            self._upper[: self._units] = np.minimum(last + self._first_step, 1)
+
+    def _fall_back(self, estimate: Estimate, status: str, iterations: int) -> Command:
+        age = estimate.t - self._planned_at
+        if age > min(self._plan_life, self._times[-1]):
+            return Command(self._damper.step(estimate).force, status, iterations, "damping")
+        force = knot_basis(self._times, np.array([age]), self._design.hold)[0] @ self._plan
+        return Command(self._force * np.clip(force, -1, 1), status, iterations, "plan")

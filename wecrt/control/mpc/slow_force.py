@@ -1,0 +1,37 @@
+"""The setpoint through a low-pass filter, as extra states of an MPC's design model.
+
+An error in stiffness destabilises the loop only below the waves' frequencies. A penalty on this filter's
+output holds the force back there, and costs almost no power in the waves.
+"""
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.estimation.estimate import Estimate
+from wecrt.model.discrete import Discrete, extended, hold
+
+DAMPING_RATIO = 0.35
+
+
+class SlowForce:
+    def __init__(self, model: Discrete, corner: float) -> None:
+        (n, units), force = model.b.shape, np.abs(model.last_setpoint).max()
+        a, early, late = hold(
+            corner * np.array([[0, 1], [-1, -2 * DAMPING_RATIO]]), np.array([[0], [corner]]), model.period
+        )
+        self._a, b = np.kron(a, np.eye(units)), np.kron(early + late, np.eye(units)) / force
+        self._from_state = b @ model.last_setpoint
+        self._x = np.zeros(2 * units)
+        self.output = force * np.eye(units, n + 2 * units, n)
+        self.model = extended(model, np.hstack([np.zeros((2 * units, n)), self._a]))
+        self.model.b[n:] = b
+
+    @staticmethod
+    def gain2(ratio: Array) -> Array:
+        """The filter's gain squared, at frequencies over its corner."""
+        return 1 / ((1 - ratio**2) ** 2 + (2 * DAMPING_RATIO * ratio) ** 2)
+
+    def state(self, estimate: Estimate) -> Array:
+        """The larger model's state. Call once a tick."""
+        self._x = self._a @ self._x + self._from_state @ estimate.state
+        return np.concatenate([estimate.state, self._x])

@@ -1,0 +1,75 @@
+"""Design models other than the observer's own, each with the way to its state from an estimate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.config.device import Layout, Pto
+from wecrt.control.feedback.laws import Filter, Law
+from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
+from wecrt.model.device import build_model
+from wecrt.model.discrete import Discrete, discretise, extended
+
+
+@dataclass(frozen=True)
+class DesignModel:
+    model: Discrete
+    state: Callable[[Estimate], Array]
+
+
+def full(assumed: Assumptions) -> DesignModel:
+    return DesignModel(assumed.discrete, lambda estimate: estimate.state)
+
+
+def simplified(assumed: Assumptions, resistance: float) -> DesignModel:
+    """A mass, a spring and one damper a unit: no radiation states, no lag and no coupling."""
+    config, observed = assumed.config, assumed.discrete
+    changes = {"friction_n_s_m": resistance, "surface_damping_n_s_m": 0.0, "radiation": None}
+    hull = build_model(
+        config.device.model_copy(update=changes), Pto(), Layout(positions_m=config.array.positions_m)
+    )
+    model = discretise(hull, observed.period, config.loop.delay_s, config.limits.force_n)
+    picks = np.linalg.pinv(np.vstack([model.position, model.velocity])) @ np.vstack(
+        [observed.position, observed.velocity]
+    )
+    memory = len(model.a) - len(hull.a)  # both states end in the same setpoints
+    picks[-memory:, -memory:] = np.eye(memory)
+    return DesignModel(model, lambda estimate: picks @ estimate.state)
+
+
+def with_integrator(base: DesignModel) -> DesignModel:
+    """An embedded integrator, in its equivalent form: the last tick's prediction error is taken to persist."""
+    n = len(base.model.a)
+    model = extended(base.model, np.eye(n, 2 * n, n))
+    model.a[:n, n:] = np.eye(n)
+    return DesignModel(model, _PredictionError(base))
+
+
+def with_law(assumed: Assumptions, law: Law) -> tuple[DesignModel, Array]:
+    """With a feedback law's own states. Also gives that law's force, as rows on the state."""
+    own, force = law.around(assumed.discrete)
+    running = Filter(law, assumed.discrete.period)
+
+    def state(estimate: Estimate) -> Array:
+        return np.concatenate([estimate.state, running.step(estimate)[0].ravel()])
+
+    return DesignModel(extended(assumed.discrete, own), state), force
+
+
+class _PredictionError:
+    def __init__(self, base: DesignModel) -> None:
+        self._base = base
+        self._t, self._coasted, self._state = -np.inf, np.zeros(0), np.zeros(0)
+
+    def __call__(self, estimate: Estimate) -> Array:
+        if estimate.t != self._t:  # it may be asked twice in a tick
+            model, x, wave = self._base.model, self._base.state(estimate), estimate.forecast[0]
+            error = np.zeros_like(x)
+            if estimate.t - self._t < 1.5 * model.period:
+                error = x - self._coasted - model.b @ (model.last_setpoint @ x) - model.e1 @ wave
+            self._t, self._coasted = estimate.t, model.a @ x + model.e0 @ wave
+            self._state = np.concatenate([x, error])
+        return self._state

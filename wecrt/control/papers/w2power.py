@@ -1,0 +1,121 @@
+"""MPC1 to MPC5 of the W2POWER paper: two objectives, two design models, and an optional integrator."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wecrt.control.controller import Command
+from wecrt.control.feedback.gains import resistance
+from wecrt.control.mpc.condense import Design, SoftLimit, condense, spread_knots
+from wecrt.control.mpc.objective import Stage, Term, square
+from wecrt.control.mpc.planner import Mpc
+from wecrt.control.papers import design_models
+from wecrt.control.papers.designs import (
+    bounded,
+    characteristic_impedance,
+    given_or,
+    horizon_steps,
+    knot_count,
+    typical_power,
+)
+from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
+
+# The paper's buoy and tuning, from which its weights are scaled to any other.
+MASS, STIFFNESS, RESISTANCE = 409301.9, 809325.0, 21497.0
+STEP_S, HORIZON_S = 0.04, 3.0
+HARD = 300.0  # typical powers, for an excess as large as the limit: stiff enough to stand for a hard limit
+FEASIBLE = 1.02  # a plan that passes a limit by less than this has held it
+
+
+@dataclass(frozen=True)
+class Variant:
+    full_model: bool
+    integrator: bool  # with it, r weighs the change in force over STEP_S
+    r: float
+    q: float | None  # on the error from the reference velocity; None to maximise power
+    stroke_slack: float
+    speed_slack: float
+
+
+# The paper's Table 4. Its equation 25 sets ½ R force² against the whole of the power, hence the halves.
+VARIANTS = {
+    "mpc1": Variant(False, False, 4.5e-7 / 2, None, 1e10, 1e7),
+    "mpc2": Variant(False, False, 1e-7, 9.15e4, 1e7, 2e9),
+    "mpc3": Variant(False, True, 5e-5, 4.575e4, 5e10, 1e5),
+    "mpc4": Variant(True, False, 4.5e-7 / 2, None, 1e8, 1e4),
+    "mpc5": Variant(True, True, 5e-5, 4e4, 1e7, 1e9),
+}
+
+
+def designs(assumed: Assumptions, variant: Variant) -> tuple[Design, Design]:
+    """With the nominal limits hard; and with slack on them, up to the physical ones."""
+    config, period = assumed.config, assumed.discrete.period
+    weights, limits, damping = config.weights, config.limits, resistance(assumed)
+    heavier = characteristic_impedance(assumed) / np.sqrt(MASS * STIFFNESS)
+    slower = np.sqrt(config.device.mass_kg / config.device.stiffness_n_m / (MASS / STIFFNESS))
+
+    base = design_models.full(assumed) if variant.full_model else design_models.simplified(assumed, damping)
+    design_model = design_models.with_integrator(base) if variant.integrator else base
+    stage = Stage(design_model.model)
+    if variant.q is None:
+        terms = [Term(period, stage.setpoint, stage.next_velocity)]
+    else:
+        error = stage.next_velocity - stage.next_wave_force / (2 * damping)
+        terms = [square(period * given_or(weights.tracking, variant.q * damping / RESISTANCE), error)]
+    if variant.integrator:
+        rate = given_or(weights.force_rate, variant.r * (STEP_S * slower) ** 2 / heavier)
+        terms.append(square(rate / period, stage.setpoint_change))
+    else:
+        terms.append(square(period * given_or(weights.force, variant.r / heavier), stage.setpoint))
+
+    power = typical_power(assumed)
+    strict: list[SoftLimit] = []
+    relaxed: list[SoftLimit] = []
+    stroke_slack = given_or(weights.stroke_slack, variant.stroke_slack * heavier / slower**2)
+    speed_slack = given_or(weights.speed_slack, variant.speed_slack * heavier)
+    for signal, nominal, physical, slack in (
+        (stage.next_position, limits.stroke_m, limits.physical_stroke_m, stroke_slack),
+        (stage.next_velocity, limits.speed_m_s, limits.physical_speed_m_s, speed_slack),
+    ):
+        # Plans pass a limit by up to FEASIBLE, which a physical one must leave room for.
+        outer = (
+            [SoftLimit(signal, physical / FEASIBLE**2, weight=HARD * power / physical**2)] if physical else []
+        )
+        strict += [SoftLimit(signal, nominal, weight=HARD * power / nominal**2)] if nominal else outer
+        relaxed += [SoftLimit(signal, nominal, weight=slack), *outer] if nominal else outer
+
+    steps = horizon_steps(assumed, min(HORIZON_S * slower, assumed.horizon))
+    knots = bounded(assumed, spread_knots(steps, knot_count(assumed, 16)))
+    design = Design(stage, terms, steps, knots, power, soft_limits=strict, state_map=design_model.state)
+    return design, replace(design, soft_limits=relaxed)
+
+
+class Relaxing:
+    """Solves with hard limits; where no force can hold them, solves again with bounded slack."""
+
+    def __init__(self, assumed: Assumptions, variant: Variant, real_time: bool) -> None:
+        strict, relaxed = designs(assumed, variant)
+        self._strict, self._state = Mpc(assumed, strict, real_time), strict.state_map
+        limits = assumed.config.limits
+        self._relaxed = Mpc(assumed, relaxed, real_time) if limits.stroke_m or limits.speed_m_s else None
+        condensed = condense(strict, assumed.lead_times)
+        each = np.repeat([soft.limit for soft in strict.soft_limits], assumed.discrete.units)
+        self._shares = (
+            np.hstack([condensed.soft, condensed.soft_offset]) / np.tile(each, len(condensed.checks))[:, None]
+        )
+
+    def step(self, estimate: Estimate) -> Command:
+        command = self._strict.step(estimate)
+        if self._relaxed is None or self._holds(command, estimate):
+            return command
+        command = self._relaxed.step(estimate)
+        if command.status == "solved":
+            command.status = "relaxed"
+        return command
+
+    def _holds(self, command: Command, estimate: Estimate) -> bool:
+        if command.plan is None or self._state is None:
+            return False
+        known = np.concatenate([command.plan.ravel(), self._state(estimate), estimate.forecast.ravel()])
+        return bool(np.abs(self._shares @ known).max() <= FEASIBLE)

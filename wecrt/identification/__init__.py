@@ -1,0 +1,1 @@
+"""Measuring a bench's impedance and delay, for `wecrt identify`."""

@@ -1,0 +1,137 @@
+"""The force and position of a bench test, from a live run or a file, and the config that follows from its fit."""
+
+import re
+from array import array
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
+from wecrt.base.event import Event
+from wecrt.config.device import Limits
+from wecrt.config.schema import Config
+from wecrt.identification.fit import Identified
+from wecrt.model.fitting.tables import rounded
+from wecrt.recording.columns import blocks
+from wecrt.recording.reader import Recording
+from wecrt.service.tick_record import TickRecord
+from wecrt.text.columns import read_columns
+from wecrt.text.file import MEGABYTE, read_text
+from wecrt.text.table import split_rows
+
+MOST_TICKS = 1_000_000
+TABLE_LIMIT_BYTES = 50 * MEGABYTE
+ABORT_SHARE = 0.8  # of a stroke or speed limit
+_MOST_LOST = 0.1
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One unit's rows as they came: slots may be missing, and a bad sample's position is NaN."""
+
+    seq: Array
+    force: Array  # the setpoint written after the sample
+    position: Array
+
+    def by_tick(self) -> tuple[Array, Array]:
+        """Force and position on every tick. Through a missed slot the force held."""
+        good = np.isfinite(self.position) & np.isfinite(self.force)
+        if good.sum() < 2 or not np.all(np.diff(self.seq) > 0) or self.seq[-1] - self.seq[0] > MOST_TICKS:
+            raise InputError(
+                f"needs from 500 to {MOST_TICKS:,} ticks in order, each with a force and a position"
+            )
+        ticks = np.arange(self.seq[0], self.seq[-1] + 1)
+        if (lost := 1 - good.sum() / len(ticks)) > _MOST_LOST:
+            raise InputError(
+                f"{lost:.0%} of the ticks are missed or have no usable sample; mend the link or free the CPU"
+            )
+        written = np.isfinite(self.force)
+        held = np.searchsorted(self.seq[written], ticks, side="right") - 1
+        return self.force[written][held.clip(0)], np.interp(ticks, self.seq[good], self.position[good])
+
+
+class Witness:
+    """A sink that keeps one unit's trace, and says when the test must end early."""
+
+    def __init__(self, unit: int, limits: Limits) -> None:
+        self._unit, self._rows = unit, array("d")
+        self._stroke = ABORT_SHARE * (limits.stroke_m or limits.physical_stroke_m or np.inf)
+        self._speed = ABORT_SHARE * (limits.speed_m_s or limits.physical_speed_m_s or np.inf)
+        self.trouble: str | None = None
+
+    def tick(self, record: TickRecord) -> None:
+        sample = None if record.problem else record.sample
+        self._rows.extend(
+            (record.seq, record.force[self._unit], sample.position[self._unit] if sample else np.nan)
+        )
+        velocity = record.estimate.velocity if sample is None or sample.velocity is None else sample.velocity
+        if sample and (np.abs(sample.position).max() > self._stroke or np.abs(velocity).max() > self._speed):
+            self.trouble = (
+                f"the motion passed {ABORT_SHARE:.0%} of a limit; lower --level, and test in still water"
+            )
+        elif record.state in ("degraded", "fault"):
+            self.trouble = f"the loop's state became '{record.state}'"
+
+    def event(self, event: Event) -> None:
+        """The terminal and the recording already have it."""
+
+    def trace(self) -> Trace:
+        return Trace(*np.array(self._rows).reshape(-1, 3).T)
+
+
+def recorded_trace(recording: Recording, unit: int) -> Trace:
+    parts, count = [], 0
+    for block in blocks(recording):
+        numbers, bad = block.numbers, np.array(block.words["problem"]) != ""
+        parts.append(
+            [numbers["seq"], numbers["force"][:, unit], np.where(bad, np.nan, numbers["position"][:, unit])]
+        )
+        if (count := count + len(bad)) > MOST_TICKS:
+            raise InputError(
+                f"{recording.path}: over the limit of {MOST_TICKS:,} ticks; export a part of it as CSV"
+            )
+    return Trace(*np.hstack(parts))
+
+
+def tabled_trace(path: Path, unit: int, tick: float) -> Trace:
+    """From the CSV that `wecrt export` writes, or any table with the columns t, force and position in SI."""
+    table = read_columns(path, split_rows(read_text(path, TABLE_LIMIT_BYTES)))
+
+    def column(name: str, si: str) -> Array:
+        pattern = rf"({name})(_{unit + 1})?([_ ]*[(\[]?{si}[)\]]?)?"
+        found = [index for index, title in enumerate(table.names) if re.fullmatch(pattern, title.lower())]
+        if not found:
+            raise InputError(
+                f"{path}: no column '{name.split('|')[0]}'; head the columns t (s), force (N), position (m)"
+            )
+        return table.numbers(found[0])
+
+    t, force, position = column("t|time", "s"), column("force", "n"), column("position", "m")
+    timed = np.isfinite(t)
+    if timed.sum() < 2 or abs((step := float(np.median(np.diff(t[timed])))) / tick - 1) > 0.02:
+        found = f", not {step:.4g} s" if timed.sum() >= 2 else ""
+        raise InputError(
+            f"{path}: rows must be one tick of {tick:g} s apart{found}; set loop.period_s to match"
+        )
+    seq = np.append(0, np.cumsum(np.rint(np.diff(t[timed]) / tick)))
+    return Trace(seq, force[timed], position[timed])
+
+
+def identified_tables(config: Config, found: Identified) -> dict[str, Any]:
+    """The config with the measured buoy and delay in it. A bench test cannot see the wave force, so that stays."""
+    tables = config.model_dump(exclude_defaults=True, exclude={"name", "plant"})
+    device = tables["device"]
+    device |= {"mass_kg": rounded(found.mass, 7), "stiffness_n_m": rounded(found.stiffness, 7)}
+    # Damping against the surface is part of what was measured, and must not be counted twice.
+    surface = min(config.device.surface_damping_n_s_m, found.d)
+    device |= {"friction_n_s_m": rounded(found.d - surface), "surface_damping_n_s_m": rounded(surface)}
+    device["radiation"] = (
+        {"a": rounded(found.a), "b": rounded(found.b), "c": rounded(found.c)} if len(found.a) else None
+    )
+    tables["device"] = {name: value for name, value in device.items() if value}
+    tables["loop"] = tables.get("loop", {}) | {"delay_s": min(round(found.delay, 4), 0.5)}
+    tables.get("array", {}).pop("hydro", None)  # it would override the measured buoy
+    return tables

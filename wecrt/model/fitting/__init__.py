@@ -1,0 +1,1 @@
+"""From BEM coefficients to a state-space model and a config."""

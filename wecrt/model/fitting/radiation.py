@@ -1,0 +1,284 @@
+"""A stable, passive state-space model of the radiation force, fitted to BEM coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
+from wecrt.model.bem import Hydro
+from wecrt.model.fitting import screening
+from wecrt.model.fitting.rational import Samples, fit_passive
+
+MAX_BODIES = 12
+MAX_ORDER = 30
+TOLERANCE = 0.02
+_USABLE = 0.1  # with no tolerance asked for, a fit this close is kept, with a warning
+_REACH = 2.0  # rows up to this many times the band's top guide the fit, at a low weight
+_MAX_ROWS = 400
+_PATIENCE = 5  # orders in a row with no gain, after which more poles would only follow noise
+
+
+@dataclass(frozen=True)
+class RadiationFit:
+    """x' = a x + b v, and the radiation force is -(added_mass_inf v' + c x + d v), in SI."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    added_mass_inf: Array  # kg, (body, body)
+    mass: Array  # kg, dry, one a body
+    stiffness: Array  # N/m, one a body
+    band: tuple[float, float]  # rad/s
+    impedance_error: float  # the largest in the band, relative to the impedance at that frequency
+    damping_error: float  # the largest in the band, relative to the peak damping
+    hydro: Hydro  # the rows that were used
+    notes: tuple[str, ...] = ()
+
+    @property
+    def order(self) -> int:
+        """States for each body."""
+        return len(self.a) // len(self.mass)
+
+    def coefficients(self, omega: Array) -> tuple[Array, Array]:
+        """The model's added mass and damping, each (frequency, body, body)."""
+        poles, vectors = np.linalg.eig(self.a)
+        modes = (self.c @ vectors) / (1j * omega[:, None, None] - poles)
+        memory = modes @ np.linalg.solve(vectors, self.b) + self.d
+        return self.added_mass_inf + memory.imag / omega[:, None, None], memory.real
+
+    def impedance(self, omega: Array) -> Array:
+        """Force per velocity, (frequency, body, body)."""
+        return impedance(omega, *self.coefficients(omega), self.mass, self.stiffness)
+
+
+def impedance(omega: Array, added_mass: Array, damping: Array, mass: Array, stiffness: Array) -> Array:
+    s = 1j * omega[:, None, None]
+    return damping + s * (np.diag(mass) + added_mass) + np.diag(stiffness) / s
+
+
+def fit_radiation(
+    hydro: Hydro,
+    mass: Sequence[float] | None = None,
+    stiffness: Sequence[float] | None = None,
+    *,
+    tolerance: float | None = None,
+    band: tuple[float, float] | None = None,
+    max_order: int = MAX_ORDER,
+) -> RadiationFit:
+    """The model of lowest order whose impedance and damping are both within `tolerance` over the band.
+
+    `mass` and `stiffness` hold one value for all bodies or one each, and default to the file's.
+    A fit whose impedance misses a given `tolerance` raises InputError. The default aims at 2% and accepts
+    up to 10%, with a note.
+    """
+    if len(hydro.bodies) > MAX_BODIES:
+        raise InputError(
+            f"{len(hydro.bodies)} bodies is over the limit of {MAX_BODIES}; choose some with --body"
+        )
+    if tolerance is not None and not 0 < tolerance < 1:
+        raise InputError(f"--tolerance is {tolerance:g}; give a share between 0 and 1, such as 0.03 for 3%")
+    if band is not None and not 0 <= band[0] < band[1]:
+        raise InputError("--band needs two rising frequencies, in rad/s")
+    if not 2 <= max_order <= 2 * MAX_ORDER:
+        raise InputError(f"--max-order is {max_order}; give 2 to {2 * MAX_ORDER}")
+    tolerance, refused = tolerance or TOLERANCE, tolerance or _USABLE
+    notes: list[str] = []
+    masses, springs = _masses(hydro, mass, notes), _stiffnesses(hydro, stiffness, notes)
+    hydro, band = _screen(hydro, masses, springs, band, notes)
+    problem = _Problem(hydro, masses, springs, band)
+    highest = min(max_order, int(problem.inside.sum()))
+    fit = problem.search(hydro.added_mass_inf, tolerance, highest)
+    if hydro.added_mass_inf is None:
+        notes.append("the file has no infinite-frequency added mass, so it is fitted with the rest")
+    elif fit is None or _score(fit, tolerance) > 1:
+        freed = problem.search(None, tolerance, highest)
+        if freed and (fit is None or _score(freed, tolerance) < max(1, 0.8 * _score(fit, tolerance))):
+            fit = freed
+            notes.append(
+                "the file's infinite-frequency added mass disagrees with its curves, so it is refitted"
+            )
+    if fit is None:
+        raise InputError("no passive model fits these coefficients; plot them with `wecrt hydro --plot`")
+    if fit.impedance_error > refused:
+        raise InputError(
+            f"the best passive model, of order {fit.order}, misses the impedance by {fit.impedance_error:.1%} "
+            f"between {band[0]:.3g} and {band[1]:.3g} rad/s, over the tolerance of {100 * refused:g}%; "
+            "check the data with `wecrt hydro --plot`, then narrow --band or raise --tolerance or --max-order"
+        )
+    if _score(fit, tolerance) > 1:
+        notes.append(
+            f"warning: no passive model was found within {100 * tolerance:g}% in both impedance and damping; "
+            "this is the closest. Look for noise or a coarse mesh with --plot"
+        )
+    return replace(fit, notes=tuple(notes))
+
+
+def _given(values: Sequence[float], count: int, flag: str) -> Array:
+    if len(values) not in (1, count) or not all(0 < value < np.inf for value in values):
+        raise InputError(f"{flag} needs one positive value, or one for each of the {count} chosen bodies")
+    return np.resize(np.array(values, float), count)
+
+
+def _masses(hydro: Hydro, given: Sequence[float] | None, notes: list[str]) -> Array:
+    if given is not None:
+        return _given(given, len(hydro.bodies), "--mass")
+    masses = []
+    for body in hydro.bodies:
+        if body.mass and 0 < body.mass < np.inf:
+            masses.append(body.mass)
+        elif body.volume and 0 < body.volume < np.inf:
+            masses.append(hydro.rho * body.volume)
+            notes.append(
+                f"mass of {body.name} taken as the water it displaces, {masses[-1]:,.6g} kg, "
+                "as for a freely floating body: the file gives none (--mass)"
+            )
+        else:
+            raise InputError(f"the file gives neither the mass nor the volume of {body.name}; give --mass KG")
+    return np.array(masses)
+
+
+def _stiffnesses(hydro: Hydro, given: Sequence[float] | None, notes: list[str]) -> Array:
+    if given is not None:
+        return _given(given, len(hydro.bodies), "--stiffness")
+    valid = hydro.rows(hydro.finite())
+    for index, body in enumerate(hydro.bodies):
+        if not (body.stiffness and 1e-3 <= body.stiffness < np.inf):
+            raise InputError(
+                f"the file gives no heave stiffness for {body.name}; give --stiffness N_PER_M "
+                "(density × gravity × waterplane area, plus any spring)"
+            )
+        # The force of a very long wave is the hydrostatic force, which checks one against the other.
+        inertia = valid.omega[0] ** 2 * valid.added_mass[0, index, index]
+        if len(valid.headings) and inertia < 0.002 * body.stiffness:
+            force = abs(valid.excitation[0, 0, index])
+            if abs(force / body.stiffness - 1) > 0.015:
+                notes.append(
+                    f"check the stiffness of {body.name}: the file says {body.stiffness:,.6g} N/m, which is "
+                    f"used, but the force of its longest wave implies {force:,.6g} N/m (--stiffness)"
+                )
+    return np.array([body.stiffness for body in hydro.bodies])
+
+
+def _screen(
+    hydro: Hydro, mass: Array, stiffness: Array, band: tuple[float, float] | None, notes: list[str]
+) -> tuple[Hydro, tuple[float, float]]:
+    """The rows worth fitting, and the wave band."""
+    finite = hydro.finite()
+    if not finite.all():
+        notes.append(f"set aside {(~finite).sum()} rows with NaN, at {screening.spans(hydro.omega, ~finite)}")
+    hydro = hydro.rows(finite)
+    spoilt, irregular = screening.spikes(hydro)
+    clean = hydro.rows(~spoilt)
+    if len(clean.omega) < 5:
+        raise InputError(f"only {len(clean.omega)} usable frequencies; run the solver at 20 or more")
+    resonance = screening.natural_frequencies(clean, mass, stiffness)
+    low, high = band or screening.wave_band(clean, resonance.max(), irregular)
+    low, high = max(low, clean.omega[0]), min(high, clean.omega[-1])
+    if ((clean.omega >= low) & (clean.omega <= high)).sum() < 5:
+        raise InputError(
+            "fewer than 5 usable frequencies are in the wave band; widen --band, or solve at more"
+        )
+    if (spoilt := spoilt & (hydro.omega <= _REACH * high)).any():
+        notes.append(
+            f"set aside {spoilt.sum()} rows with irregular-frequency spikes or negative damping, "
+            f"at {screening.spans(hydro.omega, spoilt)}"
+        )
+    if resonance.max() > high or resonance.min() < low:
+        notes.append("a heave resonance lies outside the fitted band, where the model is only extrapolated")
+    clean = clean.rows(clean.omega <= _REACH * high)
+    if len(mass) > 1:  # reciprocity: any asymmetry is the solver's error
+        symmetric = [(part + part.swapaxes(1, 2)) / 2 for part in (clean.added_mass, clean.damping)]
+        skew = np.abs(clean.damping - symmetric[1])[clean.omega <= high].max() / np.abs(clean.damping).max()
+        notes.append(
+            f"coupling terms averaged to make them symmetric, which moves damping by up to {skew:.1%}"
+        )
+        clean = replace(clean, added_mass=symmetric[0], damping=symmetric[1])
+    return clean, (float(low), float(high))
+
+
+def _score(fit: RadiationFit, tolerance: float) -> float:
+    """At most 1 for a fit that meets the tolerance. Meeting it in impedance comes first."""
+    missed = fit.impedance_error > tolerance
+    return (1e3 * fit.impedance_error if missed else max(fit.impedance_error, fit.damping_error)) / tolerance
+
+
+class _Problem:
+    def __init__(self, hydro: Hydro, mass: Array, stiffness: Array, band: tuple[float, float]) -> None:
+        self.hydro, self.mass, self.stiffness, self.band = hydro, mass, stiffness, band
+        self.inside = (hydro.omega >= band[0]) & (hydro.omega <= band[1])
+        self.peak = float(screening.own(hydro.damping)[self.inside].max())
+        if not self.peak > 0:
+            raise InputError("the file's heave damping is nowhere positive; check the solver's run")
+        self.impedance = impedance(hydro.omega, hydro.added_mass, hydro.damping, mass, stiffness)
+
+    def search(self, limit: Array | None, tolerance: float, highest: int) -> RadiationFit | None:
+        best = None
+        for order in range(2, highest + 1):
+            fit = self._levelled(limit, order, tolerance)
+            if fit and _score(fit, tolerance) <= 1:
+                return fit
+            if fit and (best is None or _score(fit, tolerance) < 0.9 * _score(best, tolerance)):
+                best = fit
+            elif best and best.impedance_error <= tolerance and order - best.order >= _PATIENCE:
+                break
+        return best
+
+    def _levelled(self, limit: Array | None, order: int, tolerance: float) -> RadiationFit | None:
+        """The tolerance is on the largest error, so move weight to where that is (Lawson's method)."""
+        emphasis = np.where(self.inside, 1, 0.1)
+        fits: list[RadiationFit] = []
+        while len(fits) < 5 and (fit := self._fit(limit, order, emphasis)):
+            fits.append(fit)
+            error = np.maximum(*self._errors(fit))
+            if not tolerance < error.max() < 4 * tolerance:
+                break
+            emphasis[self.inside] *= np.maximum(1, 1.5 * error / tolerance)
+        return min(fits, key=lambda fit: _score(fit, tolerance), default=None)
+
+    def _fit(self, limit: Array | None, order: int, emphasis: Array) -> RadiationFit | None:
+        hydro, peak, scale = self.hydro, self.peak, self.band[1] / 2
+        known = hydro.added_mass[-1] if limit is None else (limit + limit.T) / 2
+        memory = hydro.damping + 1j * hydro.omega[:, None, None] * (hydro.added_mass - known)
+        # An error matters in proportion to the admittance, and so most of all at resonance.
+        gain = np.sqrt(peak * np.linalg.norm(np.linalg.inv(self.impedance), axis=2))
+        admittance = gain[:, :, None] * gain[:, None, :]
+        weights = [emphasis[:, None, None] * np.maximum(admittance, floor) for floor in (1, 0.3)]
+        rows = slice(None, None, -(-len(hydro.omega) // _MAX_ROWS))
+        samples = Samples(
+            hydro.omega[rows] / scale, memory[rows] / peak, weights[0][rows], weights[1][rows], limit is None
+        )
+        rational = fit_passive(samples, order)
+        if rational is None:
+            return None
+        a, b, c = rational.state_space()
+        added = known + rational.mass * peak / scale
+        if np.linalg.eigvalsh(np.diag(self.mass) + added)[0] <= 0:
+            return None
+        fit = RadiationFit(
+            a * scale,
+            b * scale,
+            c * peak,
+            rational.direct * peak,
+            added,
+            self.mass,
+            self.stiffness,
+            self.band,
+            0,
+            0,
+            hydro,
+        )
+        impedance_error, damping_error = (float(error.max()) for error in self._errors(fit))
+        return replace(fit, impedance_error=impedance_error, damping_error=damping_error)
+
+    def _errors(self, fit: RadiationFit) -> tuple[Array, Array]:
+        """Of the impedance and of the damping, at each frequency in the band."""
+        wanted = self.impedance[self.inside]
+        miss = fit.impedance(self.hydro.omega[self.inside]) - wanted
+        size = np.sqrt(
+            self.mass + np.diag(fit.added_mass_inf)
+        )  # so that a heavy body does not swamp a light one
+        relative = size[:, None] * np.linalg.solve(wanted, miss) / size
+        return np.linalg.norm(relative, 2, axis=(1, 2)), np.abs(miss.real).max(axis=(1, 2)) / self.peak

@@ -1,0 +1,112 @@
+"""A recording as columns of numbers, a block of ticks at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
+from wecrt.base.event import Event
+from wecrt.recording.reader import Recording
+from wecrt.service.tick_record import PHASES
+from wecrt.telemetry.messages import Message
+
+BLOCK_VALUES = 3000  # ticks × units; small blocks stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str
+    meaning: str
+    keys: tuple[str, ...]  # where it is in a tick message
+
+
+def _columns(*rows: tuple[str, str, str, str]) -> tuple[Column, ...]:
+    return tuple(Column(name, unit, meaning, tuple(keys.split("."))) for name, unit, meaning, keys in rows)
+
+
+SCALARS = _columns(
+    ("t", "s", "time since the first tick", "t"),
+    ("seq", "", "number of the slot; a gap means missed or dropped ticks", "seq"),
+    ("bench_t", "s", "time on the bench's clock", "sample.t"),
+    ("energy", "J", "energy absorbed by all units so far", "energy_j"),
+    ("forecast_lead", "s", "how far ahead forecast_force is", "forecast.lead_s"),
+    ("iterations", "", "iterations of the solver", "solver.iterations"),
+    ("dropped", "", "ticks that ran but were not recorded, so far", "dropped"),
+    *((f"{name}_time", "ms", f"time in the tick's {name} phase", f"phase_ms.{name}") for name in PHASES),
+)
+PER_UNIT = _columns(
+    ("position", "m", "heave, as sampled", "sample.position"),
+    ("velocity", "m/s", "heave velocity, as sampled", "sample.velocity"),
+    ("force", "N", "setpoint, after the guard", "force"),
+    ("power", "W", "absorbed power", "power"),
+    ("command", "N", "setpoint, before the guard", "command"),
+    ("measured_force", "N", "force, as sampled", "sample.force"),
+    ("estimated_position", "m", "heave, from the observer", "estimate.position"),
+    ("estimated_velocity", "m/s", "heave velocity, from the observer", "estimate.velocity"),
+    ("wave_force", "N", "wave force, from the observer", "estimate.wave_force"),
+    ("forecast_force", "N", "wave force expected forecast_lead later", "forecast.wave_force"),
+    ("forecast_peak", "N", "largest wave force in the forecast", "forecast.peak"),
+)
+WORDS = _columns(
+    ("state", "", "state of the loop", "state"),
+    ("solver", "", "the controller's word on this tick", "solver.status"),
+    ("fallback", "", "what stood in for the controller", "solver.fallback"),
+    ("problem", "", "why the sample was not used", "problem"),
+)
+TICK_TIME = Column("tick_time", "ms", "time in the whole tick", ())
+
+
+@dataclass(frozen=True)
+class Block:
+    numbers: dict[str, Array]  # (tick,) or (tick, unit), with NaN where there was no value
+    words: dict[str, list[str]]
+    events: list[Event]
+
+
+def blocks(recording: Recording, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[Block]:
+    """At least one, which is empty only if the run was killed before it had written a tick."""
+    ticks: list[Message] = []
+    events: list[Message] = []
+    for topic, message in recording.messages(start_s, end_s):
+        if topic == "event":
+            events.append(message)
+            continue
+        ticks.append(message)
+        # The newest tick stays behind with its events, so that the last block has one.
+        if (len(ticks) - 1) * recording.units >= BLOCK_VALUES:
+            with recording.trusting():
+                later = [event for event in events if event["t"] > ticks[-2]["t"]]
+            yield _block(recording, ticks[:-1], events[: len(events) - len(later)])
+            ticks, events = ticks[-1:], later
+    if not ticks and (start_s, end_s) != (0.0, math.inf):
+        raise InputError(f"{recording.path}: holds no ticks between --start and --end; widen them")
+    yield _block(recording, ticks, events)
+
+
+def _block(recording: Recording, ticks: list[Message], events: list[Message]) -> Block:
+    def values(column: Column) -> list[Any]:
+        if len(column.keys) == 1:
+            return [tick.get(column.keys[0]) for tick in ticks]
+        table, key = column.keys
+        return [tick[table].get(key) if table in tick else None for tick in ticks]
+
+    units, nothing = recording.units, [math.nan] * recording.units
+    with recording.trusting():
+        numbers = {column.name: np.array(values(column), dtype=float) for column in SCALARS}
+        for column in PER_UNIT:
+            rows = [row if row and len(row) == units else nothing for row in values(column)]
+            numbers[column.name] = np.array(rows, dtype=float).reshape(len(ticks), units)
+        numbers["t"] = numbers["t"].round(9)  # 0.14, not 0.14000000000000001
+        numbers[TICK_TIME.name] = np.round(np.sum([numbers[f"{name}_time"] for name in PHASES], axis=0), 4)
+        if not np.isfinite(numbers["t"] + numbers["seq"] + numbers["dropped"]).all():
+            raise ValueError("a tick has no time")
+        return Block(
+            numbers,
+            {column.name: [str(word or "") for word in values(column)] for column in WORDS},
+            [Event(float(one["t"]), one["level"], str(one["name"]), str(one["text"])) for one in events],
+        )

@@ -1,0 +1,135 @@
+"""Reading a recording from start to end, in constant memory, whether or not it was finished."""
+
+import contextlib
+import math
+import struct
+from collections.abc import Iterator
+from dataclasses import fields
+from pathlib import Path
+
+from mcap.exceptions import McapError
+from mcap.records import Attachment, Channel, Chunk, DataEnd, McapRecord, Metadata
+from mcap.records import Message as McapMessage
+from mcap.stream_reader import StreamReader, breakup_chunk
+from pydantic import TypeAdapter
+from pydantic_core import from_json
+from zstandard import ZstdError
+
+from wecrt.base.errors import InputError
+from wecrt.recording.codec import METADATA, SCHEMAS, VERSION, Header
+from wecrt.telemetry.messages import Message
+
+MOST_RECORD_BYTES = 1 << 27
+_BROKEN = (McapError, ZstdError, struct.error, ValueError, OverflowError, MemoryError, RuntimeError)
+_UNEXPECTED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError)
+
+
+class Recording:
+    """Raises InputError for anything but a recording that this release can read."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.finished = False  # these three are known once `messages` has run out
+        self.damaged = 0  # chunks
+        self.dropped = 0  # ticks that the disk did not take
+        self.attachments: dict[str, bytes] = {}  # the files that the config names
+        self._topics: dict[int, str] = {}
+        found: dict[str, str] = {}
+        for record in self._records():
+            if isinstance(record, Metadata) and record.name == METADATA:
+                found = record.metadata
+            elif isinstance(record, Attachment):
+                self.attachments[record.name] = record.data
+            elif isinstance(record, Chunk | McapMessage):
+                break
+        self.header = self._header(found)
+        with self.trusting():
+            self.units, self.period = int(self.header.info["units"]), float(self.header.info["period_s"])
+            if not (0 < self.units <= 4096 and self.period > 0):
+                raise ValueError("no units, or no period")
+
+    def messages(self, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[tuple[str, Message]]:
+        """Each "tick" and "event" in this span, in order; a tick's events come before it."""
+        self.finished, self.damaged = False, 0
+        first_ns, last_ns = 1e9 * start_s - 1e3, 1e9 * end_s + 1e3
+        origin_ns = None  # the log time of t = 0
+        for record in self._records():
+            self.finished |= isinstance(record, DataEnd)
+            parts = [record]
+            if isinstance(record, Chunk):
+                outside = origin_ns is not None and (
+                    record.message_end_time - origin_ns < first_ns
+                    or record.message_start_time - origin_ns > last_ns
+                )
+                parts = [] if outside else self._open(record)
+            for part in parts:
+                if isinstance(part, Channel):
+                    self._topics[part.id] = part.topic
+                elif (
+                    isinstance(part, McapMessage) and (topic := self._topics.get(part.channel_id)) in SCHEMAS
+                ):
+                    try:
+                        message = from_json(part.data)
+                        t_ns = round(1e9 * message["t"])
+                        self.dropped = int(message.get("dropped", self.dropped))
+                    except _UNEXPECTED as error:
+                        raise self._unreadable(error) from error
+                    origin_ns = part.log_time - t_ns
+                    if first_ns <= t_ns <= last_ns:
+                        yield topic, message
+
+    def notes(self) -> list[str]:
+        """What a reader of the results should be told, once `messages` has run out."""
+        notes = {
+            "the recording was cut short, or is still being written": not self.finished,
+            f"{self.damaged} damaged parts of about half a second were skipped": self.damaged,
+            f"{self.dropped} ticks ran but were not recorded, as the disk was slow or full": self.dropped,
+        }
+        return [note for note, applies in notes.items() if applies]
+
+    @contextlib.contextmanager
+    def trusting(self) -> Iterator[None]:
+        """Around code that takes messages to be as we write them: another program may have edited the file."""
+        try:
+            yield
+        except _UNEXPECTED as error:
+            raise self._unreadable(error) from error
+
+    def _unreadable(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self.path}: damaged, or changed by another program ({error!r:.80}); use the original file"
+        )
+
+    def _header(self, found: dict[str, str]) -> Header:
+        version = found.get("version", "")
+        if not version.isdecimal():
+            raise InputError(f"{self.path}: not a wecrt recording; give a file that --record wrote")
+        if int(version) > VERSION:
+            raise InputError(
+                f"{self.path}: version {version} is newer than this wecrt reads ({VERSION}); upgrade wecrt"
+            )
+        with self.trusting():
+            run = from_json(found["run"])
+            return TypeAdapter(Header).validate_python({part.name: run[part.name] for part in fields(Header)})
+
+    def _open(self, chunk: Chunk) -> list[McapRecord]:
+        with contextlib.suppress(*_BROKEN):
+            if chunk.uncompressed_size <= MOST_RECORD_BYTES:
+                return breakup_chunk(chunk, validate_crc=True)
+        self.damaged += 1
+        self._topics = self._topics or dict(enumerate(SCHEMAS, 1))  # they are named in the first chunk
+        return []
+
+    def _records(self) -> Iterator[McapRecord]:
+        """As far as they can be read."""
+        try:
+            with self.path.open("rb") as file, contextlib.suppress(*_BROKEN):
+                reader = StreamReader(file, emit_chunks=True, record_size_limit=MOST_RECORD_BYTES)
+                for record in reader.records:
+                    if isinstance(record, Chunk) and not file.peek(1):  # cut off inside it
+                        return
+                    yield record
+                    if isinstance(record, DataEnd):
+                        return
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}; check the path") from error

@@ -1,0 +1,135 @@
+"""The sink that records a run. The tick only appends to a list; a thread encodes and writes."""
+
+import contextlib
+import logging
+import queue
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from wecrt.base.event import Event
+from wecrt.recording.codec import Header, encode_tick
+from wecrt.recording.writer import RecordingWriter
+from wecrt.service.tally import Tally
+from wecrt.service.tick_record import Sink, TickRecord
+from wecrt.telemetry.messages import Message
+
+log = logging.getLogger(__name__)
+
+BATCH_S = 0.49  # what a killed run loses, on a disk that keeps up
+MOST_BATCHES = 60  # half a minute of a stalled disk loses nothing
+MOST_EVENTS = 1000  # kept while ticks are being dropped
+SYNC_S = 2.0
+PATIENCE_S = 10.0  # for the disk: at the end, and in lockstep, where nothing is late
+
+
+@dataclass
+class _Batch:
+    first: int  # how many ticks ran before it
+    ticks: list[tuple[TickRecord, float]] = field(default_factory=list)  # each with the energy so far
+    events: list[Event] = field(default_factory=list)
+
+
+class Recorder:
+    """Raises OSError if the file exists or cannot be made. Trouble after that is told to `listeners`."""
+
+    def __init__(self, path: Path, header: Header, tally: Tally, listeners: Sequence[Sink] = ()) -> None:
+        self.path, self.writer = path, RecordingWriter(path, header)
+        self.written = 0  # ticks
+        self._tally, self._listeners = tally, listeners
+        self._whole_forecast = header.info["forecaster"] != "observer"
+        self._lockstep = header.lockstep
+        self._batch, self._due, self._behind = _Batch(0), 0.0, False
+        # In lockstep the loop waits for a short queue, which then holds little for a kill to take.
+        self._queue: queue.Queue[_Batch | None] = queue.Queue(1 if header.lockstep else MOST_BATCHES)
+        self._notices: deque[str] = deque()
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._write, name="wecrt-record", daemon=True)
+        self._thread.start()
+        threading.Thread(target=self._sync, name="wecrt-sync", daemon=True).start()
+
+    @property
+    def dropped(self) -> int:
+        """Once closed."""
+        return self._batch.first - self.written
+
+    def tick(self, record: TickRecord) -> None:
+        # The earlier ticks go first, so that no tick is parted from the events that follow it.
+        if record.t >= self._due:
+            self._due = record.t + BATCH_S
+            if self._batch.ticks:
+                self._hand_over(PATIENCE_S if self._lockstep and not self._behind else 0.0)
+                self._tell(record.t)
+            else:  # opening the bench may have taken seconds since the header was made
+                self.writer.origin_ns = time.time_ns() - round(1e9 * record.t)
+        self._batch.ticks.append((record, self._tally.energy_j))
+
+    def event(self, event: Event) -> None:
+        if len(self._batch.events) < MOST_EVENTS:
+            self._batch.events.append(event)
+        if event.level == "error":
+            self._due = 0.0
+
+    def close(self) -> None:
+        self._hand_over(PATIENCE_S)
+        with contextlib.suppress(queue.Full):
+            self._queue.put(None, timeout=0.0 if self._behind else PATIENCE_S)
+            self._thread.join(PATIENCE_S)
+        self._closed.set()
+        if self._thread.is_alive():
+            log.warning("%s: the disk does not answer, so the recording is left cut short", self.path)
+
+    def _hand_over(self, patience_s: float) -> None:
+        batch = self._batch
+        self._batch = _Batch(batch.first + len(batch.ticks))
+        try:
+            self._queue.put(batch, timeout=patience_s)
+            self._behind = False
+        except queue.Full:
+            self._batch.events = batch.events
+            if not self._behind:
+                self._notices.append("the disk is too slow, so ticks are not being recorded")
+            self._behind = True
+
+    def _tell(self, t: float) -> None:
+        while self._notices:
+            notice = Event(t, "warning", "recording", self._notices.popleft())
+            for sink in (self, *self._listeners):
+                sink.event(notice)
+
+    def _write(self) -> None:
+        events: list[Event] = []
+        dropped, failing = 0, False
+        while (batch := self._queue.get()) is not None:
+            events = (events + batch.events)[:MOST_EVENTS]
+            if error := self.writer.error():
+                if not failing:
+                    self._notices.append(f"{error.strerror}, so ticks are not being recorded")
+                failing = True
+                continue
+            if (lost := batch.first - self.written - dropped) > 0:
+                self._notices.append(f"resumed, with {lost} ticks lost")
+            dropped, failing = batch.first - self.written, False
+            self.writer.write(self._messages(batch, events, dropped))
+            self.written, events = self.written + len(batch.ticks), []
+        if not self.written:  # a run that never started must not block its own name
+            self.writer.discard()
+        elif error := self.writer.close():
+            log.warning("%s: %s, so the recording is left cut short", self.path, error.strerror)
+
+    def _messages(self, batch: _Batch, events: list[Event], dropped: int) -> Iterator[tuple[str, Message]]:
+        """Events come before their tick, as a replay needs them."""
+        waiting = deque(events)
+        for record, energy_j in batch.ticks:
+            while waiting and waiting[0].t <= record.t:
+                yield "event", asdict(waiting.popleft())
+            yield "tick", encode_tick(record, energy_j, dropped, self._whole_forecast)
+        yield from (("event", asdict(event)) for event in waiting)
+
+    def _sync(self) -> None:
+        """Against a power cut. On its own thread, since it can take seconds on a busy disk."""
+        while not self._closed.wait(SYNC_S):
+            self.writer.sync()

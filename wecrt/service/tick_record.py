@@ -1,0 +1,36 @@
+"""What a tick leaves behind, and the shape of anything that takes it."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from firmware_bridge.bench import Sample
+from wecrt.base.arrays import Array
+from wecrt.base.event import Event
+from wecrt.control.controller import Command
+from wecrt.estimation.estimate import Estimate
+
+PHASES = ("read", "check", "estimate", "forecast", "solve", "guard", "write", "publish")
+
+
+@dataclass(slots=True)
+class TickRecord:
+    """Its arrays are not changed later, so a sink may keep it."""
+
+    seq: int  # the slot's number; a gap means missed slots
+    t: float
+    state: str
+    sample: Sample | None  # as it came, even if bad
+    problem: str | None  # why the sample was not used
+    estimate: Estimate
+    command: Command  # before the guard
+    force: Array  # after the guard
+    power: Array  # W absorbed by each unit since the last good sample
+    phase_s: list[float]  # in the order of PHASES; "publish" is the previous tick's
+
+
+class Sink(Protocol):
+    """Called in the tick, so it must never block or raise."""
+
+    def tick(self, record: TickRecord) -> None: ...
+
+    def event(self, event: Event) -> None: ...

@@ -1,0 +1,74 @@
+"""From a config to the description of a rig that the links work from."""
+
+from firmware_bridge.catalog import make_link
+from firmware_bridge.link import Axis, Link, Rig, link_name
+from wecrt.base.errors import InputError, require
+from wecrt.config.load import load_config
+from wecrt.config.schema import Config
+from wecrt.safety.monitor import watchdog_timeout
+
+DRIVE_TIMEOUT_SHARE = 1.5  # of the watchdog's: a CAN drive's own supervision is the second line
+_EXTRAS = {"serial": ["serial"], "can": ["can", "canopen"]}
+
+
+def link_of(config: Config) -> str:
+    return "zmq" if config.rig.url is None else link_name(config.rig.url)
+
+
+def has_velocity(config: Config) -> bool:
+    link, rig = link_of(config), config.rig
+    if link == "udp" and rig.udp.receive:
+        return any("velocity" in name for name in rig.udp.receive)
+    return link != "serial" or rig.serial.velocity
+
+
+def describe_rig(config: Config) -> Rig:
+    """Refuses a config that leaves out what only the rig's owner can know."""
+    link, url = link_of(config), config.rig.url or ""
+    if link == "zmq":
+        return Rig(url, config.loop.period_s, config.units)
+    for module in _EXTRAS.get(link, []):
+        require(module, link)
+    if len(config.rig.axes) != config.units:
+        raise InputError(
+            f"{url} needs one [[rig.axes]] a unit, and the config has {len(config.rig.axes)} for "
+            f"{config.units}; copy them from the shipped config bench3-{link}"
+        )
+    if config.safety.safe_state is None:
+        raise InputError(
+            'a rig must name its safe state: set safety.safe_state to "release" or "damping" '
+            "(docs/safety.md compares them)"
+        )
+    if watchdog_timeout(config) < 3 * config.loop.period_s:
+        raise InputError("safety.watchdog_s is under three ticks, so it would trip on jitter; raise it")
+    options = getattr(config.rig, link).model_dump()
+    if link == "can":
+        options["timeout_s"] = DRIVE_TIMEOUT_SHARE * watchdog_timeout(config)
+    axes = tuple(_axis(config, link, index) for index in range(config.units))
+    return Rig(url, config.loop.period_s, config.units, axes, options)
+
+
+def _axis(config: Config, link: str, index: int) -> Axis:
+    rig = config.rig
+    fields = rig.axes[index].model_dump()
+    if fields["node"] is None:
+        shared_port = link == "serial" and "," not in (rig.url or "")
+        fields["node"] = index + 1 if link == "can" else index * shared_port
+    axis = Axis(**fields, length_scale=rig.length_scale, force_scale=rig.force_scale)
+    reach_n = axis.force_limit_n * rig.force_scale
+    if config.limits.force_n > 1.001 * reach_n:  # the observer must know the force that was really applied
+        raise InputError(
+            f"rig.axes[{index + 1}] reaches {reach_n:g} N of the model's force, and limits.force_n is "
+            f"{config.limits.force_n:g} N; lower that limit, or raise rig.force_scale"
+        )
+    return axis
+
+
+def link_for(config: Config) -> Link:
+    return make_link(describe_rig(config))
+
+
+def at_address(config: Config, url: str) -> Config:
+    """The config for the bench at `url`. Where it states no delay, the link's own is assumed."""
+    config = load_config(config, {"rig.url": url})
+    return load_config(config, {"loop.delay_s": config.loop.delay_s or link_for(config).survey.delay_s})

@@ -1,0 +1,87 @@
+"""The figures by which one run is judged, from the plant's true signals."""
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.config.schema import Config
+from wecrt.simulation.bound import conjugate_bound, energy_flux
+from wecrt.simulation.run import Result
+from wecrt.simulation.scoring import electrical_power, share_of_physical, share_past_nominal
+
+Metrics = dict[str, float | None]  # None where one does not apply
+
+NAMES = (
+    "mean_power_w",
+    "electrical_power_w",
+    "peak_power_w",
+    "reverse_power_w",
+    "peak_reverse_power_w",
+    "bound_w",
+    "share_of_bound",
+    "capture_width_m",
+    "wecccomp_w",
+    "interaction_factor",
+    "stroke_overshoot_m_s",
+    "speed_overshoot_m",
+    "share_past_nominal",
+    "share_of_physical",
+    "peak_position_m",
+    "peak_velocity_m_s",
+    "peak_force_n",
+    "fallbacks",
+)
+
+
+def wecccomp(
+    mean: float, power: Array, force: Array, position: Array, force_limit: float, stroke_limit: float
+) -> float:
+    """The WEC Control Competition's criterion, from electrical power and its mean."""
+    power98, force98, stroke98 = (np.percentile(np.abs(signal), 98) for signal in (power, force, position))
+    if not power98:
+        return 0.0
+    return float(
+        mean / (2 + force98 / force_limit + stroke98 / stroke_limit - np.abs(power).mean() / power98)
+    )
+
+
+def overshoot(signal: Array, limit: float | None, period: float) -> float | None:
+    """The area past a limit, over all units."""
+    return float(np.maximum(np.abs(signal) - limit, 0).sum() * period) if limit else None
+
+
+def _ratio(top: float, bottom: float | None) -> float | None:
+    return top / bottom if bottom else None
+
+
+def measure(config: Config, result: Result, uncoupled_power: float | None) -> Metrics:
+    limits, period, mean = config.limits, config.loop.period_s, result.mean_power_w
+    power = result.power.sum(axis=1)
+    electrical = electrical_power(result.power, result.force, config.pto).sum(axis=1)
+    delivered = mean - float(np.mean(power - electrical))  # less the losses
+    bound = conjugate_bound(config, result.t[0] - period, result.t[-1])
+    stroke = limits.physical_stroke_m or limits.stroke_m or np.inf
+    physical = limits.physical_stroke_m or limits.physical_speed_m_s
+    return {
+        "mean_power_w": mean,
+        "electrical_power_w": delivered,
+        "peak_power_w": float(power.max()),
+        "reverse_power_w": float(np.maximum(-result.power, 0).sum(axis=1).mean()),
+        "peak_reverse_power_w": float(max(0, -power.min())),
+        "bound_w": bound,
+        "share_of_bound": _ratio(mean, bound),
+        "capture_width_m": _ratio(mean, energy_flux(config.plant.sea or config.sea)),
+        "wecccomp_w": wecccomp(delivered, electrical, result.force, result.position, limits.force_n, stroke),
+        "interaction_factor": _ratio(mean, uncoupled_power),
+        "stroke_overshoot_m_s": overshoot(result.position, limits.stroke_m, period),
+        "speed_overshoot_m": overshoot(result.velocity, limits.speed_m_s, period),
+        "share_past_nominal": share_past_nominal(result, limits)
+        if limits.stroke_m or limits.speed_m_s
+        else None,
+        "share_of_physical": (
+            share_of_physical(result.peak["position"], result.peak["velocity"], limits) if physical else None
+        ),
+        "peak_position_m": result.peak["position"],
+        "peak_velocity_m_s": result.peak["velocity"],
+        "peak_force_n": result.peak["force"],
+        "fallbacks": result.summary["fallbacks"],
+    }

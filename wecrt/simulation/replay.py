@@ -1,0 +1,165 @@
+"""The recorded samples and commands, through the real tick again."""
+
+import contextlib
+import copy
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from firmware_bridge.bench import Bench, Sample, Vector
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
+from wecrt.config.load import check, load_config
+from wecrt.config.schema import Config
+from wecrt.emulator.plant import true_wave_force
+from wecrt.estimation.estimate import Estimate
+from wecrt.recording.codec import decode_sample, files_in
+from wecrt.recording.reader import Recording
+from wecrt.service.assemble import assemble
+from wecrt.service.clock import WallClock
+from wecrt.service.tick import Tick
+from wecrt.telemetry.messages import Message
+
+TOLERANCE = 1e-6  # of the force limit
+
+
+@dataclass(frozen=True)
+class Difference:
+    t: float
+    seq: int
+    unit: int  # from 1
+    recorded_n: float
+    replayed_n: float
+
+
+@dataclass
+class Comparison:
+    tolerance_n: float
+    ticks: int = 0
+    differing: int = 0
+    first: Difference | None = None
+    max_difference_n: float = 0.0
+    squares: Array = field(default_factory=lambda: np.zeros(3))  # recorded, replayed, and their difference
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, t: float, seq: int, recorded: Array, replayed: Array) -> None:
+        gap = np.abs(replayed - recorded)
+        unit = int(gap.argmax())
+        self.ticks += 1
+        self.squares += np.array([recorded @ recorded, replayed @ replayed, gap @ gap]) / len(gap)
+        self.max_difference_n = max(self.max_difference_n, float(gap[unit]))
+        if gap[unit] > self.tolerance_n:
+            self.differing += 1
+            self.first = self.first or Difference(
+                t, seq, unit + 1, float(recorded[unit]), float(replayed[unit])
+            )
+
+
+class _Tape(Bench):
+    """The recorded tick, as a bench that takes no force, and as a forecaster."""
+
+    def __init__(self) -> None:
+        self.sample: Sample | None = None
+        self._step_s, self._forecast = 0.0, np.zeros((0, 0))
+
+    def load(self, message: Message, units: int) -> None:
+        self.sample = decode_sample(message)
+        if whole := message["forecast"].get("whole"):
+            self._step_s = float(message["forecast"]["step_s"])
+            self._forecast = np.array(whole, dtype=float).reshape(-1, units)
+
+    def read(self, seq: int, timeout_s: float) -> Sample | None:
+        return self.sample
+
+    def write(self, seq: int, force: Vector) -> None:
+        """What was recorded has happened, whatever is written now."""
+
+    def release(self) -> None:
+        """There is no force to take off."""
+
+    open = close = release
+
+    def forecast(self, estimate: Estimate) -> Array:
+        leads = self._step_s * np.arange(len(self._forecast))
+        if len(leads) == len(estimate.lead_times) and self._step_s == estimate.lead_times[1]:
+            return self._forecast
+        return np.column_stack([np.interp(estimate.lead_times, leads, f, right=0) for f in self._forecast.T])
+
+
+@contextlib.contextmanager
+def recorded_config(recording: Recording) -> Iterator[Config]:
+    """With its files taken from the recording, since the originals may have moved or changed."""
+    tables = copy.deepcopy(recording.header.config)
+    with tempfile.TemporaryDirectory(prefix="wecrt-") as folder:
+        for number, table in enumerate(files_in(tables)):
+            if (content := recording.attachments.get(table["file"])) is not None:
+                path = Path(folder, f"{number}-{PureWindowsPath(table['file']).name[-80:]}")
+                path.write_bytes(content)
+                table["file"] = str(path)
+        yield check(tables, str(recording.path))
+
+
+def replay(
+    recording: Recording,
+    config: Config,
+    follow_settings: bool = True,
+    each: Callable[[float, Array, Array], None] | None = None,
+) -> Comparison:
+    """`follow_settings` repeats the operator's `set` commands. `each` gets t and both setpoints."""
+    tape, clock = _Tape(), WallClock()
+    tick, result = _assemble(recording, config, tape), Comparison(TOLERANCE * config.limits.force_n)
+    last_seq = -1
+    with threadpool_limits(1), contextlib.closing(tick.background):
+        for topic, message in recording.messages():
+            with recording.trusting():
+                if topic == "event":
+                    text = message["text"]
+                    if message["name"] == "command" and (follow_settings or not text.startswith("set ")):
+                        tick.submit(text)
+                    continue
+                seq, recorded = int(message["seq"]), np.array(message["force"], dtype=float)
+                if seq <= last_seq or recorded.shape != (config.units,) or not np.isfinite(recorded).all():
+                    raise ValueError(f"tick {seq} is out of order, or has no setpoints")
+                if message["dropped"] or recording.damaged:
+                    result.notes.append(
+                        f"ticks are missing before t = {seq * tick.period:.2f} s, so the replay ends there"
+                    )
+                    return result
+                tape.load(message, config.units)
+            tick.step(last_seq := seq, tape, clock, ())
+            tick.background.start_waiting()
+            result.add(seq * tick.period, seq, recorded, tick.guard.force)
+            if each:
+                each(seq * tick.period, recorded, tick.guard.force)
+            # The buoys answered the recorded force, so that is the one the observer must be told of.
+            tick.guard.force = recorded
+    result.notes += recording.notes()
+    return result
+
+
+def _assemble(recording: Recording, config: Config, tape: _Tape) -> Tick:
+    header, forecaster = recording.header, config.control.forecaster
+    if (config.units, config.loop.period_s) != (recording.units, recording.period):
+        raise InputError(
+            f"{recording.path} has {recording.units} units every {recording.period:g} s, but this config has "
+            f"{config.units} every {config.loop.period_s:g} s; use a config for the same bench"
+        )
+    taped = forecaster != "observer" and forecaster == header.info.get("forecaster")
+    if forecaster in ("radar", "external") and not taped:
+        raise InputError(
+            f"{recording.path} was not run with the {forecaster} forecaster, so it holds none of its forecasts; "
+            "--set control.forecaster=observer"
+        )
+    waves = None
+    if forecaster == "perfect" and header.emulated and not taped:
+        with recorded_config(recording) as original:
+            waves = true_wave_force(original)
+    own = load_config(config, {"control.forecaster": "observer"}) if taped else config
+    tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves)
+    if taped:
+        tick.forecaster = tape
+    return tick

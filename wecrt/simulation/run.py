@@ -1,0 +1,131 @@
+"""The real tick against the plant, in this process, scored on the plant's side."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
+from wecrt.base.event import Event
+from wecrt.config.load import load_config
+from wecrt.config.schema import Config
+from wecrt.control.controller import Command, Controller
+from wecrt.emulator.local import LocalBench
+from wecrt.emulator.plant import Plant, true_wave_force
+from wecrt.estimation.estimate import Estimate
+from wecrt.service.assemble import assemble
+from wecrt.service.clock import WallClock
+from wecrt.service.loop import run_loop
+from wecrt.service.tally import Tally
+from wecrt.service.tick_record import Sink, TickRecord
+
+MOST_VALUES = 50_000_000  # ticks × units that a Result may hold
+
+
+@dataclass(frozen=True)
+class Result:
+    """The plant's true signals at the end of each scored tick, (tick, unit), in SI."""
+
+    t: Array
+    position: Array
+    velocity: Array
+    force: Array  # the power take-off's
+    power: Array  # absorbed, the mean over the tick
+    mean_power_w: float  # all units, with the change in stored energy counted
+    peak: dict[str, float]  # position, velocity and force, at every substep of the whole run
+    summary: dict[str, Any]  # the loop's own, as `wecrt --json` prints it
+
+
+class _Scorer:
+    def __init__(self, plant: Plant, settle_ticks: int, ticks: int) -> None:
+        self._plant, self._settle_ticks = plant, settle_ticks
+        self._rows = np.zeros((ticks + 1, 4, plant.units))
+
+    def tick(self, record: TickRecord) -> None:
+        if (row := record.seq + 1 - self._settle_ticks) >= 0:
+            plant = self._plant
+            self._rows[row] = plant.position, plant.velocity, plant.force, plant.energy
+
+    def event(self, event: Event) -> None:
+        """The summary already has the fault, if there is one."""
+
+    def result(self, summary: dict[str, Any]) -> Result:
+        plant = self._plant
+        period = plant.config.loop.period_s
+        position, velocity, force, energy = self._rows.swapaxes(0, 1)
+        before, after = (plant.model.stored_energy(position[row], velocity[row]) for row in (0, -1))
+        power = np.diff(energy, axis=0) / period
+        return Result(
+            t=period * (self._settle_ticks + np.arange(1, len(energy))),
+            position=position[1:],
+            velocity=velocity[1:],
+            force=force[1:],
+            power=power,
+            mean_power_w=float(power.sum() + (after - before) / period) / len(power),
+            peak=dict(zip(("position", "velocity", "force"), plant.peak.max(axis=1).tolist(), strict=True)),
+            summary=summary,
+        )
+
+
+class _UserController:
+    def __init__(self, law: Callable[[Estimate], ArrayLike], units: int) -> None:
+        self._law, self._units = law, units
+
+    def step(self, estimate: Estimate) -> Command:
+        force = np.array(self._law(estimate), dtype=float, ndmin=1)
+        if force.shape != (self._units,):
+            raise InputError(
+                f"the controller returned shape {force.shape}; return {self._units} forces, one a unit"
+            )
+        return Command(force)
+
+
+def run_scored(
+    config: Config,
+    duration_s: float,
+    settle_s: float = 0.0,
+    controller: Controller | None = None,
+    sinks: Sequence[Sink] = (),
+) -> Result:
+    """Settle for `settle_s`, then score `duration_s`."""
+    period = config.loop.period_s
+    if not (period <= duration_s <= MOST_VALUES * period / config.units and 0 <= settle_s < np.inf):
+        raise InputError(
+            f"duration_s must be from {period:g} to {MOST_VALUES * period / config.units:g}, and settle_s at least 0"
+        )
+    settle_ticks, ticks = round(settle_s / period), round(duration_s / period)
+    tick = assemble(
+        config, armed=True, lockstep=True, controller=controller, true_waves=true_wave_force(config)
+    )
+    plant, tally = Plant(config), Tally()
+    scorer = _Scorer(plant, settle_ticks, ticks)
+    run_loop(tick, LocalBench(plant), WallClock(), tally, (scorer, *sinks), (settle_ticks + ticks) * period)
+    return scorer.result(tally.summary())
+
+
+def simulate(
+    config: str | os.PathLike[str] | Config = "array3",
+    *,
+    controller: str | Callable[[Estimate], ArrayLike] | None = None,
+    duration_s: float = 200.0,
+    settle_s: float = 0.0,
+    seed: int | None = None,
+    overrides: Mapping[str, object] | None = None,
+) -> Result:
+    """Run the loop in lockstep with the emulator's plant: `settle_s` unscored, then `duration_s`.
+
+    `controller` is a name, or a function from an Estimate to one force a unit, which runs behind the guard.
+    `overrides` are dotted config keys, as for `--set`.
+    """
+    changes = dict(overrides or {})
+    if isinstance(controller, str):
+        changes["control.controller"] = controller
+    if seed is not None:
+        changes["plant.seed"] = seed
+    resolved = load_config(config, changes)
+    own = _UserController(controller, resolved.units) if callable(controller) else None
+    return run_scored(resolved, duration_s, settle_s, own)

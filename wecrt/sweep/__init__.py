@@ -1,0 +1,1 @@
+"""Many runs: their grid, workers, journal, table and plots."""

@@ -1,0 +1,72 @@
+"""One run of a study. It travels as JSON text, so that any worker, here or on a cluster, is sent only data."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from wecrt.base.errors import InputError
+from wecrt.base.version import __version__
+from wecrt.config.device import Layout
+from wecrt.config.load import check
+from wecrt.config.schema import Config
+from wecrt.simulation.metrics import measure
+from wecrt.simulation.run import run_scored
+
+# The metrics, with `state`, the loop's last, and `note`, the fault. A case that could not run is FAILED.
+Outcome = dict[str, Any]
+FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Case:
+    config: Config
+    duration_s: float
+    settle_s: float
+
+    def text(self, release: str = __version__) -> str:
+        config = self.config.model_dump(exclude_defaults=True)
+        fields = {
+            "wecrt": release,
+            "config": config,
+            "duration_s": self.duration_s,
+            "settle_s": self.settle_s,
+        }
+        return json.dumps(fields, sort_keys=True)
+
+
+def failure(why: str) -> Outcome:
+    return {"state": FAILED, "note": why}
+
+
+def uncoupled(config: Config) -> Config:
+    """The same buoys in the same places, with no waves between them."""
+    return config.model_copy(update={"array": Layout(positions_m=config.array.positions_m)})
+
+
+def run_case(case: Case) -> Outcome:
+    config, alone = case.config, None
+    result = run_scored(config, case.duration_s, case.settle_s)
+    if config.units > 1:
+        apart = uncoupled(config)
+        alone = (
+            result if apart == config else run_scored(apart, case.duration_s, case.settle_s)
+        ).mean_power_w
+    metrics = measure(config, result, alone)
+    if not all(value is None or math.isfinite(value) for value in metrics.values()):
+        return failure("the plant's motion overflowed")
+    return metrics | {"state": result.summary["state"], "note": result.summary["fault"] or ""}
+
+
+def run_text(text: str) -> str:
+    """What a worker does. It never raises: one failing case must not end a study."""
+    try:
+        fields = json.loads(text)
+        if fields["wecrt"] != __version__:
+            raise InputError(f"this worker has wecrt {__version__}; install {fields['wecrt']} on it")
+        outcome = run_case(Case(check(fields["config"], "case"), fields["duration_s"], fields["settle_s"]))
+    except InputError as error:
+        outcome = failure(str(error))
+    except Exception as error:
+        outcome = failure(f"{type(error).__name__}: {error}")
+    return json.dumps(outcome)

@@ -1,0 +1,97 @@
+"""A sweep's grid: its axes, and the checked case at each point."""
+
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal, InvalidOperation
+
+from wecrt.base.errors import InputError
+from wecrt.config.load import load_config, parse_setting
+from wecrt.config.schema import Config
+from wecrt.control.catalog import check_controller
+from wecrt.service.forecasters import check_forecaster
+from wecrt.sweep.case import Case
+
+MOST_CASES = 100_000
+CONTROLLER, FORECASTER, SEA_FILE, SEED = "control.controller", "control.forecaster", "sea.file", "plant.seed"
+
+Axes = dict[str, list[object]]  # config key: its values
+
+
+@dataclass(frozen=True)
+class Point:
+    labels: dict[str, object]  # its value on each axis
+    case: Case
+
+
+def parse_axis(text: str) -> tuple[str, list[object]]:
+    """KEY=A,B,C or KEY=FIRST:LAST:STEP."""
+    key, _, values = (part.strip() for part in text.partition("="))
+    if not (key and values):
+        raise InputError(
+            f"--vary {text}: write it as KEY=A,B,C or KEY=FIRST:LAST:STEP, such as sea.hs_m=1:3:0.5"
+        )
+    try:
+        parsed = tomllib.loads(f"values = [{values}]")["values"]
+    except (ValueError, RecursionError):
+        parsed = []
+    if parsed and ":" not in values:  # TOML would take 10:20:05 for a time of day
+        return key, parsed
+    if ":" in values and values.lstrip("+-.")[:1].isdigit():
+        return key, _steps(text, values.split(":"))
+    words = [word for word in values.split(",") if word.strip()]
+    return key, parsed or [parse_setting(f"{key}={word}")[1] for word in words]
+
+
+def _steps(text: str, parts: list[str]) -> list[object]:
+    try:
+        first, last, step = map(Decimal, parts)  # so that 0.1:0.3:0.1 ends on 0.3
+        span = (last - first) / step
+        if not 0 <= span < MOST_CASES:
+            raise InputError(
+                f"--vary {text}: the step must lead from first to last in under {MOST_CASES:,} values"
+            )
+    except (ValueError, ArithmeticError, InvalidOperation):
+        raise InputError(
+            f"--vary {text}: write a range as FIRST:LAST:STEP, with a step that is not zero"
+        ) from None
+    kind = int if all(part.strip().lstrip("+-").isdigit() for part in parts) else float
+    return [kind(first + index * step) for index in range(int(span) + 1)]
+
+
+def make_axes(named: Sequence[tuple[str, Sequence[object]]]) -> Axes:
+    axes: Axes = {}
+    for key, values in named:
+        if key in axes:
+            raise InputError(f"{key} is varied twice; give its values once")
+        if not values:
+            raise InputError(f"{key} is given no values; list at least one")
+        axes[key] = list({repr(value): value for value in values}.values())
+    if (count := math.prod(map(len, axes.values()))) > MOST_CASES:
+        raise InputError(f"this grid has {count:,} cases, past the limit of {MOST_CASES:,}; split it")
+    # Seeds go round slowest, so that a sweep which is cut short has covered the whole grid.
+    return dict(sorted(axes.items(), key=lambda axis: axis[0] != SEED))
+
+
+def points(base: Config, axes: Axes, duration_s: float, settle_s: float) -> list[Point]:
+    """Every config is checked here, so that a slip shows before the first run and not after the last."""
+    found = []
+    for values in itertools.product(*axes.values()):
+        labels = dict(zip(axes, values, strict=True))
+        config = load_config(base, _overrides(labels))
+        check_controller(config)
+        check_forecaster(config)
+        # Results that rest on the forecaster `perfect` must say so, varied or not.
+        always = {CONTROLLER: config.control.controller, FORECASTER: config.control.forecaster}
+        found.append(Point(always | labels, Case(config, duration_s, settle_s)))
+    return found
+
+
+def _overrides(labels: Mapping[str, object]) -> dict[str, object]:
+    overrides = dict(labels)
+    if isinstance(file := labels.get(SEA_FILE), str):
+        overrides |= {"sea.kind": "file", SEA_FILE: os.path.abspath(file)}
+    return overrides
