@@ -2,7 +2,7 @@
 
 from collections.abc import Sized
 from itertools import pairwise
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
@@ -72,6 +72,9 @@ class Device(Section):
 
 
 class Pto(Section):
+    kind: Literal["linear", "rotary"] = key(
+        "linear", "", "A rotary one is in rad and N m, and the config's keys say so: see Rotary keys."
+    )
     lag_rad_s: float | None = key(
         None, "rad/s", "Natural frequency of a second-order lag from setpoint to force.", ge=0.1, le=1e5
     )

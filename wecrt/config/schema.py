@@ -1,11 +1,15 @@
 """The whole config. Every key's unit and bounds stand here once; the reference is generated from them."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
+from wecrt.base.arrays import Array
+from wecrt.base.kinds import LINEAR, ROTARY, Kind
+from wecrt.config import rotary
 from wecrt.config.control import Control, Damper, Mpc, Observer
-from wecrt.config.device import Device, Layout, Limits, Pto
+from wecrt.config.device import MAX_UNITS, Device, Layout, Limits, Pto
 from wecrt.config.laws import Autoregression, Feedback, Weights
 from wecrt.config.loop import Loop, RealTime, Safety, Sensors
 from wecrt.config.plant import Plant
@@ -13,6 +17,7 @@ from wecrt.config.radar import Preview
 from wecrt.config.rig import Rig
 from wecrt.config.sea import Sea
 from wecrt.config.section import Section, key, table
+from wecrt.config.take_off import TakeOff
 
 VERSION = 1
 
@@ -25,6 +30,9 @@ class Config(Section):
     pto: Pto = table(Pto, "The power take-off.")
     array: Layout = table(Layout, "Where the units are, and the waves they radiate onto each other.")
     limits: Limits = key(..., "", "Each unit's limits.")
+    take_offs: list[TakeOff] = key(
+        [], "", "One a unit, where they differ in kind, limits, sensors or damper.", max_length=MAX_UNITS
+    )
     sea: Sea = key(..., "", "The emulator's sea, and the controller's first guess at it.")
     sensors: Sensors = table(Sensors, "The noise that the observer expects and the emulator adds.")
     loop: Loop = table(Loop, "Timing.")
@@ -46,6 +54,51 @@ class Config(Section):
     @property
     def units(self) -> int:
         return len(self.array.positions_m)
+
+    @property
+    def kinds(self) -> list[Kind]:
+        names = [own.kind or self.pto.kind for own in self.take_offs] or [self.pto.kind] * self.units
+        return [ROTARY if name == ROTARY.name else LINEAR for name in names]
+
+    def section_of(self, unit: int, name: str) -> Any:
+        """`limits`, `sensors` or `damper` as it holds for one take-off, counted from 0."""
+        own = self.take_offs[unit] if self.take_offs else TakeOff()
+        shared = getattr(self, name)
+        return getattr(own, name) or (shared if own.kind in (None, self.pto.kind) else type(shared)())
+
+    def each(self, dotted: str, unset: float = np.inf) -> Array:
+        """Every take-off's value of a key in those sections, such as "limits.force_n"."""
+        section, name = dotted.split(".")
+        values = [getattr(self.section_of(unit, section), name) for unit in range(self.units)]
+        return np.array([unset if value is None else value for value in values])
+
+    def worded(self, text: str, unit: int | None = None) -> str:
+        """With each key in it, such as limits.force_n, as it is written for one take-off, or for `[pto]`."""
+        kind = self.pto.kind if unit is None else self.kinds[unit].name
+        return rotary.reworded(text, Config) if kind == ROTARY.name else text
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_keys(cls, tables: Any) -> Any:
+        return rotary.to_fields(tables, cls) if isinstance(tables, dict) else tables
+
+    @model_serializer(mode="wrap")
+    def _to_keys(self, dump: SerializerFunctionWrapHandler) -> Any:
+        return rotary.to_keys(dump(self), Config)
+
+    @model_validator(mode="after")
+    def _take_offs_agree(self) -> Self:
+        if self.take_offs and len(self.take_offs) != self.units:
+            raise ValueError(
+                f"there are {len(self.take_offs)} [[take_offs]] for {self.units} units; give one for each"
+            )
+        for number, own in enumerate(self.take_offs, 1):
+            if own.kind not in (None, self.pto.kind) and not own.limits:
+                raise ValueError(
+                    f"take_offs[{number}] is {own.kind} and [limits] is {self.pto.kind}; "
+                    "give it its own [take_offs.limits]"
+                )
+        return self
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:

@@ -1,8 +1,9 @@
 """What every section of the config has in common."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
+from pydantic.fields import FieldInfo
 
 
 class Section(BaseModel):
@@ -23,3 +24,15 @@ def table(section: type[Section], meaning: str) -> Any:
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 Matrix = list[list[float]]
+
+
+def unit_of(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str(extra["unit"]) if isinstance(extra, dict) else ""
+
+
+def section_in(annotation: Any) -> type[Section] | None:
+    """The section that a field holds, through optionals and lists."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(section_in, get_args(annotation))), None)

@@ -63,4 +63,12 @@ def info_message(config: "Config") -> Message:
         "period_s": config.loop.period_s,
         "positions_m": config.array.positions_m,
         "limits": config.limits.model_dump(exclude_none=True),
+        "take_offs": [
+            {
+                "name": config.take_offs[unit].name if config.take_offs else "",
+                "kind": kind.name,
+                "limits": config.section_of(unit, "limits").model_dump(exclude_none=True),
+            }
+            for unit, kind in enumerate(config.kinds)
+        ],
     }
