@@ -66,7 +66,7 @@ def test_bodies_are_chosen_by_name_or_number(tmp_path):
 
 
 def test_unusable_files_name_the_cause(tmp_path):
-    with pytest.raises(InputError, match="no heave among a__Pitch"):
+    with pytest.raises(InputError, match="no heave among a roll, a pitch"):
         read_hydro(made.capytaine(tmp_path / "pitch.nc", names=("a__Pitch", "a__Roll")))
     (tmp_path / "notes.txt").write_text("hello")
     with pytest.raises(InputError, match="not a BEM result"):

@@ -40,10 +40,10 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--convention", choices=["plus", "minus"], help="the sign of iωt in the file (default: its format's)")
 
 
-def hydro_from(args: argparse.Namespace) -> Hydro:
+def hydro_from(args: argparse.Namespace, modes: str | Sequence[str] = "heave") -> Hydro:
     bodies = [name for words in args.body or [] for name in words.split(",")]
     options = {name: getattr(args, name) for name in ("heading", "rho", "gravity", "length", "convention")}
-    return read_hydro(args.file, bodies=bodies, **options)
+    return read_hydro(args.file, bodies=bodies, modes=modes, **options)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -9,10 +9,9 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.model.bem.capytaine import MAX_VALUES
-from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Scales, rescaled, settle
+from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Mode, Scales, rescaled, settle
+from wecrt.model.bem.rigid import point, with_restoring
 from wecrt.sea.waves import GRAVITY
-
-_HEAVE = 2
 
 
 def read(path: Path, file: Any, scales: Scales) -> Hydro:
@@ -48,27 +47,32 @@ def read(path: Path, file: Any, scales: Scales) -> Hydro:
         raise InputError(
             f"{path}: a body has only {min(motions)} motions, so heave is not known; export all six"
         )
-    columns = np.cumsum([0, *motions[:-1]]) + _HEAVE
+    columns = (np.cumsum([0, *motions[:-1]])[:, None] + np.arange(6)).ravel()
 
     def matrix(name: str) -> Array:
-        return np.array([block[_HEAVE, columns] for block in coefficients(name)], float)
+        return np.concatenate([block[:6, columns] for block in coefficients(name)], dtype=float)
 
     def force(part: str) -> Array:
-        return np.array(
-            [block[_HEAVE].reshape(-1, len(omega)) for block in coefficients(f"excitation/{part}")]
-        ).T
+        blocks = coefficients(f"excitation/{part}")
+        return np.concatenate([block[:6].reshape(6, -1, len(omega)) for block in blocks]).T
 
     def body(group: str) -> Body:
-        stiffness, centre = f"{group}/hydro_coeffs/linear_restoring_stiffness", f"{group}/properties/cg"
-        x, y = values(centre).flat[:2] if centre in file else (None, None)
-        volume = first(f"{group}/properties/disp_vol")
-        return Body(
+        def stated(name: str) -> Array | None:
+            return np.squeeze(values(f"{group}/{name}")).astype(float) if f"{group}/{name}" in file else None
+
+        # WEC-Sim takes every body's coefficients about its centre of gravity, where the weight has no part.
+        centre, volume = point(stated("properties/cg")), first(f"{group}/properties/disp_vol")
+        stiffness = stated("hydro_coeffs/linear_restoring_stiffness")
+        described = Body(
             str(first(f"{group}/properties/name") or group),
             volume=float(volume) if volume else None,
-            stiffness=weight * float(np.squeeze(values(stiffness))[_HEAVE, _HEAVE])
-            if stiffness in file
-            else None,
-            position=None if x is None or y is None else (float(x), float(y)),
+            position=centre and centre[:2],
+            reference=centre,
+            centre_of_gravity=centre,
+            centre_of_buoyancy=point(stated("properties/cb")),
+        )
+        return with_restoring(
+            described, None if stiffness is None else weight * stiffness[:6, :6], np.zeros(3)
         )
 
     depth = first("simulation_parameters/water_depth")
@@ -84,5 +88,7 @@ def read(path: Path, file: Any, scales: Scales) -> Hydro:
         float(stored_rho if dimensional and stored_rho else rho),
         np.inf if isinstance(depth, str) or depth == 0 else depth and float(depth),
         (f"format: BEMIO, {'dimensional' if dimensional else 'non-dimensional'}",),
+        tuple(Mode(body, motion) for body in range(len(groups)) for motion in range(6)),
+        gravity,
     )
     return rescaled(hydro, scales.rho) if dimensional else hydro.noting(rho_note, g_note)

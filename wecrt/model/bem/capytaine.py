@@ -9,11 +9,13 @@ from scipy.io import netcdf_file
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, require
-from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Scales, rescaled
+from wecrt.model.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point, Scales, rescaled
+from wecrt.model.bem.rigid import first_moment, hydrostatic, point, with_restoring
+from wecrt.sea.waves import GRAVITY
 
 MAX_VALUES = 60_000_000  # a compressed file can be far larger in memory than on disk
 _PAIR = ("influenced_dof", "radiating_dof")
-_HEAVE = re.compile(r"(?:(.*?)[_\s:.-]+)?heave(?:[_\s:.-]*(.+))?", re.IGNORECASE)
+_RIGID = re.compile(rf"(?:(.*?)[_\s:.-]+)?({'|'.join(MOTIONS)})(?:[_\s:.-]*(.+))?", re.IGNORECASE)
 
 
 def read(path: Path, classic: bool, scales: Scales) -> tuple[Hydro, int]:
@@ -71,10 +73,10 @@ def _convert(data: _Dataset, scales: Scales) -> tuple[Hydro, int]:
     # Capytaine indexes by whichever of omega, period or wavelength the user asked for.
     axis = (*data.variables["omega"].dimensions, "omega")[0]
     influenced, radiating = (data.names(name) for name in _PAIR)
-    heaves = [name for name in radiating if _HEAVE.fullmatch(name) and name in influenced]
-    if not heaves:
+    names, dofs = rigid_modes([name for name in radiating if name in influenced])
+    if not dofs:
         raise InputError(f"{data.path}: no heave among {', '.join(radiating)}; solve for a 'Heave' motion")
-    rows, columns = ([names.index(name) for name in heaves] for names in (influenced, radiating))
+    rows, columns = ([axis.index(name) for name in dofs.values()] for axis in (influenced, radiating))
 
     def matrix(name: str) -> Array:
         return data.over(name, axis, *_PAIR)[:, rows][:, :, columns].astype(float)
@@ -85,28 +87,30 @@ def _convert(data: _Dataset, scales: Scales) -> tuple[Hydro, int]:
     scattered, incident, total = map(force, ("diffraction_force", "Froude_Krylov_force", "excitation_force"))
     damping = matrix("radiation_damping")
     notes, sign = ["format: Capytaine NetCDF"], -1
+    if others := [name for name in radiating if name not in dofs.values()]:
+        notes.append(f"left out, as they are not named as rigid motions: {', '.join(others)}")
     if scattered is not None and incident is not None:
         if total is None:
             total = scattered + incident
             notes.append("excitation is the sum of the diffraction and Froude-Krylov forces")
-        if _conjugated(omega, damping, scattered / incident):
+        judged = [i for i, mode in enumerate(dofs) if mode.motion in (0, 2)] or [0]
+        if _conjugated(omega, damping[:, judged][:, :, judged], (scattered / incident)[:, :1, judged]):
             sign = 1
             notes.append("the diffraction force shows that the phases were conjugated, as WecOptTool does")
     headings = np.degrees(data.raw("wave_direction").reshape(-1)) if total is not None else np.zeros(0)
-    rho = data.scalar("rho")
+    rho, gravity = data.scalar("rho"), data.scalar("g") or GRAVITY
     hydro = Hydro(
-        [
-            _body(data, name, row, column, len(heaves))
-            for name, row, column in zip(heaves, rows, columns, strict=True)
-        ],
+        [_body(data, names, index, dofs, gravity) for index in range(len(names))],
         omega,
         matrix("added_mass"),
         damping,
-        np.zeros((len(omega), 0, len(heaves)), complex) if total is None else total,
+        np.zeros((len(omega), 0, len(dofs)), complex) if total is None else total,
         headings,
         rho=rho or scales.rho or DENSITY,
         depth=data.scalar("water_depth"),
         notes=tuple(notes),
+        modes=tuple(dofs),
+        gravity=gravity,
     )
     return (rescaled(hydro, scales.rho) if rho else hydro.noting("the file gives no density")), sign
 
@@ -125,29 +129,61 @@ def _conjugated(omega: Array, damping: Array, ratio: Array) -> bool:
     return bool(np.nansum(np.sin(2 * np.angle(long))) < 0)
 
 
-def _body(data: _Dataset, dof: str, row: int, column: int, count: int) -> Body:
-    def diagonal(name: str) -> float | None:
-        if name not in data:
-            return None
-        dims = data.variables[name].dimensions
+def rigid_modes(dofs: list[str]) -> tuple[list[str], dict[Mode, str]]:
+    """The bodies' names, and which of Capytaine's degrees of freedom is each rigid mode."""
+    matches = [match for dof in dofs if (match := _RIGID.fullmatch(dof))]
+    names = list(dict.fromkeys(match[1] or match[3] or "" for match in matches))
+    found = {
+        Mode(names.index(match[1] or match[3] or ""), MOTIONS.index(match[2].lower())): match[0]
+        for match in matches
+    }
+    return names, dict(sorted(found.items()))
+
+
+def _body(data: _Dataset, names: list[str], index: int, dofs: dict[Mode, str], gravity: float) -> Body:
+    own = {motion: dof for (body, motion), dof in dofs.items() if body == index}
+    name = names[index] or (data.names("body_name")[0] if "body_name" in data else "body1")
+    alone = len(names) == 1 and "+" not in name
+    listed = data.names("body") if "body" in data else []
+    place = listed.index(name) if name in listed else 0 if alone and len(listed) < 2 else None
+
+    def matrix(key: str) -> Array | None:
+        dims = data.variables[key].dimensions if key in data else ()
         if set(_PAIR) <= set(dims):
-            return float(data.over(name, *_PAIR)[row, column])
-        if dims == ("hydrostatic_S",) and count == 1:  # older files list S33, S34 and so on
-            return float(data.raw(name)[data.names("hydrostatic_S").index("S33")])
+            rows, columns = ([data.names(axis).index(dof) for dof in own.values()] for axis in _PAIR)
+            whole = np.full((6, 6), np.nan)
+            whole[np.ix_(list(own), list(own))] = data.over(key, *_PAIR)[np.ix_(rows, columns)]
+            return whole
+        if dims == ("hydrostatic_S",) and len(names) == 1:  # older files list S33, S34 and so on
+            entries = zip(data.names("hydrostatic_S"), data.raw(key), strict=True)
+            return hydrostatic({(int(label[1]), int(label[2])): value for label, value in entries})
         return None
 
-    match = _HEAVE.fullmatch(dof)
-    name = (match and (match[1] or match[2])) or (
-        data.names("body_name")[0] if "body_name" in data else "body1"
+    def stated(key: str) -> Array | None:
+        """This body's share of a variable, which has no `body` axis where the file holds one."""
+        if key not in data or place is None:
+            return None
+        dims = data.variables[key].dimensions
+        if "body" in dims:
+            return data.raw(key).take(place, dims.index("body")).astype(float).ravel()
+        return data.raw(key).astype(float).ravel() if alone else None
+
+    inertia = matrix("inertia_matrix")
+    masses = [] if inertia is None else [inertia[i, i] for i in (2, 0, 1) if i in own]
+    mass = float(masses[0]) if masses else None
+    volume = None
+    for key, per_volume in (("disp_mass", data.scalar("rho")), ("displaced_volume", 1.0)):
+        if (values := stated(key)) is not None and values.size == 1 and per_volume:
+            volume = float(values[0] / per_volume)
+    weight, buoyancy, reference = (
+        point(stated(key)) for key in ("center_of_mass", "center_of_buoyancy", "rotation_center")
     )
-    listed = data.names("body") if "body" in data else []
-    place = listed.index(name) if name in listed else 0 if count == 1 else None
-    centre = None
-    for key in ("center_of_buoyancy", "center_of_mass"):
-        if centre is None and place is not None and key in data:
-            dims = data.variables[key].dimensions
-            if ("body" in dims or (count == 1 and "+" not in name)) and data.raw(key).size % 3 == 0:
-                x, y = data.over(key, "body", next(dim for dim in dims if dim != "body"))[place, :2]
-                centre = (float(x), float(y))
-    volume = data.scalar("displaced_volume") if count == 1 else None
-    return Body(name, diagonal("inertia_matrix"), volume, diagonal("hydrostatic_stiffness"), centre)
+    moment = np.full(3, np.nan) if inertia is None else first_moment(inertia)
+    if weight and not reference:  # Capytaine turns a body about its centre of mass unless told otherwise
+        reference = point(weight - np.nan_to_num(moment / (mass or np.nan)))
+    if weight and reference:
+        arm, floating = np.subtract(weight, reference), (volume or np.nan) * (data.scalar("rho") or DENSITY)
+        moment = np.where(np.isnan(moment), np.where(arm, (mass or floating) * arm, 0), moment)
+    centre: Point | None = buoyancy or weight
+    body = Body(name, mass, volume, None, centre and centre[:2], reference, weight, buoyancy, inertia)
+    return with_restoring(body, matrix("hydrostatic_stiffness"), gravity * moment)

@@ -1,40 +1,65 @@
-"""Heave coefficients in one form: SI units, and phases that follow exp(+iωt)."""
+"""Coefficients in one form: SI units, global axes with z up, and phases that follow exp(+iωt)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, suggestion
+from wecrt.sea.waves import GRAVITY
 
 DENSITY = 1000.0
+MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
+HEAVE = 2
+Point = tuple[float, float, float]
+
+
+class Mode(NamedTuple):
+    """One rigid motion of one body: places in `Hydro.bodies` and in MOTIONS."""
+
+    body: int
+    motion: int
 
 
 @dataclass(frozen=True)
 class Body:
-    """What the file says of one body; None where it is silent."""
+    """What the file says of one body; None where it is silent, and NaN for such an entry of a matrix."""
 
     name: str
     mass: float | None = None  # kg
     volume: float | None = None  # m³ displaced
-    stiffness: float | None = None  # N/m
+    stiffness: float | None = None  # N/m, in heave
     position: tuple[float, float] | None = None  # m
+    reference: Point | None = None  # m; rotations and moments are about this point
+    centre_of_gravity: Point | None = None  # m
+    centre_of_buoyancy: Point | None = None  # m
+    inertia: Array | None = field(default=None, compare=False)  # (6, 6), about the reference
+    restoring: Array | None = field(default=None, compare=False)  # hydrostatic stiffness, likewise
+    holds_weight: bool = False  # the file says too little to take the weight's part out of `restoring`
 
 
 @dataclass(frozen=True)
 class Hydro:
+    """Units are given for translations; a rotation has rad for m, and N m for N."""
+
     bodies: list[Body]
     omega: Array  # rad/s, rising
-    added_mass: Array  # kg, (frequency, body, body); NaN where the solver failed
+    added_mass: Array  # kg, (frequency, mode acted on, mode that moves); NaN where the solver failed
     damping: Array  # N s/m, likewise
-    excitation: Array  # N per metre of wave at the origin, complex, (frequency, heading, body)
+    excitation: Array  # N per metre of wave at the origin, complex, (frequency, heading, mode)
     headings: Array = field(default_factory=lambda: np.zeros(0))  # deg; empty if there is no excitation
     added_mass_inf: Array | None = None
     rho: float = DENSITY
     depth: float | None = None  # m; inf is deep water, None is unknown
     notes: tuple[str, ...] = ()  # every assumption made on the way here
+    modes: tuple[Mode, ...] = ()  # by default, each body's heave
+    gravity: float = GRAVITY
+
+    def __post_init__(self) -> None:
+        if not self.modes:
+            object.__setattr__(self, "modes", tuple(Mode(body, HEAVE) for body in range(len(self.bodies))))
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))
@@ -65,9 +90,16 @@ class Hydro:
             if known[name] in kept:
                 raise InputError(f"body '{name}' is chosen twice; name it once")
             kept.append(known[name])
+        return self.pick([mode for body in kept for mode in self.modes if mode.body == body])
+
+    def pick(self, modes: Sequence[Mode]) -> Self:
+        """Some of the modes, in this order, and their bodies, numbered afresh. The rest are held still."""
+        kept = [self.modes.index(mode) for mode in modes]
+        bodies = list(dict.fromkeys(mode.body for mode in modes))
         return replace(
             self,
-            bodies=[self.bodies[index] for index in kept],
+            bodies=[self.bodies[index] for index in bodies],
+            modes=tuple(Mode(bodies.index(body), motion) for body, motion in modes),
             added_mass=self.added_mass[:, kept][:, :, kept],
             damping=self.damping[:, kept][:, :, kept],
             excitation=self.excitation[:, :, kept],
@@ -129,15 +161,14 @@ def rescaled(hydro: Hydro, rho: float | None) -> Hydro:
     """Dimensional coefficients for another density, to which they are all proportional."""
     rho, note = settle("density", "kg/m³", "--rho", rho, hydro.rho, DENSITY)
     ratio = rho / hydro.rho
-    bodies = [
-        replace(
-            body, mass=body.mass and body.mass * ratio, stiffness=body.stiffness and body.stiffness * ratio
-        )
-        for body in hydro.bodies
-    ]
+
+    def scaled(body: Body) -> Body:
+        values = {name: getattr(body, name) for name in ("mass", "stiffness", "inertia", "restoring")}
+        return replace(body, **{name: value * ratio for name, value in values.items() if value is not None})
+
     return replace(
         hydro,
-        bodies=bodies,
+        bodies=[scaled(body) for body in hydro.bodies],
         added_mass=hydro.added_mass * ratio,
         damping=hydro.damping * ratio,
         excitation=hydro.excitation * ratio,

@@ -1,7 +1,7 @@
 """A Nemoh working folder, of version 2 or 3."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,17 +9,21 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.model.bem.fortran import numbers, read_lines, sibling
-from wecrt.model.bem.hydro import Body, Hydro, Scales, rescaled
+from wecrt.model.bem.hydro import Body, Hydro, Mode, Point, Scales, rescaled
+from wecrt.model.bem.rigid import moved, point, with_restoring
 
 
-@dataclass(frozen=True)
-class _Heave:
-    """Where one body's heave is in the results, counted over all bodies from 0."""
-
-    body: int
-    name: str
-    motion: int
-    force: int
+@dataclass
+class _Setup:
+    rho: float
+    gravity: float
+    depth: float
+    names: list[str] = field(default_factory=list)
+    references: list[Point | None] = field(default_factory=list)
+    # Each rigid mode's motion and force, counted over all bodies from 0, and the signs of their axes.
+    places: dict[Mode, tuple[int, int, float, float]] = field(default_factory=dict)
+    motions: int = 0
+    forces: int = 0
 
 
 def find(path: Path) -> Path | None:
@@ -39,20 +43,21 @@ def _result(folder: Path, name: str) -> Path | None:
 
 
 def read(folder: Path, scales: Scales) -> Hydro:
-    setup, radiation = sibling(folder, "Nemoh.cal"), _result(folder, "RadiationCoefficients.tec")
-    if setup is None:
+    cal, radiation = sibling(folder, "Nemoh.cal"), _result(folder, "RadiationCoefficients.tec")
+    if cal is None:
         raise InputError(f"{folder}: no Nemoh.cal, which says which motion is heave; put it in this folder")
     if radiation is None:
         raise InputError(f"{folder}: no results/RadiationCoefficients.tec; run Nemoh's post-processor")
-    rho, depth, heaves, count, motions = _setup(setup)
+    setup = _setup(cal)
     omega, zones = _zones(radiation)
-    if len(zones) != motions:
+    if len(zones) != setup.motions:
         raise InputError(
-            f"{radiation}: has {len(zones)} motions, but Nemoh.cal lists {motions}; run Nemoh again"
+            f"{radiation}: has {len(zones)} motions, but Nemoh.cal lists {setup.motions}; run Nemoh again"
         )
-    columns = 2 * np.array([heave.force for heave in heaves])
-    moved = np.stack([zones[heave.motion][1] for heave in heaves], axis=2)
-    excitation, headings = np.zeros((len(omega), 0, len(heaves)), complex), []
+    motions, places, motion_signs, signs = map(np.array, zip(*setup.places.values(), strict=True))
+    columns = 2 * places
+    radiated = np.stack([zones[motion][1] for motion in motions], axis=2) * motion_signs
+    excitation, headings = np.zeros((len(omega), 0, len(places)), complex), []
     notes = ["format: Nemoh"]
     if forces := _result(folder, "ExcitationForce.tec"):
         same, zones = _zones(forces)
@@ -62,23 +67,23 @@ def read(folder: Path, scales: Scales) -> Hydro:
         headings = [float(title.split("=")[2].split("deg")[0].replace(",", ".")) for title, _ in zones]
     else:
         notes.append("no excitation: results/ExcitationForce.tec is missing")
-    bodies = [_body(folder, heave, count) for heave in heaves]
     hydro = Hydro(
-        bodies,
+        [_body(folder, setup, index) for index in range(len(setup.names))],
         omega,
-        moved[:, columns],
-        moved[:, columns + 1],
-        excitation,
+        radiated[:, columns] * signs[:, None],
+        radiated[:, columns + 1] * signs[:, None],
+        excitation * signs,
         np.array(headings),
-        rho=rho,
-        depth=depth or np.inf,
+        rho=setup.rho,
+        depth=setup.depth or np.inf,
         notes=tuple(notes),
+        modes=tuple(setup.places),
+        gravity=setup.gravity,
     )
     return rescaled(hydro, scales.rho)
 
 
-def _setup(path: Path) -> tuple[float, float, list[_Heave], int, int]:
-    """Density, depth, the heaving bodies, and the numbers of bodies and of motions."""
+def _setup(path: Path) -> _Setup:
     entries = (
         (index + 1, line.partition("!")[0].strip())
         for index, line in enumerate(read_lines(path))
@@ -93,28 +98,44 @@ def _setup(path: Path) -> tuple[float, float, list[_Heave], int, int]:
             raise InputError(f"{path}{where}: expected {what}; use the file that Nemoh ran with")
         return row
 
-    def heave_among(what: str) -> tuple[int | None, int]:
-        rows = [take(4, f"one of the {what}")[:4] for _ in range(int(take(1, f"the number of {what}")[0]))]
-        return (rows.index([1, 0, 0, 1]) if [1, 0, 0, 1] in rows else None), len(rows)
+    def axes(what: str) -> list[list[float]]:
+        return [take(7, f"one of the {what}") for _ in range(int(take(1, f"the number of {what}")[0]))]
 
-    rho, _, depth = (take(1, what)[0] for what in ("the density", "gravity", "the depth"))
+    setup = _Setup(*(take(1, what)[0] for what in ("the density", "gravity", "the depth")))
     take(2, "the wave measurement point")
-    count = int(take(1, "the number of bodies")[0])
-    heaves, motions, forces = [], 0, 0
-    for body in range(count):
-        mesh = re.split(r"[\\/]", next(entries, (0, ""))[1].strip("'\""))[-1].rsplit(".", 1)[0]
+    for body in range(int(take(1, "the number of bodies")[0])):
+        setup.names.append(re.split(r"[\\/]", next(entries, (0, ""))[1].strip("'\""))[-1].rsplit(".", 1)[0])
         take(2, "the numbers of points and panels")
-        (motion, more_motions), (force, more_forces) = heave_among("motions"), heave_among("forces")
-        if motion is not None and force is not None:
-            heaves.append(_Heave(body, mesh, motions + motion, forces + force))
-        motions, forces = motions + more_motions, forces + more_forces
+        motions, forces = axes("motions"), axes("forces")
+        # Each rotation has a point of its own. Pitch's, which matters most, is the body's reference.
+        turns = sorted((row for row in motions if row[0] == 2), key=lambda row: -abs(row[2]))
+        reference = point(turns[0][4:7]) if turns else None
+        setup.references.append(reference)
+        for motion in range(6):
+            moving, pushed = _along(motions, motion, reference), _along(forces, motion, reference)
+            if moving and pushed:
+                places = (setup.motions + moving[0], setup.forces + pushed[0], moving[1], pushed[1])
+                setup.places[Mode(body, motion)] = places
+        setup.motions, setup.forces = setup.motions + len(motions), setup.forces + len(forces)
         for _ in range(int(take(1, "the number of extra lines")[0])):
             next(entries, None)
-    if not heaves:
+    if not setup.places:
         raise InputError(f"{path}: no body has both a heave motion and a heave force (1 0. 0. 1.); add them")
-    if not rho > 0:
-        raise InputError(f"{path}: the density is {rho:g}; use the file that Nemoh ran with")
-    return rho, depth, heaves, count, motions
+    if not setup.rho > 0:
+        raise InputError(f"{path}: the density is {setup.rho:g}; use the file that Nemoh ran with")
+    return setup
+
+
+def _along(rows: list[list[float]], motion: int, reference: Point | None) -> tuple[int, float] | None:
+    """The place of a rigid motion among a body's axes (kind, direction, point), and the sign of its axis."""
+    axis = np.eye(3)[motion % 3]
+    for place, row in enumerate(rows):
+        through = motion < 3 or (
+            reference and np.allclose(np.cross(np.subtract(row[4:7], reference), axis), 0)
+        )
+        if row[0] == 1 + motion // 3 and np.array_equal(np.abs(row[1:4]), axis) and through:
+            return place, row[1 + motion % 3]
+    return None
 
 
 def _zones(path: Path) -> tuple[Array, list[tuple[str, Array]]]:
@@ -147,26 +168,33 @@ def _zones(path: Path) -> tuple[Array, list[tuple[str, Array]]]:
     return omega, [(title, table[:, 1:]) for title, table in tables]
 
 
-def _body(folder: Path, heave: _Heave, count: int) -> Body:
+def _body(folder: Path, setup: _Setup, index: int) -> Body:
     def lines(stem: str) -> list[str]:
         # With several bodies, users number these files from 0, as WEC-Sim asks.
-        names = [f"{stem}_{heave.body}.dat", *([f"{stem}.dat"] if count == 1 else [])]
+        names = [f"{stem}_{index}.dat", *([f"{stem}.dat"] if len(setup.names) == 1 else [])]
         file = sibling(sibling(folder, "mesh") or folder, *names)
         return read_lines(file) if file else []
 
     text = "\n".join(lines("Hydrostatics"))
 
-    def stated(label: str) -> float | None:
-        match = re.search(rf"\b{label}\s*=\s*(\S+)", text)
-        values = numbers(match[1].replace(",", ".")) if match else None
-        return values[0] if values else None
+    def stated(label: str) -> list[float]:
+        found = re.findall(rf"\b{label}\s*=\s*(\S+)", text)
+        return [(numbers(word.replace(",", ".")) or [np.nan])[0] for word in found]
 
-    stiffness = [value for line in lines("KH") for value in numbers(line) or []]
-    x, y = stated("XF"), stated("YF")
-    return Body(
-        heave.name,
-        mass=stated("Mass"),
-        volume=stated("Displacement"),
-        stiffness=stiffness[14] if len(stiffness) == 36 else None,
-        position=None if x is None or y is None else (x, y),
+    # Capytaine labels all three coordinates X.
+    buoyancy, weight = (point(stated(f"[XYZ]{letter}")) for letter in "FG")
+    mass, volume = (next(iter(stated(label)), None) for label in ("Mass", "Displacement"))
+    reference = setup.references[index] or weight
+    body = Body(
+        setup.names[index], mass, volume, None, buoyancy and buoyancy[:2], reference, weight, buoyancy
+    )
+    stiffness = np.array([value for line in lines("KH") for value in numbers(line) or []])
+    if len(stiffness) != 36:
+        return body
+    if not (weight and reference and volume):
+        return with_restoring(body, stiffness.reshape(6, 6), None)
+    # Nemoh's mesher takes the stiffness about the centre of gravity, whatever the motions turn about.
+    shift = np.subtract(reference, weight)
+    return with_restoring(
+        body, moved(stiffness.reshape(6, 6), setup.rho * setup.gravity * volume, shift), np.zeros(3)
     )

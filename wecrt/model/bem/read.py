@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from wecrt.base.errors import InputError, require
-from wecrt.model.bem import bemio, capytaine, nemoh, wamit
-from wecrt.model.bem.hydro import Hydro, Scales
+from wecrt.base.errors import InputError, require, suggestion
+from wecrt.model.bem import bemio, capytaine, nemoh, wamit, wamit_files
+from wecrt.model.bem.hydro import MOTIONS, Hydro, Scales
 from wecrt.text.file import MEGABYTE
 
 LIMIT_BYTES = 500 * MEGABYTE
@@ -25,9 +25,11 @@ def read_hydro(
     gravity: float | None = None,
     length: float | None = None,
     convention: Literal["plus", "minus"] | None = None,
+    modes: str | Sequence[str] = "heave",
 ) -> Hydro:
-    """Heave coefficients of the chosen bodies (default: all) at one heading, in degrees.
+    """Coefficients of the chosen bodies (default: all) at one heading, in degrees.
 
+    `modes` names the rigid motions to give for each body that has them, or is "all".
     `rho`, `gravity` and `length` replace what the file says or lacks. `convention` is the sign of iωt
     in the file, where that is not the usual one of its format.
     """
@@ -54,6 +56,7 @@ def read_hydro(
         "here they follow exp(+iωt), positive when the force leads the wave"
     )
     try:
+        hydro = _moving(hydro, [modes] if isinstance(modes, str) else modes)
         if bodies:
             hydro, total = hydro.only(bodies), len(hydro.bodies)
             if len(hydro.bodies) < total:
@@ -85,7 +88,7 @@ def _read(path: Path, scales: Scales) -> tuple[Hydro, int]:
                 return bemio.read(path, file, scales), 1
     if magic == b"\x89HDF" or magic[:3] == b"CDF":
         return capytaine.read(path, magic[:3] == b"CDF", scales)
-    if path.suffix.lower() in wamit.SUFFIXES or wamit.is_report(path):
+    if path.suffix.lower() in wamit.SUFFIXES or wamit_files.is_report(path):
         return wamit.read(path, scales), 1
     raise InputError(f"{path}: not a BEM result in a known format; {_FORMATS}")
 
@@ -104,6 +107,20 @@ def _only_run(folder: Path) -> Path:
     return runs.popitem()[1]
 
 
+def _moving(hydro: Hydro, motions: Sequence[str]) -> Hydro:
+    wanted = [name.lower() for name in motions]
+    for name in wanted:
+        if name not in (*MOTIONS, "all"):
+            raise InputError(f"there is no motion '{name}'; {suggestion(name, (*MOTIONS, 'all'))}")
+    kept = [mode for mode in hydro.modes if "all" in wanted or MOTIONS[mode.motion] in wanted]
+    if not kept:
+        solved = ", ".join(f"{hydro.bodies[body].name} {MOTIONS[motion]}" for body, motion in hydro.modes)
+        raise InputError(
+            f"no {' or '.join(wanted)} among {solved}; choose from these, or run the solver with it free"
+        )
+    return hydro.pick(kept)
+
+
 def _tidy(hydro: Hydro) -> Hydro:
     """Sort by frequency, and take the rows for zero and infinite frequency out of the table."""
     infinite = hydro.added_mass[np.isposinf(hydro.omega)]
@@ -117,7 +134,7 @@ def _tidy(hydro: Hydro) -> Hydro:
     if len(hydro.headings) and not np.isfinite(hydro.excitation).any():
         hydro = replace(hydro, excitation=hydro.excitation[:, :0], headings=np.zeros(0))
     if not hydro.finite().any():
-        raise InputError("no frequency has a full set of heave coefficients; run the solver with heave free")
+        raise InputError("no frequency has a full set of coefficients; run the solver again")
     if hydro.depth is not None:
         hydro = hydro.noting("deep water" if np.isinf(hydro.depth) else f"water depth {hydro.depth:g} m")
     return hydro

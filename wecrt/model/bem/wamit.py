@@ -1,194 +1,194 @@
-"""WAMIT's report (.out) and its numeric files (.1, .2, .3 and .hst)."""
+"""Results in WAMIT's formats, which HAMS and other codes write too."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.model.bem.fortran import numbers, read_lines, sibling
-from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Scales, settle
+from wecrt.model.bem import wamit_files
+from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Mode, Scales, settle
+from wecrt.model.bem.rigid import hydrostatic, mass_matrix, point, with_restoring
+from wecrt.model.bem.wamit_files import Header, Run
 from wecrt.sea.waves import GRAVITY
 
 SUFFIXES = (".out", ".1", ".2", ".3", ".hst")
-_NUMBER = r"([-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?)"
-_BLOCKS = {"ADDED-MASS": "radiation", "DIFFRACTION EXCITING": "diffraction", "HASKIND EXCITING": "Haskind"}
-
-
-@dataclass
-class _Run:
-    """Non-dimensional values by period and mode. Period 0 is infinite frequency; -1 is zero frequency."""
-
-    radiation: dict[tuple[float, int, int], tuple[float, float]] = field(default_factory=dict)
-    forces: dict[str, dict[tuple[float, float, int], complex]] = field(default_factory=dict)
-    stiffness: dict[int, float] = field(default_factory=dict)  # these three by body, from 0
-    volume: dict[int, float] = field(default_factory=dict)
-    position: dict[int, tuple[float, float]] = field(default_factory=dict)
-    extra_modes: dict[int, int] = field(default_factory=dict)  # flexible modes, after a body's six
-    gravity: float | None = None
-    length: float | None = None
-    depth: float | None = None
-
-    def heave_modes(self) -> dict[int, int]:
-        """The mode number of each body that is free to heave."""
-        solved = {i for _, i, j in self.radiation if i == j}
-        modes, mode = {}, 3
-        for body in range(min(max(solved, default=0), 6000) // 6 + 1):
-            if mode in solved:
-                modes[body] = mode
-            mode += 6 + self.extra_modes.get(body, 0)
-        return modes
-
-
-def is_report(path: Path) -> bool:
-    try:
-        return any("WAMIT" in line and "Version" in line for line in read_lines(path)[:50])
-    except InputError:
-        return False
+MAX_VALUES = 20_000_000
+_TURNS = np.array([0, 0, 0, 1, 1, 1])  # a rotation takes one more power of the length scale
 
 
 def read(path: Path, scales: Scales) -> Hydro:
-    run = _numeric(path) if path.suffix.lower() in SUFFIXES[1:] else _report(path)
-    modes = run.heave_modes()
+    run = wamit_files.numeric(path) if path.suffix.lower() in SUFFIXES[1:] else wamit_files.report(path)
+    starts, layout = _layout(path, run)
+    solved = {i for _, i, j in run.radiation if i == j}
+    modes = {
+        Mode(body, motion): start + motion
+        for body, start in enumerate(starts)
+        for motion in range(6)
+        if start + motion in solved
+    }
     if not modes:
         raise InputError(f"{path}: no WAMIT added mass for heave (mode 3); run WAMIT with that mode free")
-    rho, rho_note = settle("density", "kg/m³", "--rho", scales.rho, None, DENSITY)
+    rho, rho_note = settle("density", "kg/m³", "--rho", scales.rho, run.rho, DENSITY)
     gravity, g_note = settle("gravity", "m/s²", "--gravity", scales.gravity, run.gravity, GRAVITY)
     length, length_note = settle("length scale", "m", "--length", scales.length, run.length, 1.0)
-    mass, weight = rho * length**3, rho * gravity * length**2
-    periods = sorted({period for period, _, _ in run.radiation if period >= 0})
-    omega = 2 * np.pi / np.array(periods)
-    gap = (np.nan, np.nan)
-    radiation = np.array(
-        [
-            [
-                [run.radiation.get((t, i, j), run.radiation.get((t, j, i), gap)) for j in modes.values()]
-                for i in modes.values()
-            ]
-            for t in periods
-        ]
-    ).reshape(len(periods), len(modes), len(modes), 2)
     kind = next((kind for kind in ("diffraction", "Haskind") if run.forces.get(kind)), "")
-    forces = {(f"{t:.5g}", heading, i): force for (t, heading, i), force in run.forces.get(kind, {}).items()}
-    headings = sorted({heading for _, heading, _ in forces})
-    excitation = np.array(
-        [
-            [[forces.get((f"{t:.5g}", heading, i), np.nan) for i in modes.values()] for heading in headings]
-            for t in periods
-        ],
-        complex,
-    ).reshape(len(periods), len(headings), len(modes))
-    bodies = [
-        Body(
-            f"body{body + 1}",
-            volume=run.volume.get(body),
-            stiffness=weight * run.stiffness[body] if body in run.stiffness else None,
-            position=run.position.get(body),
-        )
-        for body in modes
-    ]
+    column, radiation, headings, forces = _tables(path, run, kind, list(modes.values()))
+    omega = np.where(column < 0, 0, 2 * np.pi / column)
+    lever = length ** _TURNS[[motion for _, motion in modes]]
+    mass = rho * length**3 * np.outer(lever, lever)
     source = (
         f"excitation is the {kind} force" if kind else "no excitation: WAMIT's .3 or .2 results are missing"
     )
-    return Hydro(
-        bodies,
+    hydro = Hydro(
+        [_body(run, index, start, rho, gravity, length) for index, start in enumerate(starts)],
         omega,
         mass * radiation[..., 0],
         mass * radiation[..., 1] * omega[:, None, None],
-        weight * excitation,
-        np.array(headings),
+        rho * gravity * length**2 * lever * forces,
+        headings,
         rho=rho,
         depth=run.depth,
-        notes=("format: WAMIT, non-dimensional", rho_note, g_note, length_note, source),
+        notes=("format: WAMIT, non-dimensional", rho_note, g_note, length_note, source, *layout),
+        modes=tuple(modes),
+        gravity=gravity,
     )
+    return _in_global_axes(hydro, run)
 
 
-def _numeric(path: Path) -> _Run:
-    def beside(suffix: str) -> Path | None:
-        return path if path.suffix.lower() == suffix else sibling(path.parent, path.stem + suffix)
-
-    radiation, hydrostatics, report = beside(".1"), beside(".hst"), beside(".out")
-    if radiation is None:
+def _layout(path: Path, run: Run) -> tuple[list[int], list[str]]:
+    """The number of each body's first mode, and notes. A body's flexible modes follow its six rigid ones."""
+    solved = {i for _, i, j in run.radiation if i == j}
+    last, count = max(solved, default=0), len(run.bodies)
+    flexible = "modes after 6 are left out as flexible modes of the one body"
+    if last <= 6:
+        return [1], []
+    if count == 1:
+        return [1], [f"{flexible}: the report lists no other"]
+    if not count and not run.extra_modes and (reason := _flexible(run, solved)):
+        return [1], [f"{flexible}: {reason}. If they are more bodies, put the .out file beside this one"]
+    starts = [1]
+    while (start := starts[-1] + 6 + run.extra_modes.get(len(starts) - 1, 0)) <= last:
+        starts.append(start)
+    if count and len(starts) > count:
         raise InputError(
-            f"{path}: the added mass and damping are in {path.stem}.1; put it in the same folder"
+            f"{path}: has {last} modes for {count} bodies, and does not say whose the flexible ones are; "
+            f"put {path.stem}.cfg, which gives NEWMDS, in the same folder"
         )
-    # Only the report has the length scale and the volumes.
-    run = _report(report, header_only=True) if report else _Run()
-    for period, i, j, added, *damping in _table(radiation, (4, 5), "period, i, j, added mass, damping"):
-        run.radiation[period, int(i), int(j)] = (added, damping[0] if damping else np.nan)
-    for kind, suffix in (("Haskind", ".2"), ("diffraction", ".3")):
-        if file := beside(suffix):
-            rows = _table(file, (7,), "period, heading, i, modulus, phase, real, imaginary")
-            run.forces[kind] = {(row[0], row[1], int(row[2])): complex(row[5], row[6]) for row in rows}
-    if hydrostatics:
-        diagonal = {i: value for i, j, value in _table(hydrostatics, (3,), "i, j, stiffness") if i == j}
-        run.stiffness |= {body: diagonal[i] for body, i in run.heave_modes().items() if i in diagonal}
-    return run
+    if any(run.extra_modes.values()):
+        return starts, ["the flexible modes (NEWMDS) are left out"]
+    assumed = (
+        "modes after 6 are assumed to be more bodies, six modes each; "
+        "if they are flexible modes, put the .out or .cfg file beside this one"
+    )
+    return starts, [] if count or run.extra_modes else [assumed]
 
 
-def _table(path: Path, widths: tuple[int, ...], columns: str) -> Iterator[list[float]]:
-    lines = [(index + 1, line) for index, line in enumerate(read_lines(path)) if line.strip(" \t;,")]
-    for place, line in lines:
-        row = numbers(line)
-        if row and len(row) in widths and np.isfinite(row[:2]).all():
-            yield row
-        elif re.match(r"\s*[-+]?[\d.,]+([eE][-+]\d+)?[\s;,]+[-\d]", line) and place != lines[-1][0]:
-            raise InputError(f"{path}, line {place}: expected {columns}; export the file again")
+def _flexible(run: Run, solved: set[int]) -> str:
+    """Why the modes after 6 cannot be those of more rigid bodies; empty if they can."""
+    least = 1e-4 * max((abs(value) for value in run.stiffness.values()), default=0)
+    for (i, j), value in run.stiffness.items():
+        if abs(value) > least and ((i - 1) // 6 != (j - 1) // 6 or (i > 6 and (i - 1) % 6 < 2)):
+            return f"no rigid body has the hydrostatic stiffness ({i}, {j})"
+    later = sorted(mode - 6 for mode in solved if mode > 6)
+    if later == list(range(1, len(later) + 1)) and len(later) % 6 and set(later) != solved & set(range(7)):
+        return f"they run from 7 to {later[-1] + 6}, which is not a set of rigid modes like the first body's"
+    return ""
 
 
-def _report(path: Path, header_only: bool = False) -> _Run:
-    run = _Run()
-    period: float | None = None
-    block, heading, body = "", 0.0, 0
-    for line in read_lines(path):
-        if "Wave period" in line:
-            if header_only:
-                break
-            stated = _after(r"Wave period[^=]*=", line)
-            period, block = (
-                stated
-                if stated is not None
-                else -1.0
-                if re.search(r"=\s*inf", line.split("Wavenumber")[0])
-                else 0.0,
-                "",
-            )
-        elif period is None:
-            body = _header(run, line, body)
-        elif row := numbers(line):
-            if block == "radiation" and len(row) in (3, 4):
-                run.radiation[period, int(row[0]), int(row[1])] = (row[2], (*row, np.nan)[3])
-            elif block and block != "radiation" and len(row) == 3:
-                force = row[1] * np.exp(1j * np.radians(row[2]))
-                run.forces.setdefault(block, {})[period, heading, int(row[0])] = force
-        elif (angle := _after(r"Wave Heading[^:]*:", line)) is not None:
-            heading = angle
-        elif re.match(r"\s*[A-Z][A-Z-]{3,} [A-Z(]", line):  # any other title ends the block
-            block = next((kind for title, kind in _BLOCKS.items() if line.strip().startswith(title)), "")
-    return run
+def _tables(path: Path, run: Run, kind: str, modes: list[int]) -> tuple[Array, Array, Array, Array]:
+    """The first column, added mass and damping (row, mode, mode, 2), headings, and forces (row, heading, mode)."""
+    rows = {value: row for row, value in enumerate(sorted({first for first, _, _ in run.radiation}))}
+    given = run.forces.get(kind, {})
+    headings = {value: row for row, value in enumerate(sorted({heading for _, heading, _ in given}))}
+    places = {mode: place for place, mode in enumerate(modes)}
+    if len(rows) * len(modes) * max(len(modes), len(headings)) > MAX_VALUES:
+        raise InputError(f"{path}: has over {MAX_VALUES:,} coefficients; export fewer cases")
+    radiation = np.zeros((len(rows), len(modes), len(modes), 2))
+    stated = np.zeros(radiation.shape[:3], bool)
+    for (first, i, j), values in run.radiation.items():
+        if i in places and j in places:
+            radiation[rows[first], places[i], places[j]] = values
+            stated[rows[first], places[i], places[j]] = True
+    radiation = np.where(stated[..., None], radiation, radiation.swapaxes(1, 2))
+    # WAMIT leaves out what is zero by symmetry, or too small to matter. Any other gap is a lost row.
+    stated |= stated.swapaxes(1, 2)
+    size = np.nan_to_num(np.abs(radiation[..., 0])).max(axis=0)
+    radiation[~stated & (size > 1e-4 * np.diagonal(size).max())] = np.nan
+    forces = np.full((len(rows), len(headings), len(modes)), np.nan, complex)
+    column = np.array(list(rows))
+    # The tables may print their first columns to different numbers of digits.
+    nearest = {first: int(np.argmin(np.abs(column - first))) for first in {first for first, _, _ in given}}
+    for (first, heading, i), force in given.items():
+        if i in places and abs(column[nearest[first]] - first) <= 1e-4 * abs(first):
+            forces[nearest[first], headings[heading], places[i]] = force
+    return column, radiation, np.array(list(headings)), forces
 
 
-def _header(run: _Run, line: str, body: int) -> int:
-    """Take what one line before the results says, and return the body that it is about."""
-    if (stated := _after(r"Body number:\s*N\s*=", line)) is not None:
-        body = int(stated) - 1
-    run.gravity = _after("Gravity:", line) or run.gravity
-    run.length = _after("Length scale:", line) or run.length
-    if "Water depth:" in line:
-        run.depth = _after("Water depth:", line) or np.inf
-    if (x := _after(r"XBODY\s*=", line)) is not None:
-        run.position[body] = (x, _after(r"YBODY\s*=", line) or 0.0)
-    if "Volumes (VOLX" in line and (volumes := numbers(line.partition(":")[2])):
-        run.volume[body] = float(np.median(volumes))  # as WAMIT does: one is zero for an open mesh
-    if (stiffness := _after(r"C\(3,3\),C\(3,4\),C\(3,5\):", line)) is not None:
-        run.stiffness[body] = stiffness
-    if extra := _after(r"NEWMDS\s*=", line):
-        run.extra_modes[body] = int(extra)
-    return body
+def _turn(header: Header) -> Array:
+    """From the body's axes to the global ones."""
+    angle = np.radians(header.origin[3]) if header.origin else 0.0
+    return np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
 
 
-def _after(label: str, line: str) -> float | None:
-    match = re.search(rf"{label}\s*{_NUMBER}", line)
-    return float(match[1].replace(",", ".")) if match else None
+def _turned(matrix: Array, turn: Array) -> Array:
+    """In other axes. An entry is NaN only if a NaN has a part in it."""
+    spoilt = np.abs(turn) @ np.isnan(matrix) @ np.abs(turn.T) > 1e-9
+    return np.where(spoilt, np.nan, turn @ np.nan_to_num(matrix) @ turn.T)
+
+
+def _body(run: Run, index: int, start: int, rho: float, gravity: float, length: float) -> Body:
+    header = run.bodies.get(index, Header())
+    turn, origin = _turn(header), point(header.origin[:3]) if header.origin else None
+    arm, lift = (np.array(point(centre) or [np.nan] * 3) for centre in (header.weight, header.buoyancy))
+    mass, inertia = rho * (header.volume or np.nan), None
+    if len(header.mass_matrix) == 36:
+        inertia = np.reshape(header.mass_matrix, (6, 6)) * (rho / run.rho if run.rho else 1)
+        mass = inertia[2, 2]
+    elif len(header.radii) == 9 and any(header.radii):
+        radii = np.reshape(header.radii, (3, 3))
+        inertia = mass_matrix(mass, arm, mass * radii * np.abs(radii))
+    own = {(i - start + 1, j - start + 1): value for (i, j), value in run.stiffness.items()}
+    entries = header.stiffness | {
+        (i, j): value for (i, j), value in own.items() if 3 <= i <= j <= 6 and i < 6
+    }
+    both = np.kron(np.eye(2), turn)
+    scale = rho * gravity * length ** (2 + _TURNS[:, None] + _TURNS)
+    body = Body(
+        f"body{index + 1}",
+        mass=float(mass) if header.mass_matrix and mass > 0 else None,
+        volume=header.volume,
+        position=origin and origin[:2],
+        reference=origin,
+        centre_of_gravity=origin and point(origin + turn @ arm),
+        centre_of_buoyancy=origin and point(origin + turn @ lift),
+        inertia=None if inertia is None or not mass > 0 else _turned(inertia, both),
+    )
+    restoring = _turned(scale * hydrostatic(entries), both) if entries else None
+    return with_restoring(body, restoring, mass * gravity * turn @ arm)
+
+
+def _in_global_axes(hydro: Hydro, run: Run) -> Hydro:
+    """A body that is turned about z (PHIBODY) has its horizontal modes along its own axes."""
+    turns = {
+        index: _turn(header)
+        for index, header in run.bodies.items()
+        if header.origin and header.origin[3] % 360
+    }
+    if not turns:
+        return hydro
+    whole = np.eye(len(hydro.modes))
+    for row, (body, motion) in enumerate(hydro.modes):
+        for place, (other, along) in enumerate(hydro.modes):
+            if body == other and body in turns and motion // 3 == along // 3:
+                whole[row, place] = turns[body][motion % 3, along % 3]
+    hydro = replace(
+        hydro,
+        added_mass=_turned(hydro.added_mass, whole),
+        damping=_turned(hydro.damping, whole),
+        excitation=hydro.excitation @ whole.T,
+    ).noting(
+        "modes are turned from each body's axes (PHIBODY) to the global ones, where both of a pair are there"
+    )
+    return hydro.pick([mode for mode, row in zip(hydro.modes, whole, strict=True) if row @ row > 0.9999])
