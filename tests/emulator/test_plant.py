@@ -4,9 +4,9 @@ import numpy as np
 import physics
 import pytest
 
-from wecrt import load_config, simulate
+from wecrt import InputError, load_config, simulate
 from wecrt.control.damper import tuned_gain
-from wecrt.emulator.plant import Plant
+from wecrt.emulator.plant import Plant, true_model
 from wecrt.model.assumptions import make_assumptions
 from wecrt.simulation.scoring import best_damper
 
@@ -114,3 +114,54 @@ def test_an_offset_that_is_spent_is_not_scored_as_power():
     run = simulate(in_regular_wave("wavebot", 0.0, 2.5), controller=law, settle_s=15, duration_s=10)
     assert run.power.mean() > 20
     assert run.mean_power_w < 0
+
+
+SPRING = 23981.45
+
+
+def test_coulomb_friction_holds_a_small_force_and_acts_as_its_equivalent_damping():
+    held = run_plant(in_regular_wave("wavebot", 0.0, 2.5, plant__coulomb_n=60.0), 2, lambda plant: [55.0])[0]
+    assert np.abs(held).max() < 1e-6
+    velocity = run_plant(in_regular_wave("wavebot", 0.3, 2.0, device__coulomb_n=100.0), 20)[1]
+    speed = amplitude(velocity[-200:]).item()
+    expected = physics.damped(physics.wavebot, np.pi, 0.15, 4 * 100 / (np.pi * speed), 0.0)[0]
+    assert speed == pytest.approx(expected.item(), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "flaw, balance",
+    [
+        ({"force_gain": 1.3, "force_bias_n": -200.0}, lambda x: (SPRING * x + 200) / 1.3),
+        ({"softening_m": 0.3}, lambda x: SPRING * 0.3 * np.tanh(x / 0.3)),
+        ({"cogging_n": 300.0, "cogging_pitch_m": 0.6}, lambda x: SPRING * x + 300 * np.sin(x * np.pi / 0.3)),
+        ({"stiffness_step": [5.0, 0.85]}, lambda x: 0.85 * SPRING * x),
+    ],
+)
+def test_a_steady_force_settles_where_each_flaw_balances_it(flaw, balance):
+    config = in_regular_wave("wavebot", 0.0, 2.5, plant=flaw | {"substeps": 2})
+    position = run_plant(config, 30, lambda plant: [3000.0])[0]
+    assert balance(position[-1]) == pytest.approx(3000, rel=2e-3)
+
+
+def test_force_and_velocity_lag_by_their_time_constants_and_sensors_read_off():
+    flaws = {"force_lag_s": 0.02, "velocity_lag_s": 0.01, "position_offset_m": 0.002, "noise_scale": 0.0}
+    plant = Plant(in_regular_wave("wavebot", 0.0, 2.5, plant=flaws | {"velocity_offset_m_s": 0.003}))
+    plant.write([1000.0])
+    plant.advance(10)
+    assert plant.force == pytest.approx(1000 * (1 - np.exp(-1)))
+    plant.advance(100)
+    earlier = plant.velocity
+    plant.advance(5)
+    sample = plant.sample(0)
+    assert sample.velocity - 0.003 == pytest.approx(earlier, rel=2e-3)
+    assert sample.position - 0.002 == pytest.approx(plant.position)
+
+
+def test_each_unit_can_be_wrong_in_its_own_way():
+    omega, far_apart = np.array([np.pi]), {"array.positions_m": [[0.0, 0.0], [50.0, 0.0]]}
+    wrong = {"plant.mass_scale": [1.0, 1.2], "plant.stiffness_scale": [0.8, 1.0]}
+    impedance = 1 / np.diag(true_model(load_config("wavebot", far_apart | wrong)).admittance(omega)[0])
+    added = [-0.2 * SPRING / (np.pi * 1j), 0.2 * 1640.02 * np.pi * 1j]
+    assert impedance == pytest.approx(physics.wavebot(np.pi)[0].item() + np.array(added), rel=1e-4)
+    with pytest.raises(InputError, match="plant.mass_scale has 2 values"):
+        load_config("wavebot", wrong)

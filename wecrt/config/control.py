@@ -35,6 +35,9 @@ class Mpc(Section):
     margin_sigmas: float = key(
         3.0, "", "Distance kept from limits, in forecast standard deviations.", ge=0, le=20
     )
+    calibrate: bool = key(
+        True, "", "Learn the plant while `mpc` runs, with a faint probe, and follow the sea."
+    )
     terminal_cost: bool = key(True, "", "Value the motion that is left at the end of the horizon.")
     max_iterations: int = key(200, "", "The solver's budget for one tick.", ge=1, le=100_000)
 

@@ -52,6 +52,8 @@ class Device(Section):
     mass_kg: float = key(..., "kg", "Mass plus added mass at infinite frequency.", ge=1e-3, le=1e10)
     stiffness_n_m: float = key(..., "N/m", "Hydrostatic stiffness S.", ge=1e-3, le=1e11)
     friction_n_s_m: float = key(0.0, "N s/m", "Linear friction.", ge=0, le=1e11)
+    coulomb_n: float = key(0.0, "N", "Coulomb friction.", ge=0, le=1e10)
+    drag_n_s2_m2: float = key(0.0, "N s²/m²", "Quadratic drag.", ge=0, le=1e10)
     surface_damping_n_s_m: float = key(
         0.0,
         "N s/m",

@@ -106,6 +106,9 @@ class Config(Section):
             raise ValueError(
                 "limits.relative_heave_m needs device.surface_damping_n_s_m; use limits.stroke_m"
             )
+        for name in ("mass_scale", "stiffness_scale", "force_gain"):
+            if isinstance(scales := getattr(self.plant, name), list) and len(scales) != self.units:
+                raise ValueError(f"plant.{name} has {len(scales)} values; give one, or {self.units}")
         if self.loop.delay_s > 25 * self.loop.period_s:
             raise ValueError("loop.delay_s is more than 25 ticks; check that it is in seconds")
         return self

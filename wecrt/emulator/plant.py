@@ -1,7 +1,6 @@
 """The true plant: the buoys in their waves, on a clock finer than the tick, seen through sensors."""
 
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,8 @@ import numpy as np
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 from wecrt.config.schema import Config
+from wecrt.emulator.nonlinear import NonlinearForce
+from wecrt.model.correction import corrected, with_force_lag, with_states
 from wecrt.model.device import Mismatch, Model, build_model
 from wecrt.model.discrete import hold, state_sizes
 from wecrt.model.wave_force import wave_force
@@ -20,8 +21,20 @@ _PREPARED = 20  # substeps in the longest stride that is made ahead
 
 def true_model(config: Config) -> Model:
     plant = config.plant
-    mismatch = Mismatch(plant.mass_scale, plant.stiffness_scale, plant.damping_scale)
-    return build_model(config.device, config.pto, config.array, mismatch)
+    # One value scales the coupling between units too; a list changes each unit's own term.
+    (mass, masses), (stiffness, stiffnesses) = (
+        (1.0, np.array(scale)) if isinstance(scale, list) else (scale, 1.0)
+        for scale in (plant.mass_scale, plant.stiffness_scale)
+    )
+    model = build_model(
+        config.device, config.pto, config.array, Mismatch(mass, stiffness, plant.damping_scale)
+    )
+    more_mass, more_stiffness = (
+        np.diag(model.mass) * (masses - 1),
+        np.diag(model.stiffness) * (stiffnesses - 1),
+    )
+    model = corrected(model, more_mass, 0.0, more_stiffness, plant.force_gain)
+    return with_force_lag(model, 1 / plant.force_lag_s) if plant.force_lag_s else model
 
 
 @dataclass(frozen=True)
@@ -51,17 +64,21 @@ def true_delay(config: Config) -> float:
 
 
 class Plant:
-    """Starts at rest. Exact for the linear part; drag, end stops and lost buoyancy are held over each substep."""
+    """Starts at rest. Exact for the linear part; the other forces are held over each substep."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, start_s: float = 0.0) -> None:
         self.config = config
-        self.model = model = true_model(config)
+        model = true_model(config)
+        measured = model.velocity
+        if config.plant.velocity_lag_s:
+            model, measured = with_states(model, 1 / config.plant.velocity_lag_s, model.velocity)
+        self.model = model
         self.waves = true_wave_force(config)
         self.units = units = config.units
         self.substeps = config.plant.substeps
         self.step_s = config.loop.period_s / self.substeps
         self._delay = round(true_delay(config) / self.step_s)
-        self._nonlinear = _nonlinear_force(config, self.step_s)
+        self._nonlinear = NonlinearForce(config, model, self.step_s)
         self._rng = np.random.default_rng([config.plant.seed, 1])
 
         size = state_sizes(model, config.limits.force_n)
@@ -69,10 +86,13 @@ class Plant:
         self._phi, early, late = hold(model.a * size / size[:, None], inputs, self.step_s)
         self._held, self._early, self._late = (early + late)[:, :units], early[:, units:], late[:, units:]
         self._outputs = np.vstack([model.position, model.velocity, model.force]) * size
+        self._measured = measured * size
+        self._nudge = self._early + self._late  # the state's answer to a force held over a substep
+        self._grip = 1 / np.diag(self._outputs[units : 2 * units] @ self._nudge)
         self._strides: dict[int, Array] = {}
 
         self._x = np.zeros(len(size))
-        self._count = 0
+        self._count = round(start_s / self.step_s)
         self._setpoint = np.zeros(units)
         self._in_transit: deque[tuple[int, Array]] = deque()
         self._wave_start, self._wave = 0, np.zeros((0, units))
@@ -94,7 +114,8 @@ class Plant:
 
     def write(self, force: Array) -> None:
         """Set the force; it acts after the link's delay, and holds."""
-        self._in_transit.append((self._count + self._delay, np.array(force, dtype=float)))
+        bias = self.config.plant.force_bias_n / np.asarray(self.config.plant.force_gain)
+        self._in_transit.append((self._count + self._delay, np.asarray(force, dtype=float) + bias))
 
     def release(self) -> None:
         self._in_transit.clear()
@@ -104,8 +125,11 @@ class Plant:
         """What the sensors read now."""
         plant, sensors = self.config.plant, self.config.sensors
         noise = plant.noise_scale * self._rng.standard_normal((2, self.units))
-        position = _quantise(self.position + sensors.position_noise_m * noise[0], plant.position_step_m)
-        velocity = _quantise(self.velocity + sensors.velocity_noise_m_s * noise[1], plant.velocity_step_m_s)
+        velocity = self._measured @ self._x if plant.velocity_lag_s else self.velocity
+        position = self.position + (sensors.position_noise_m * noise[0] + plant.position_offset_m)
+        velocity = velocity + (sensors.velocity_noise_m_s * noise[1] + plant.velocity_offset_m_s)
+        position = _quantise(position, plant.position_step_m)
+        velocity = _quantise(velocity, plant.velocity_step_m_s)
         return Sample(seq, self.t, position, velocity, self.force, energy=self.energy)
 
     def advance_to(self, t: float) -> None:
@@ -118,38 +142,52 @@ class Plant:
                 self._setpoint = self._in_transit.popleft()[1]
             until = min(end, self._in_transit[0][0]) if self._in_transit else end
             count = min(until - self._count, self.substeps)
-            self._stride(count if self._stays_linear(count) else 1)
+            if self._nonlinear.absent(self.t, self.position, self.velocity, count * self.step_s):
+                self._stride(count)
+            else:
+                self._substeps(count)
 
-    def _stays_linear(self, count: int) -> bool:
-        """Lost buoyancy alone is worth single substeps only when the deck is about to go under."""
-        plant = self.config.plant
-        if plant.drag_n_s2_m2 or plant.end_stop_m:
-            return False
-        if not plant.submerged_m:
-            return True
-        lowest = self.position - 2 * count * self.step_s * np.abs(self.velocity)
-        return min(lowest.tolist()) > -0.9 * plant.submerged_m
-
-    def _stride(self, count: int) -> None:
-        """Several substeps under one setpoint, in one matrix product."""
+    def _waves_ahead(self, count: int) -> Array:
         if self._count + count >= self._wave_start + len(self._wave):
             self._fetch_waves()
         first = self._count - self._wave_start
-        wave = self._wave[first : first + count + 1]
-        if self._nonlinear and count == 1:
-            wave = wave + self._nonlinear(self.position, self.velocity)
+        return self._wave[first : first + count + 1]
+
+    def _stride(self, count: int) -> None:
+        """Several substeps under one setpoint, in one matrix product."""
+        wave = self._waves_ahead(count)
         if count not in self._strides:
             self._strides[count] = self._lift(count)
         result = self._strides[count] @ np.concatenate([self._x, self._setpoint, wave.ravel()])
         self._x = result[: len(self._x)]
-        signals = result[len(self._x) :].reshape(count + 1, 3, self.units)
+        self._account(result[len(self._x) :].reshape(count + 1, 3, self.units))
+
+    def _substeps(self, count: int) -> None:
+        """One at a time, with the nonlinear forces."""
+        wave, units, coulomb = self._waves_ahead(count), self.units, self._nonlinear.coulomb
+        driven = wave[:-1] @ self._early.T + wave[1:] @ self._late.T + self._held @ self._setpoint
+        to_position, to_velocity = self._outputs[:units], self._outputs[units : 2 * units]
+        states = [x := self._x]
+        for k in range(count):
+            force = self._nonlinear(self.t + k * self.step_s, to_position @ x, to_velocity @ x)
+            x = self._phi @ x + driven[k] + self._nudge @ force
+            if coulomb:  # what would hold it still, up to the most that friction can give
+                x -= self._nudge @ np.minimum(np.maximum(self._grip * (to_velocity @ x), -coulomb), coulomb)
+            states.append(x)
+        signals = (np.array(states) @ self._outputs.T).reshape(count + 1, 3, units)
+        signals[:, 2] += self.model.force_direct @ self._setpoint
+        self._x = x
+        self._account(signals)
+
+    def _account(self, signals: Array) -> None:
+        """Take in the position, velocity and force at the present substep and at each new one."""
         position, force = signals[:, 0], signals[:, 2]
         self.energy = self.energy - 0.5 * ((force[1:] + force[:-1]) * (position[1:] - position[:-1])).sum(
             axis=0
         )
         np.maximum(self.peak, np.abs(signals).max(axis=0), out=self.peak)
         self.position, self.velocity, self.force = signals[-1]
-        self._count += count
+        self._count += len(signals) - 1
 
     def _lift(self, count: int) -> Array:
         """From [state, setpoint, wave forces] to the last state and the outputs at every substep."""
@@ -167,27 +205,3 @@ class Plant:
 
 def _quantise(value: Array, step: float) -> Array:
     return np.round(value / step) * step if step else value
-
-
-def _nonlinear_force(config: Config, step: float) -> Callable[[Array, Array], Array] | None:
-    plant = config.plant
-    if not (plant.drag_n_s2_m2 or plant.end_stop_m or plant.submerged_m):
-        return None
-    mass = plant.mass_scale * config.device.mass_kg
-    rate = 0.25 / step  # the stiffest stop that this clock integrates stably
-
-    def force(position: Array, velocity: Array) -> Array:
-        drag = plant.drag_n_s2_m2 * np.abs(velocity)
-        total = (
-            -drag / (1 + drag * step / mass) * velocity
-        )  # implicit, so that no drag can reverse the motion
-        if plant.end_stop_m:
-            depth, side = np.abs(position) - plant.end_stop_m, np.sign(position)
-            push = mass * rate * (rate * depth + side * velocity)
-            total -= side * np.where(depth > 0, np.maximum(push, 0.0), 0.0)
-        if plant.submerged_m:  # takes back the spring's force beyond that depth, at the substep's middle
-            under = np.minimum(position + velocity * step / 2 + plant.submerged_m, 0.0)
-            total += plant.stiffness_scale * config.device.stiffness_n_m * under
-        return total
-
-    return force

@@ -1,0 +1,47 @@
+"""The plant's forces that no linear model has. Each is held over one substep."""
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.config.schema import Config
+from wecrt.model.device import Model
+
+
+class NonlinearForce:
+    def __init__(self, config: Config, model: Model, step: float) -> None:
+        self._plant = plant = config.plant
+        self._step, self._mass, self._spring = step, np.diag(model.mass), np.diag(model.stiffness)
+        self._drag = config.device.drag_n_s2_m2 + plant.drag_n_s2_m2
+        self.coulomb = config.device.coulomb_n + plant.coulomb_n
+        self._always = any((self._drag, self.coulomb, plant.end_stop_m, plant.cogging_n, plant.softening_m))
+
+    def absent(self, t: float, position: Array, velocity: Array, seconds: float) -> bool:
+        """Over the next `seconds`. Lost buoyancy counts only when the deck is about to go under."""
+        plant = self._plant
+        if self._always or (plant.stiffness_step and t + seconds > plant.stiffness_step[0]):
+            return False
+        if not plant.submerged_m:
+            return True
+        return min((position - 2 * seconds * np.abs(velocity)).tolist()) > -0.9 * plant.submerged_m
+
+    def __call__(self, t: float, position: Array, velocity: Array) -> Array:
+        """All but Coulomb friction, which depends on where the substep would otherwise end."""
+        plant, step, mass = self._plant, self._step, self._mass
+        middle = position + velocity * (step / 2)
+        drag = self._drag * np.abs(velocity)
+        total = -drag / (1 + drag * step / mass) * velocity  # implicit, so that it cannot reverse the motion
+        if plant.end_stop_m:
+            rate = 0.25 / step  # the stiffest stop that this clock integrates stably
+            depth, side = np.abs(position) - plant.end_stop_m, np.sign(position)
+            push = mass * rate * (rate * depth + side * velocity)
+            total -= side * np.where(depth > 0, np.maximum(push, 0.0), 0.0)
+        if plant.cogging_n:
+            total -= plant.cogging_n * np.sin(2 * np.pi / plant.cogging_pitch_m * middle)
+        stretch = middle  # what a linear spring would need, to give the true force
+        if plant.submerged_m:
+            stretch = np.maximum(stretch, -plant.submerged_m)
+        if plant.softening_m:
+            stretch = plant.softening_m * np.tanh(stretch / plant.softening_m)
+        if plant.stiffness_step and t >= plant.stiffness_step[0]:
+            stretch = plant.stiffness_step[1] * stretch
+        return total + self._spring * (middle - stretch)
