@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,6 +18,13 @@ from wecrt.config.section import Section
 from wecrt.text.file import MEGABYTE, read_text
 
 LIMIT_BYTES = 16 * MEGABYTE
+MOST_EXTENDS = 16
+MOST_KEYS = 50_000
+MOST_PARTS = 8  # of a dotted key
+MOST_DEPTH = 16  # of tables and lists within each other
+_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_PART}\.){{{MOST_PARTS}}}", re.MULTILINE)
+_KEY = re.compile(r"""=|^[ \t\[]++[A-Za-z_"']|^\[[^,\n]*+$""", re.MULTILINE)
 _SHIPPED = Path(hil_configs.__file__).parent
 
 Table = dict[str, Any]
@@ -59,12 +67,41 @@ def parse_setting(text: str) -> tuple[str, object]:
     if not (dotted and equals and value):
         raise InputError(f"--set {text}: write it as KEY=VALUE, such as sea.hs_m=1.5")
     try:
-        return dotted, tomllib.loads(f"value = {value}")["value"]
+        return dotted, _parse(f"value = {value}", f"--set {dotted:.80}")["value"]
     except (ValueError, RecursionError):
         return dotted, None if value.lower() == "none" else value
 
 
+def _parse(text: str, label: str) -> Table:
+    """TOML within the limits. The parser's time and memory grow with the square of a key's parts."""
+    if long := _LONG_KEY.search(text):
+        line = text.count("\n", 0, long.end()) + 1
+        raise InputError(f"{label}, line {line}: a key has over {MOST_PARTS} dotted parts; correct it")
+    if next(islice(_KEY.finditer(text), MOST_KEYS, None), None):
+        raise InputError(f"{label}: over the limit of {MOST_KEYS:,} keys and tables; is it a config?")
+    data = tomllib.loads(text)
+    _check_values(data, label, "", 0)
+    return data
+
+
+def _check_values(node: object, label: str, key: str, depth: int) -> None:
+    if depth > MOST_DEPTH:
+        raise InputError(f"{label}: {key:.80} is nested over {MOST_DEPTH} deep; correct it")
+    if isinstance(node, dict):
+        for name, child in node.items():
+            _check_values(child, label, f"{key}.{name:.80}".lstrip("."), depth + 1)
+    elif isinstance(node, list):
+        for child in node:
+            _check_values(child, label, key, depth + 1)
+    elif isinstance(node, str) and "\0" in node:
+        raise InputError(f"{label}: {key} holds a NUL character; remove it")
+    elif isinstance(node, int) and node.bit_length() > 1000:  # past any float
+        raise InputError(f"{label}: {key} is too large a number; correct it")
+
+
 def _locate(name: str, folder: Path) -> Path:
+    if "\0" in name:
+        raise InputError(f"{name!r}: no file can have this name; check the path")
     if name in shipped_names():
         return _SHIPPED / f"{name}.toml"
     path = folder / os.path.expanduser(name)
@@ -79,8 +116,12 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
     text = read_text(path, LIMIT_BYTES)
     if path.resolve() in extended_by:
         raise InputError(f"{path}: `extends` leads back to this file; remove it from one of them")
+    if len(extended_by) > MOST_EXTENDS:
+        raise InputError(
+            f"{extended_by[0]}: its chain of `extends` passes the limit of {MOST_EXTENDS} files; merge some"
+        )
     try:
-        data = tomllib.loads(text)
+        data = _parse(text, str(path))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     version = data.get("version")
@@ -101,7 +142,7 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
 
 
 def _syntax_hint(text: str, message: str) -> str:
-    found = re.search(r"line (\d+)", message)
+    found = re.search(r"\(at line (\d+), column \d+\)$", message)
     line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
     if re.search(r"=\s*-?\d+,\d", line):
         cure = "write decimals with a point"
@@ -135,6 +176,8 @@ def _merge(base: Table, top: Table) -> Table:
 
 def _assign(data: Table, dotted: str, value: object) -> None:
     *tables, last = dotted.split(".")
+    if len(tables) >= MOST_PARTS:
+        raise InputError(f"{dotted:.80}: a key has over {MOST_PARTS} dotted parts; correct it")
     for name in tables:
         data = data.setdefault(name, {})
         if not isinstance(data, dict):
@@ -161,7 +204,7 @@ def _explain(problem: Any) -> str:
         field = section.model_fields.get(name)
         section = (field and section_in(field.annotation)) or section
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {dotted}: {_cure_for_unknown(names[-1], section)}"
+        return f"unknown key {dotted:.200}: {_cure_for_unknown(names[-1], section)}"
     if problem["type"] == "value_error":
         return f"{dotted}: {problem['ctx']['error']}".removeprefix(": ")
     field = section.model_fields.get(names[-1]) if names else None
