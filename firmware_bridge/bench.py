@@ -24,6 +24,7 @@ class Sample:
     force: Vector | None = None  # measured, where the bench has it
     fault: str | None = None  # the bench's own complaint, in words
     energy: Vector | None = None  # absorbed since the start, where the bench meters it; for reports only
+    starting: bool = False  # a drive is enabled, but gives no force yet: it is finding its motor's phase
 
 
 class Bench(Protocol):
@@ -44,6 +45,10 @@ class Bench(Protocol):
     def clear_faults(self) -> None:
         """Have the next `read` clear the drives' latched faults, with their outputs off. Most have none."""
         return
+
+    def waited(self, slots: int) -> int:
+        """For how many of the slots that the loop just missed the bench stood still too. No real one does."""
+        return 0
 
     def close(self) -> None:
         """Release the force and let go of the link. Never raises, and may be called twice."""
