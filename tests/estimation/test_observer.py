@@ -1,6 +1,7 @@
 """The observer, on the plant's noisy samples, against the truth that it never sees."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -128,8 +129,9 @@ def test_doubling_agrees_with_scipy():
 @pytest.mark.parametrize("threaded", [False, True])
 def test_a_background_result_arrives_on_the_same_tick_however_it_is_run(threaded):
     background = Background(threaded)
-    job = background.submit(lambda: 1 / 0)
+    job = background.submit("a division", partial(divmod, 1, 0))
     background.start_waiting()
     assert isinstance(job.future.exception(timeout=60), ZeroDivisionError)
     assert [job.ready() for _ in range(SETTLE_TICKS)] == [False] * (SETTLE_TICKS - 1) + [True]
+    assert job.result() is None
     background.close()

@@ -4,7 +4,7 @@ Samples are one lead time apart, and the newest is always this tick's. A fit bec
 latest samples to the whole forecast, so a tick only multiplies; fits run in the background.
 """
 
-import logging
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,10 +12,9 @@ from scipy.linalg import toeplitz
 
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background, Job
+from wecrt.config.laws import Autoregression
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
-
-log = logging.getLogger(__name__)
 
 MOST_SAMPLES = 6000  # over all units, in one fit: bounds its time
 SAMPLES_PER_COEFFICIENT = 6  # before the first fit; until then the observer's forecast stands
@@ -63,6 +62,17 @@ def predictor(ar: Array, ma: Array, taps: int, ahead: int) -> Array:
     return np.linalg.solve(toeplitz(covariance[:taps]) + RIDGE * np.eye(taps), future).T
 
 
+def _fit(kind: str, config: Autoregression, series: Array, taps: int, ahead: int) -> Array | None:
+    """None where there is nothing to fit, as in still water."""
+    try:
+        if kind == "arma":
+            return predictor(*fit_arma(series, config.order, config.ma_order), taps, ahead)
+        forgetting = config.forgetting if kind == "ar-ff" else 1.0
+        return predictor(fit_ar(series, config.order, forgetting), np.zeros(0), taps, ahead)
+    except np.linalg.LinAlgError:
+        return None
+
+
 class Autoregressive:
     def __init__(self, assumed: Assumptions, background: Background, kind: str) -> None:
         self._config = config = assumed.config.autoregression
@@ -80,20 +90,19 @@ class Autoregressive:
         self._lags = self._stride * np.arange(samples)
         self._refit_ticks = round(assumed.peak_period / 2 / self._period)
         self._count, self._due, self._t = 0, self._first_fit, -self._period
-        self._job: Job[Array] | None = None
+        self._job: Job[Array | None] | None = None
         self._predictor: Array | None = None
+        background.prepare(__name__)
 
     def forecast(self, estimate: Estimate) -> Array:
         self._remember(estimate)
         if self._job and self._job.ready():
-            job, self._job = self._job, None
-            try:
-                self._predictor = job.future.result()
-            except np.linalg.LinAlgError as error:  # as in still water
-                log.debug("the forecaster keeps its last fit: %s", error)
+            fitted, self._job = self._job.result(), None
+            self._predictor = self._predictor if fitted is None else fitted
         if self._job is None and self._count >= self._due:
             series = self._latest(min(self._count // self._stride, len(self._lags)))[::-1]
-            self._job = self._background.submit(lambda: self._fit(series))
+            work = partial(_fit, self._kind, self._config, series, self._taps, self._ahead)
+            self._job = self._background.submit("the forecaster's new fit", work)
             self._due = self._count + self._refit_ticks
         if self._predictor is None or self._count < self._taps * self._stride:
             return estimate.forecast
@@ -111,14 +120,3 @@ class Autoregressive:
 
     def _latest(self, samples: int) -> Array:
         return self._history.take(self._count - 1 - self._lags[:samples], axis=0, mode="wrap")
-
-    def _fit(self, series: Array) -> Array:
-        config = self._config
-        if self._kind == "arma":
-            ar, ma = fit_arma(series, config.order, config.ma_order)
-        else:
-            ar, ma = (
-                fit_ar(series, config.order, config.forgetting if self._kind == "ar-ff" else 1.0),
-                np.zeros(0),
-            )
-        return predictor(ar, ma, self._taps, self._ahead)

@@ -1,9 +1,13 @@
 """Learning the wave force's spectrum from the observer's own estimates."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.estimation.shaping import Shaping
+from wecrt.model.assumptions import Assumptions
 
 WINDOW_PERIODS = 16
 HOP_PERIODS = 4
@@ -11,60 +15,72 @@ REFINEMENTS, STEP = 20, 0.25
 KEPT_IN_STEP = 0.05  # of the plainer fit, which also covers frequencies that were not measured
 
 
-class Spectrogram:
-    """A running cross-spectrum of the estimated forces. `add` runs in the tick; `fit` runs away from it."""
+class Window:
+    """The latest stretch of the estimated forces. `add` runs in the tick."""
 
-    def __init__(self, shaping: Shaping, period: float, peak_period: float, memory_periods: float) -> None:
-        top = shaping.poles[-1].imag
-        self._every = max(1, int(1.0 / top / period))  # ticks averaged into one sample
-        self._step = self._every * period
-        self._length = round(WINDOW_PERIODS * peak_period / self._step)
-        self._hop = round(HOP_PERIODS * peak_period / self._step)
-        self._forget = np.exp(-HOP_PERIODS / memory_periods)
-        omega = 2 * np.pi * np.fft.rfftfreq(self._length, self._step)
-        self._bins = slice(1, int(np.searchsorted(omega, 1.3 * top)))
-        self.omega = omega[self._bins]
-        self._shaping = shaping
-        self._humps = shaping.humps(self.omega)
-        self._history = np.zeros((self._length, shaping.units))
+    def __init__(self, every: int, length: int, hop: int, units: int) -> None:
+        self._every, self._hop = every, hop  # ticks averaged into one sample; samples between two windows
+        self._history = np.zeros((length, units))
         self._ticks = 0
-        self._sum = np.zeros((len(self.omega), shaping.units, shaping.units), dtype=complex)
-        self._weight = 0.0
-        self.windows = 0
-        self._guess = np.zeros(len(self.omega))
-
-    def guess(self, omega: Array, variance: Array) -> None:
-        """The first guess, blurred, since the real sea will differ. Data outweighs it within a few windows."""
-        blur = np.exp(-0.5 * (np.log(self.omega[:, None] / omega) / 0.1) ** 2) + 1e-300
-        self._guess = blur / blur.sum(axis=0) @ variance / (self.omega[1] - self.omega[0])
 
     def add(self, force: Array) -> bool:
         """Take one tick's estimate. True when a new window is ready."""
         sample, phase = divmod(self._ticks, self._every)
         self._ticks += 1
         if phase == 0:
-            self._history[sample % self._length] = force
+            self._history[sample % len(self._history)] = force
         else:
-            self._history[sample % self._length] += force
+            self._history[sample % len(self._history)] += force
         return phase == self._every - 1 and (sample + 1) % self._hop == 0
 
-    def window(self) -> Array:
+    def extend(self, forces: Array) -> list[Array]:
+        """Take many ticks' forces, and give the windows that became ready."""
+        return [self.latest() for force in forces if self.add(force)]
+
+    def latest(self) -> Array:
         """The newest samples, oldest first."""
         count = self._ticks // self._every
         return np.roll(self._history, -count, axis=0)[-count:] / self._every
 
-    def absorb(self, window: Array) -> None:
+
+class Spectrogram:
+    """A running cross-spectrum of the forces, worked on away from the tick."""
+
+    def __init__(self, assumed: Assumptions, shaping: Shaping) -> None:
+        top, period = shaping.poles[-1].imag, assumed.discrete.period
+        self._every = max(1, int(1.0 / top / period))
+        self._step = self._every * period
+        self._length = round(WINDOW_PERIODS * assumed.peak_period / self._step)
+        self._hop = round(HOP_PERIODS * assumed.peak_period / self._step)
+        self._forget = np.exp(-HOP_PERIODS / assumed.config.observer.memory_periods)
+        omega = 2 * np.pi * np.fft.rfftfreq(self._length, self._step)
+        self._bins = slice(1, int(np.searchsorted(omega, 1.3 * top)))
+        self.omega = omega[self._bins]
+        self._shaping = shaping
+        self._humps = shaping.humps(self.omega)
+        self._sum = np.zeros((len(self.omega), shaping.units, shaping.units), dtype=complex)
+        self._weight = 0.0
+        self.windows = 0
+        # The first guess is blurred, since the real sea will differ. Data outweighs it within a few windows.
+        blur = np.exp(-0.5 * (np.log(self.omega[:, None] / assumed.omega) / 0.1) ** 2) + 1e-300
+        self._guess = blur / blur.sum(axis=0) @ assumed.variance / (self.omega[1] - self.omega[0])
+
+    def new_window(self) -> Window:
+        return Window(self._every, self._length, self._hop, self._shaping.units)
+
+    def absorbing(self, window: Array) -> Self:
         taper = np.kaiser(len(window), 7.0)  # leakage would hide the steep flanks that forecasts rest on
         lines = np.fft.rfft(window * taper[:, None], self._length, axis=0)[self._bins]
         density = lines[:, :, None] * lines.conj()[:, None, :] * self._step / (np.pi * taper @ taper)
         weight = (len(window) / self._length) ** 6  # the first, short windows are blurred: let them fade fast
-        self._sum = self._forget * self._sum + weight * density
-        self._weight = self._forget * self._weight + weight
-        self.windows += 1
+        after = copy.copy(self)
+        after._sum = self._forget * self._sum + weight * density
+        after._weight, after.windows = self._forget * self._weight + weight, self.windows + 1
+        return after
 
     def fit(self, broadband: float, least_variance: float) -> tuple[Array, float]:
         """The intensity of the shaping filter's noise, and the variance of the force on a unit."""
-        units = self._history.shape[1]
+        units = self._shaping.units
         trust = 1 - 0.3**self.windows
         cross = trust * self._sum / (self._weight or 1.0) + (1 - trust) * self._guess[:, None, None] * np.eye(
             units

@@ -1,6 +1,9 @@
-"""What the observer and controllers are designed from: the config, its model, and a guess at the sea."""
+"""What the observer and controllers are designed from: the config, its model, and a guess at the sea.
 
-from dataclasses import dataclass
+Calibration revises the model and the sea while the loop runs.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +14,7 @@ from wecrt.config.device import Layout
 from wecrt.config.schema import Config
 from wecrt.model.device import Model, build_model
 from wecrt.model.discrete import Discrete, discretise
+from wecrt.model.flaws import Doubt, Flaws
 from wecrt.model.wave_force import force_lines
 
 LARGE_ARRAY = 8  # units, past which plans and filters are coarser by default
@@ -24,10 +28,19 @@ class Assumptions:
     discrete: Discrete
     omega: Array  # the guessed sea's frequencies, rad/s
     variance: Array  # and the wave force's variance at each, N²
+    nominal: Model  # the config's linear model, which `flaws` turn into `model`
+    flaws: Flaws
+    doubt: Doubt | None = None  # until the model has been measured
+    first_period: float | None = None  # the first guess at the peak period, once the sea has been revised
 
     @cached_property
     def peak_period(self) -> float:
-        """Of the guessed wave force. A weighted mean, since a measured spectrum's highest bin jumps about."""
+        """The time scale of every horizon, band and window, which stay as they started."""
+        return self.first_period or self.sea_period
+
+    @cached_property
+    def sea_period(self) -> float:
+        """Of the wave force's peak. A weighted mean, since a measured spectrum's highest bin jumps about."""
         density = self.variance / self.omega  # lines are evenly spaced in log frequency
         weight = self.variance * (density / density.max()) ** 3
         return 2 * np.pi / float(np.average(self.omega, weights=weight))
@@ -38,7 +51,7 @@ class Assumptions:
         if given := self.config.observer.band_rad_s:
             return given[0], given[1]
         peak = 2 * np.pi / self.peak_period
-        resonance = float(np.sqrt(np.trace(self.model.stiffness) / np.trace(self.model.mass)))
+        resonance = float(np.sqrt(np.trace(self.nominal.stiffness) / np.trace(self.nominal.mass)))
         return 0.5 * peak, min(float(np.clip(2 * resonance, 3 * peak, 6 * peak)), 1 / self.discrete.period)
 
     @cached_property
@@ -66,6 +79,17 @@ class Assumptions:
         """A unit's velocity per force on itself, at the frequencies of `binned_sea`."""
         return np.einsum("wii->w", self.model.admittance(self.binned_sea()[0])) / self.model.units
 
+    @cached_property
+    def creep(self) -> Array:
+        """The speed under which the direction of Coulomb friction is not known, or turns within a tick."""
+        noise = self.config.each("sensors.velocity_noise_m_s")
+        return self.flaws.coulomb * self.discrete.period / np.diag(self.model.mass) + 3 * noise + 1e-5
+
+    def with_flaws(self, flaws: Flaws) -> "Assumptions":
+        model, loop = flaws.applied(self.nominal), self.config.loop
+        discrete = discretise(model, loop.period_s, loop.delay_s + flaws.delay_s, self.config.limits.force_n)
+        return replace(self, model=model, discrete=discrete, flaws=flaws)
+
 
 def make_assumptions(config: Config) -> Assumptions:
     force = config.limits.force_n
@@ -77,12 +101,29 @@ def make_assumptions(config: Config) -> Assumptions:
         raise InputError("device.excitation is not finite in this sea; check its denominator")
     if variance.sum() < (1e-6 * force) ** 2:  # still water: be ready for modest waves at its frequencies
         variance = np.full(len(omega), (0.01 * force) ** 2 / len(omega))
-    assumed = Assumptions(
-        config, model, discretise(model, config.loop.period_s, config.loop.delay_s, force), omega, variance
-    )
+    discrete = discretise(model, config.loop.period_s, config.loop.delay_s, force)
+    assumed = Assumptions(config, model, discrete, omega, variance, model, Flaws.none(config.units))
     if assumed.peak_period < 12 * config.loop.period_s:
         raise InputError(
             f"waves of {assumed.peak_period:.2g} s are too fast for a tick of {config.loop.period_s:g} s; "
             "shorten loop.period_s"
         )
-    return assumed
+    return _with_friction(assumed) if config.device.coulomb_n or config.device.drag_n_s2_m2 else assumed
+
+
+def _with_friction(assumed: Assumptions) -> Assumptions:
+    """Linearised for the speed that the MPC would reach in the guessed sea."""
+    config, (omega, variance), impedance = assumed.config, assumed.binned_sea(), 1 / assumed.hull_admittance
+    each, limits = np.ones(config.units), config.limits
+    flaws = replace(
+        assumed.flaws, coulomb=config.device.coulomb_n * each, drag=config.device.drag_n_s2_m2 * each
+    )
+    stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
+    reach = np.sqrt(variance @ np.abs(impedance) ** -2.0 * (1 + limits.force_n**2 / 2 / variance.sum()))
+    speed = most = min(
+        float(reach), stroke / 2 * np.average(omega, weights=variance), (limits.speed_m_s or np.inf) / 2
+    )
+    for _ in range(5):  # the conjugate optimum, whose friction depends on its own speed
+        resistance = np.abs(impedance.real) + flaws.at_speed(speed * each).linear_damping[0]
+        speed = float(np.clip(np.sqrt(variance @ (2 * resistance) ** -2.0), most / 20, most))
+    return assumed.with_flaws(flaws.at_speed(speed * each))

@@ -51,7 +51,7 @@ def state_sizes(model: Model, force: float) -> Array:
     return np.where(size > 0, size, 1.0)
 
 
-def discretise(model: Model, period: float, delay: float, force: float) -> Discrete:
+def discretise(model: Model, period: float, delay: float | Array, force: float) -> Discrete:
     """The coupled system as a whole. `force` is a typical force, and sets only the scaling."""
     n, units = model.b.shape
     size = state_sizes(model, force)
@@ -61,10 +61,12 @@ def discretise(model: Model, period: float, delay: float, force: float) -> Discr
     b = np.vstack([model.b / size[:, None], model.force_direct / force])
     phi, e0, e1 = hold(a, np.vstack([model.e / size[:, None], np.zeros((units, units))]), period)
 
-    ticks = round(delay / period, 9)
-    whole, kept = math.floor(ticks), max(1, math.ceil(ticks))
-    full, newer = (np.add(*hold(a, b, share * period)[1:]) for share in (1.0, 1.0 - (ticks - whole)))
-    by_age = [np.zeros_like(full)] * whole + [newer, full - newer, np.zeros_like(full)]
+    ticks = np.round(np.broadcast_to(delay, units) / period, 9)
+    whole, kept = np.floor(ticks).astype(int), max(1, math.ceil(ticks.max()))
+    held = {part: np.add(*hold(a, b, (1.0 - part) * period)[1:]) for part in {0.0, *(ticks - whole).tolist()}}
+    by_age = np.zeros((kept + 2, *b.shape))
+    for unit, (age, part) in enumerate(zip(whole, (ticks - whole).tolist(), strict=True)):
+        by_age[age : age + 2, :, unit] = held[part][:, unit], (held[0.0] - held[part])[:, unit]
     advance = np.hstack([phi[:, :n], *[force * gain for gain in by_age[1 : kept + 1]], by_age[0]])
 
     memory = kept * units

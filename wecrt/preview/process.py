@@ -5,17 +5,14 @@ import os
 import queue
 import sys
 import threading
-from pathlib import Path
 
 import zmq
 
-from wecrt.base.child import end_child, python_child
+from wecrt.base.child import end_child, give_way, python_child
 from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
 from wecrt.preview.link import ScanTimer, ZmqSource, scan_messages
 from wecrt.preview.station import Station, check_station
-
-NICENESS = 10
 
 
 class StationProcess(ZmqSource):
@@ -49,19 +46,6 @@ class StationProcess(ZmqSource):
         super().close()
 
 
-def _give_way() -> None:
-    """A child inherits the loop's real-time priority, which the filter must not keep."""
-    if hasattr(os, "sched_setscheduler"):
-        with contextlib.suppress(OSError):
-            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
-    if hasattr(os, "nice"):
-        os.nice(NICENESS)
-    # Linux shares the processor between sessions first, and this process leads a session of its own.
-    if sys.platform == "linux" and os.getsid(0) == os.getpid():
-        with contextlib.suppress(OSError):
-            Path("/proc/self/autogroup").write_text(str(NICENESS))
-
-
 def _listen(scans: queue.SimpleQueue[float]) -> None:
     for line in sys.stdin:
         scans.put(float(line))
@@ -69,7 +53,7 @@ def _listen(scans: queue.SimpleQueue[float]) -> None:
 
 
 def _main() -> None:
-    _give_way()
+    give_way()
     if not (line := sys.stdin.readline()):
         return
     scans: queue.SimpleQueue[float] = queue.SimpleQueue()

@@ -8,8 +8,9 @@ from wecrt.base.arrays import Array
 from wecrt.control.controller import Command
 from wecrt.control.damper import Damper
 from wecrt.control.mpc.condense import Design, condense, knot_basis
+from wecrt.control.mpc.hosted import Portable
 from wecrt.control.mpc.margins import ForceRoom, SoftRows
-from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker, make_solver
+from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 
@@ -60,7 +61,7 @@ class Mpc:
             soft.penalty / joule,
         )
         budget = Budget(config.mpc.max_iterations, 0.3 * config.loop.period_s if real_time else None)
-        self._solver = make_solver(solver or SOLVERS[config.control.solver], qp, budget)
+        self._solver = Portable(solver or SOLVERS[config.control.solver], qp, budget)
         self._plan = np.zeros((len(times), units))
         self._planned_at = -np.inf
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -21,7 +23,7 @@ class DesignModel:
 
 
 def full(assumed: Assumptions) -> DesignModel:
-    return DesignModel(assumed.discrete, lambda estimate: estimate.state)
+    return DesignModel(assumed.discrete, attrgetter("state"))
 
 
 def simplified(assumed: Assumptions, resistance: float) -> DesignModel:
@@ -37,7 +39,7 @@ def simplified(assumed: Assumptions, resistance: float) -> DesignModel:
     )
     memory = len(model.a) - len(hull.a)  # both states end in the same setpoints
     picks[-memory:, -memory:] = np.eye(memory)
-    return DesignModel(model, lambda estimate: picks @ estimate.state)
+    return DesignModel(model, partial(_picked, picks))
 
 
 def with_integrator(base: DesignModel) -> DesignModel:
@@ -51,12 +53,16 @@ def with_integrator(base: DesignModel) -> DesignModel:
 def with_law(assumed: Assumptions, law: Law) -> tuple[DesignModel, Array]:
     """With a feedback law's own states. Also gives that law's force, as rows on the state."""
     own, force = law.around(assumed.discrete)
-    running = Filter(law, assumed.discrete.period)
-
-    def state(estimate: Estimate) -> Array:
-        return np.concatenate([estimate.state, running.step(estimate)[0].ravel()])
-
+    state = partial(_with_filter, Filter(law, assumed.discrete.period))
     return DesignModel(extended(assumed.discrete, own), state), force
+
+
+def _picked(picks: Array, estimate: Estimate) -> Array:
+    return picks @ estimate.state
+
+
+def _with_filter(running: Filter, estimate: Estimate) -> Array:
+    return np.concatenate([estimate.state, running.step(estimate)[0].ravel()])
 
 
 class _PredictionError:

@@ -1,0 +1,152 @@
+"""The Kalman filter for one model of the plant: the buoys' hidden states, and the wave force."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.estimation.learning import Spectrogram
+from wecrt.estimation.shaping import Shaping
+from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
+from wecrt.model.riccati import solve_riccati
+
+# Shares of the force's variance that are taken as unpredictable, at the least: a slow part, and a white part
+# that is never forecast. A sharper forecaster would amplify model error, which looks like wave force to it.
+BROADBAND, ROUGH = 1e-4, 2e-5
+# Both start this many times larger, and shrink with each window as the learnt spectrum takes that error in.
+FIRST_CAUTION, CAUTION_KEPT = 3.0, 0.45
+FIRST_DOUBT = 1.5  # and the spread is widened likewise, since the first guess at the sea may be far off
+SPREAD_PERIODS = 0.125  # errors further ahead than this can still be corrected by feedback
+
+
+@dataclass(frozen=True)
+class Tuning:
+    gain: Array  # from whitened innovations to the state
+    spread: Array
+    expected_innovation: float
+    spectrogram: Spectrogram  # what it was made for
+
+
+class Tuner:
+    """The filter's matrices, which never change, and the tuning that suits a spectrum."""
+
+    def __init__(self, assumed: Assumptions, has_velocity: bool) -> None:
+        config, model = assumed.config, assumed.discrete
+        self._units, self._adapts = (units := model.units), config.observer.adapt
+        low, high = assumed.band
+        spacing = 1.45 if units > LARGE_ARRAY else 1.2
+        oscillators = config.observer.oscillators or max(4, 1 + round(math.log(high / low, spacing)))
+        self.shaping = shaping = Shaping(assumed.band, oscillators, units, model.period)
+        self.force = math.sqrt(assumed.variance.sum())  # the unit of the shaping filter's states
+        wave = self.force * shaping.c
+        below = np.zeros((len(wave.T), units))
+        self.a = np.block(
+            [
+                [model.a, model.e0 @ wave + model.e1 @ wave @ shaping.a],
+                [np.zeros((len(wave.T), len(model.a))), shaping.a],
+            ]
+        )
+        self.b, self.kick = np.vstack([model.b, below]), np.vstack([model.e0 + model.e1, below])
+        self._noise_input = np.vstack([model.e1 @ wave, np.eye(len(wave.T))])
+        self._rough = ROUGH * np.pi / (high * model.period)
+        # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
+        spare = float(np.clip((config.limits.force_n / self.force) ** 2 / 2, 1, 50))
+        self._least_caution = config.observer.caution or spare
+        self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
+        # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
+        position_noise = np.maximum(config.each("sensors.position_noise_m"), 1e-6)
+        velocity_noise = np.maximum(config.each("sensors.velocity_noise_m_s"), 1e-5)
+        self.whiten = np.concatenate([1 / position_noise, has_velocity / velocity_noise])
+        self._spread_ticks = max(2, round(SPREAD_PERIODS * assumed.peak_period / model.period))
+
+    def tune(self, spectrogram: Spectrogram, *windows: Array) -> Tuning:
+        """Away from the tick. The spectrogram first takes in these windows of the wave force."""
+        for window in windows:
+            spectrogram = spectrogram.absorbing(window)
+        novelty = CAUTION_KEPT**spectrogram.windows if self._adapts else 0.0
+        caution = self._least_caution * (1 + FIRST_CAUTION * novelty)
+        intensity, variance = spectrogram.fit(caution * BROADBAND, least_variance=1e-4 * self.force**2)
+        q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
+        q += caution * self._rough * variance * self.kick @ self.kick.T
+        c = self.whiten[:, None] * self.motion
+        covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state
+        seen = c @ covariance
+        gain = np.linalg.solve(seen @ c.T + np.eye(len(c)), seen).T
+        expected = float(np.sum(seen * c)) + np.count_nonzero(self.whiten)
+        spread = self._spread(covariance - gain @ seen, q)
+        return Tuning(gain, spread * (1 + FIRST_DOUBT * novelty), expected, spectrogram)
+
+    def _spread(self, covariance: Array, q: Array) -> Array:
+        rows = self.motion
+        future_noise = np.zeros(len(rows))
+        variance = []
+        for _ in range(self._spread_ticks):
+            future_noise = future_noise + np.sum((rows @ q) * rows, axis=1)
+            rows = rows @ self.a
+            variance.append(future_noise + np.sum((rows @ covariance) * rows, axis=1))
+        return np.sqrt(np.abs(variance)).reshape(-1, 2, self._units).max(axis=2).T
+
+
+class Filter:
+    """`earlier` is the wave force on each tick so far, if it is known. Raises LinAlgError."""
+
+    def __init__(self, assumed: Assumptions, has_velocity: bool, earlier: Array | None = None) -> None:
+        model, flaws = assumed.discrete, assumed.flaws
+        self.tuner = tuner = Tuner(assumed, has_velocity)
+        self._units, self._n = model.units, len(model.a)
+        self._from_motion = np.linalg.pinv(tuner.motion)
+        self._ahead = tuner.force * tuner.shaping.ahead(assumed.lead_times)
+        self._flaws = flaws if flaws.nonlinear else None
+        self._creep = assumed.creep
+        self._lead = flaws.velocity_lag_s / model.period
+        self._offset = flaws.velocity_offset if np.any([self._lead, flaws.velocity_offset]) else None
+        self._calm = model.period / (2 * assumed.peak_period)
+        spectrogram = Spectrogram(assumed, tuner.shaping)
+        self.recent = spectrogram.new_window()
+        self.tuning = tuner.tune(spectrogram, *([] if earlier is None else self.recent.extend(earlier)))
+        self.surprise = 1.0  # the innovations' recent size, over what it should be
+        self.missed_by = 0.0  # and their running total, in sensor noises squared
+        self.restart()
+
+    def restart(self) -> None:
+        self._x, self.started = np.zeros(len(self.tuner.a)), False
+        self.motion = np.zeros(2 * self._units)  # positions, then velocities
+        self._last_velocity: Array | None = None
+
+    def step(self, force: Array, position: Array | None, velocity: Array | None) -> None:
+        """Move on a tick under the force that was really written, then take the measurement, if there is one."""
+        tuner, units = self.tuner, self._units
+        if self.started:
+            self._x = tuner.a @ self._x + tuner.b @ force
+            if self._flaws:
+                self._x += tuner.kick @ self._flaws.remainder(
+                    self.motion[:units], self.motion[units:], self._creep
+                )
+            self.motion = tuner.motion @ self._x
+        before, self._last_velocity = self._last_velocity, velocity
+        if position is None:
+            return
+        if velocity is None:
+            velocity = self.motion[units:]
+        elif self._offset is not None:
+            velocity = velocity - self._offset + (0 if before is None else self._lead * (velocity - before))
+        innovation = np.concatenate([position, velocity]) - self.motion
+        if self.started:
+            innovation *= tuner.whiten
+            self._x += self.tuning.gain @ innovation
+            self.missed_by += (size := float(innovation @ innovation))
+            self.surprise += self._calm * (min(size / self.tuning.expected_innovation, 100.0) - self.surprise)
+        else:  # buoys that are already moving are not a sudden, enormous wave
+            self._x, self.started = self._from_motion @ innovation, True
+        self.motion = tuner.motion @ self._x
+
+    @property
+    def state(self) -> Array:
+        return self._x[: self._n]
+
+    def forecast(self) -> Array:
+        return self._ahead @ self._x[self._n :].reshape(-1, self._units)
+
+    def wave_force(self) -> Array:
+        return self._ahead[0] @ self._x[self._n :].reshape(-1, self._units)
