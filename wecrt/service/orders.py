@@ -4,8 +4,10 @@ import dataclasses
 import shlex
 import threading
 from dataclasses import dataclass, field
+from functools import partial
 
 from wecrt.base.errors import InputError
+from wecrt.base.worker import Worker
 from wecrt.config.load import load_config, parse_setting
 from wecrt.control.catalog import make_controller
 from wecrt.control.controller import Controller
@@ -56,4 +58,11 @@ def prepare(text: str, assumed: Assumptions, real_time: bool) -> Order:
     gain = changes.get("damper.damping_n_s_m")
     if isinstance(gain, float | int) and not is_stable(assumed.discrete, gain):
         raise InputError(f"a damper of {gain:g} N s/m is unstable at this tick and delay; use less")
-    return Order(text, changed, make_controller(changed, real_time))
+    work = partial(make_controller, changed, real_time)
+    if not real_time:
+        return Order(text, changed, work())
+    worker = Worker()  # a design takes seconds, in libraries that would hold the tick's interpreter
+    try:
+        return Order(text, changed, worker.call(work))
+    finally:
+        worker.close()
