@@ -4,11 +4,14 @@ from collections.abc import Sized
 from itertools import pairwise
 from typing import Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import NonNegativeFloat, model_validator
 
+from wecrt.base.arrays import Array
 from wecrt.config.section import Matrix, Pair, Section, key
 
 MAX_UNITS = 64
+MAX_MODES = 12
 
 
 class Radiation(Section):
@@ -48,9 +51,54 @@ class Excitation(Section):
         return self
 
 
+class Coupled(Section):
+    """Every mode's radiation states have the same a and b, so the model grows with modes and not with pairs."""
+
+    a: Matrix = key(..., "", "State matrix, n by n, of the radiation states of each one.", min_length=1)
+    b: list[float] = key(..., "", "From its velocity to its states, n values.")
+    c: list[Matrix] = key(..., "", "c[i][j] is the n values from the states of j to the force on i.")
+    d: Matrix = key(..., "N s/m", "Direct term, from each to each.")
+    excitation: list[Excitation] = key(
+        ..., "", "The force on each, per metre of undisturbed wave at its place in `array.positions_m`."
+    )
+
+    def _check_sizes(self, count: int, others: list[Sized], why: str) -> None:
+        if any(len(row) != count for row in (self.excitation, self.c, self.d, *self.c, *self.d, *others)):
+            raise ValueError(f"there are {why}, c, d and excitation need {count} units")
+        order = len(self.a)
+        if any(len(row) != order for row in (*self.a, self.b, *(row for rows in self.c for row in rows))):
+            raise ValueError(f"a has {order} rows, so each row, b and each c[i][j] need that many values")
+
+
+class Modes(Coupled):
+    """In SI: for a rotary mode, rad and N m take the place of m and N."""
+
+    names: list[str] = key(..., "", "One a mode.", min_length=1, max_length=MAX_MODES)
+    kinds: list[Literal["linear", "rotary"]] = key(..., "", "A rotary mode has rad for m, and N m for N.")
+    mass: Matrix = key(..., "kg", "Mass plus added mass at infinite frequency, mode by mode.")
+    stiffness: Matrix = key(..., "N/m", "Of buoyancy, weight and moorings, mode by mode.")
+    friction: list[NonNegativeFloat] | None = key(None, "N s/m", "Linear friction of each mode.")
+    take_offs: Matrix = key(
+        ..., "", "A row for each take-off: its travel per unit of each mode.", min_length=1
+    )
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        count = len(self.names)
+        rows: list[Sized] = [self.kinds, self.mass, self.stiffness, self.friction or self.names]
+        self._check_sizes(
+            count,
+            [*rows, *self.mass, *self.stiffness, *self.take_offs],
+            f"{count} names, so kinds, mass, stiffness, friction, each row of take_offs",
+        )
+        return self
+
+
 class Device(Section):
-    mass_kg: float = key(..., "kg", "Mass plus added mass at infinite frequency.", ge=1e-3, le=1e10)
-    stiffness_n_m: float = key(..., "N/m", "Hydrostatic stiffness S.", ge=1e-3, le=1e11)
+    mass_kg: float | None = key(
+        None, "kg", "Mass plus added mass at infinite frequency. Needed, but with `modes`.", ge=1e-6, le=1e12
+    )
+    stiffness_n_m: float | None = key(None, "N/m", "Hydrostatic stiffness S. Likewise.", ge=1e-3, le=1e12)
     friction_n_s_m: float = key(0.0, "N s/m", "Linear friction.", ge=0, le=1e11)
     coulomb_n: float = key(0.0, "N", "Coulomb friction.", ge=0, le=1e10)
     drag_n_s2_m2: float = key(0.0, "N s²/m²", "Quadratic drag.", ge=0, le=1e10)
@@ -63,9 +111,22 @@ class Device(Section):
     )
     radiation: Radiation | None = key(None, "", "Radiation force, beyond added mass.")
     excitation: Excitation | None = key(None, "", "Wave force per metre of elevation; adds to S w + D dw/dt.")
+    heading_deg: float | None = key(
+        None, "deg", "The wave direction that the excitation holds for. Unset: any.", ge=-360, le=360
+    )
+    modes: Modes | None = key(
+        None,
+        "",
+        "Several modes of motion, as `wecrt fit` writes them. Friction and drag act at each take-off.",
+    )
 
     @model_validator(mode="after")
-    def _feels_waves(self) -> Self:
+    def _complete(self) -> Self:
+        if self.modes:
+            own = ("mass_kg", "stiffness_n_m", "radiation", "excitation", "surface_damping_n_s_m")
+            if twice := [name for name in own if getattr(self, name)]:
+                raise ValueError(f"modes is the whole model; remove {' and '.join(twice)}")
+            return self
         if self.excitation is None and not self.surface_damping_n_s_m:
             raise ValueError(
                 "waves put no force on this buoy; add [device.excitation] or surface_damping_n_s_m"
@@ -81,6 +142,12 @@ class Pto(Section):
         None, "rad/s", "Natural frequency of a second-order lag from setpoint to force.", ge=0.1, le=1e5
     )
     lag_damping_ratio: float = key(0.7, "", "Damping ratio of that lag.", ge=0.05, le=10)
+    filter_numerator: list[float] | None = key(
+        None, "", "Or any filter from setpoint to force: in s, highest power first.", min_length=1
+    )
+    filter_denominator: list[float] | None = key(
+        None, "", "Stable, and of no lower degree.", min_length=1, max_length=9
+    )
     copper_loss_w_n2: float = key(
         0.0, "W/N²", "Loss per force squared: winding resistance / force constant².", ge=0, le=1e3
     )
@@ -90,6 +157,36 @@ class Pto(Section):
     motoring_efficiency: float = key(
         1.0, "", "Mechanical over electrical power, when motoring.", ge=0.1, le=1
     )
+
+    @property
+    def polynomials(self) -> tuple[Array, Array]:
+        """Force over setpoint, as a numerator and a denominator in s."""
+        if natural := self.lag_rad_s:
+            return np.ones(1), np.array([natural**-2, 2 * self.lag_damping_ratio / natural, 1.0])
+        return np.array(self.filter_numerator or [1.0]), np.array(self.filter_denominator or [1.0])
+
+    @property
+    def lag_s(self) -> float:
+        """By how long a slow force follows its setpoint."""
+        lead, lag = (part[-2] / part[-1] if len(part) > 1 else 0.0 for part in self.polynomials)
+        return max(0.0, float(lag - lead))
+
+    def response(self, omega: Array) -> Array:
+        numerator, denominator = self.polynomials
+        return np.polyval(numerator, 1j * omega) / np.polyval(denominator, 1j * omega)
+
+    @model_validator(mode="after")
+    def _filter_is_sound(self) -> Self:
+        top, bottom = self.filter_numerator, self.filter_denominator
+        if not (top or bottom):
+            return self
+        if self.lag_rad_s or not (top and bottom):
+            raise ValueError("give filter_numerator and filter_denominator together, and then no lag_rad_s")
+        if len(top) > len(bottom) or not bottom[0] or (np.roots(bottom).real >= 0).any():
+            raise ValueError("filter_denominator must be stable, and of no lower degree than the numerator")
+        if not 0.5 <= top[-1] / bottom[-1] <= 2:
+            raise ValueError("the filter's steady gain must be from 0.5 to 2; put the highest power first")
+        return self
 
 
 class Edge(Section):
@@ -124,38 +221,15 @@ class EdgeFit(Section):
         return self
 
 
-class ArrayHydro(Section):
-    """Every unit's radiation states have the same a and b, so the model grows with units and not with pairs."""
-
+class ArrayHydro(Coupled):
     mass_kg: Matrix = key(..., "kg", "Mass plus added mass at infinite frequency, unit by unit.")
     stiffness_n_m: list[float] = key(..., "N/m", "Hydrostatic stiffness of each unit.")
-    a: Matrix = key(..., "", "State matrix, n by n, of the radiation states of each unit.", min_length=1)
-    b: list[float] = key(..., "", "From a unit's velocity to its states, n values.")
-    c: list[Matrix] = key(..., "", "c[i][j] is the n values from unit j's states to the force on unit i.")
-    d: Matrix = key(..., "N s/m", "Direct term, unit by unit.")
     heading_deg: float = key(0.0, "deg", "The wave direction that `excitation` holds for.", ge=-360, le=360)
-    excitation: list[Excitation] = key(
-        ..., "", "Each unit's force per metre of undisturbed wave at its position."
-    )
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
-        units, order = len(self.stiffness_n_m), len(self.a)
-        by_unit: list[Sized] = [
-            self.excitation,
-            self.mass_kg,
-            self.c,
-            self.d,
-            *self.mass_kg,
-            *self.c,
-            *self.d,
-        ]
-        if any(len(row) != units for row in by_unit):
-            raise ValueError(
-                f"there are {units} stiffnesses, so mass_kg, c, d and excitation need {units} units"
-            )
-        if any(len(row) != order for row in (*self.a, self.b, *(row for rows in self.c for row in rows))):
-            raise ValueError(f"a has {order} rows, so each row, b and each c[i][j] need that many values")
+        units = len(self.stiffness_n_m)
+        self._check_sizes(units, [self.mass_kg, *self.mass_kg], f"{units} stiffnesses, so mass_kg")
         if not all(stiffness > 0 for stiffness in self.stiffness_n_m):
             raise ValueError("each of stiffness_n_m must be positive")
         return self

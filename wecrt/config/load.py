@@ -7,14 +7,16 @@ import tomllib
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import ValidationError
 
 import hil_configs
 from wecrt.base.errors import InputError, suggestion
+from wecrt.base.kinds import ROTARY
+from wecrt.config import rotary
 from wecrt.config.schema import VERSION, Config
-from wecrt.config.section import Section
+from wecrt.config.section import Section, section_in, unit_of
 from wecrt.text.file import MEGABYTE, read_text
 
 LIMIT_BYTES = 16 * MEGABYTE
@@ -58,7 +60,9 @@ def check(data: Table, label: str) -> Config:
     except ValidationError as error:
         # A misspelt key comes first: it explains the missing one that often follows.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise InputError("\n".join(f"{label}: {_explain(problem)}" for problem in problems[:5])) from None
+        raise InputError(
+            "\n".join(f"{label}: {_worded(problem, data)}" for problem in problems[:5])
+        ) from None
 
 
 def parse_setting(text: str) -> tuple[str, object]:
@@ -188,40 +192,46 @@ def _assign(data: Table, dotted: str, value: object) -> None:
         data[last] = copy.deepcopy(value.tolist() if hasattr(value, "tolist") else value)
 
 
-def section_in(annotation: Any) -> type[Section] | None:
-    """The section that a field holds, through optionals and lists."""
-    if isinstance(annotation, type) and issubclass(annotation, Section):
-        return annotation
-    return next(filter(None, map(section_in, get_args(annotation))), None)
+def _worded(problem: Any, data: Table) -> str:
+    """In the words of the take-off that it concerns."""
+    error = problem.get("ctx", {}).get("error")
+    turns = rotary.kind_at(data, problem["loc"]) is ROTARY and not isinstance(error, rotary.WrongKindError)
+    return rotary.reworded(_explain(problem, turns), Config) if turns else _explain(problem, turns)
 
 
-def _explain(problem: Any) -> str:
+def _explain(problem: Any, turns: bool) -> str:
     place = problem["loc"]
-    dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    dotted = rotary.dotted(place)
     names = [part for part in place if isinstance(part, str)]
     section: type[Section] = Config
     for name in names[:-1]:
         field = section.model_fields.get(name)
         section = (field and section_in(field.annotation)) or section
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {dotted:.200}: {_cure_for_unknown(names[-1], section)}"
+        return f"unknown key {dotted:.200}: {_cure_for_unknown(names[-1], section, turns)}"
     if problem["type"] == "value_error":
         return f"{dotted}: {problem['ctx']['error']}".removeprefix(": ")
     field = section.model_fields.get(names[-1]) if names else None
-    extra = field.json_schema_extra if field else None
-    unit = f" (in {extra['unit']})" if isinstance(extra, dict) and extra["unit"] else ""
+    unit = unit_of(field) if field else ""
+    if turns and names and names[-1] in rotary.rotary_keys(section):
+        unit = rotary.rotary_keys(section)[names[-1]][1]
+    unit = unit and f" (in {unit})"
     if problem["type"] == "missing":
         return f"{dotted} is missing; add it{unit}. {field.description if field else ''}"
     wanted = "should be a table" if problem["type"] == "model_type" else problem["msg"].removeprefix("Input ")
     return f"{dotted} = {problem['input']!r:.60}: {wanted}{unit}"
 
 
-def _cure_for_unknown(name: str, section: type[Section]) -> str:
+def _cure_for_unknown(name: str, section: type[Section], turns: bool) -> str:
+    def keys(of: type[Section]) -> list[str]:
+        renamed = rotary.rotary_keys(of) if turns else {}
+        return [renamed[key][0] if key in renamed else key for key in of.model_fields]
+
     homes = [
         home
         for home, field in Config.model_fields.items()
-        if (other := section_in(field.annotation)) and name in other.model_fields
+        if (other := section_in(field.annotation)) and name in keys(other)
     ]
     if homes:
         return f"did you mean '{homes[0]}.{name}'?"
-    return suggestion(name, section.model_fields)
+    return suggestion(name, keys(section))

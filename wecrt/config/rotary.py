@@ -36,6 +36,10 @@ _LENGTHS = {"lever_m", "relative_heave_m", "submerged_m"}  # whatever the take-o
 NO_KIND = {"sea", "preview", "array", "modes"}  # tables that do not speak of a take-off
 
 
+class WrongKindError(ValueError):
+    """Its message names the keys of both kinds."""
+
+
 @cache
 def rotary_keys(section: type[Section]) -> dict[str, tuple[str, str]]:
     """For each key of a section whose unit depends on the kind: its rotary name and unit."""
@@ -53,6 +57,10 @@ def rotary_keys(section: type[Section]) -> dict[str, tuple[str, str]]:
 
 def kind_at(config: Table, place: tuple[str | int, ...]) -> Kind | None:
     """The kind whose words a place in a config's tables uses: that of its own take-off, or of them all."""
+    if place[:3] == ("device", "modes", "excitation") and len(place) > 3:
+        kinds = config["device"]["modes"].get("kinds")
+        named = kinds[place[3] :] if isinstance(kinds, list) and isinstance(place[3], int) else []
+        return kind_of({"kind": named[0]}) if named else None
     if NO_KIND.intersection(place):
         return None
     kind, listed = kind_of(config.get("pto")), config.get("take_offs")
@@ -93,7 +101,7 @@ def to_fields(config: Table, root: type[Section]) -> Table:
         for rotary, name in fields.items():
             wrong, right, other = (name, rotary, LINEAR) if kind is ROTARY else (rotary, name, ROTARY)
             if wrong in table:
-                raise ValueError(
+                raise WrongKindError(
                     f"{dotted((*place, wrong))} is for a {other.name} take-off, and this one is {kind.name}; "
                     f'write {right}, or set its kind to "{other.name}" in [pto] or [[take_offs]]'
                 )

@@ -53,7 +53,8 @@ class Config(Section):
 
     @property
     def units(self) -> int:
-        return len(self.array.positions_m)
+        modes = self.device.modes
+        return len(modes.take_offs if modes else self.array.positions_m)
 
     @property
     def kinds(self) -> list[Kind]:
@@ -77,6 +78,27 @@ class Config(Section):
         kind = self.pto.kind if unit is None else self.kinds[unit].name
         return rotary.reworded(text, Config) if kind == ROTARY.name else text
 
+    @property
+    def positions_m(self) -> list[list[float]]:
+        """Where each unit is."""
+        return self.array.positions_m * (self.units if self.device.modes else 1)
+
+    def alone(self, unit: int) -> "Config":
+        """A device of several modes with only this take-off: the others are free."""
+        modes = self.device.modes
+        if not modes:
+            return self
+        return self.model_copy(
+            update={
+                "device": self.device.model_copy(
+                    update={"modes": modes.model_copy(update={"take_offs": [modes.take_offs[unit]]})}
+                ),
+                "pto": self.pto.model_copy(update={"kind": self.kinds[unit].name}),
+                "take_offs": [],
+                **{name: self.section_of(unit, name) for name in ("limits", "sensors", "damper")},
+            }
+        )
+
     @model_validator(mode="before")
     @classmethod
     def _from_keys(cls, tables: Any) -> Any:
@@ -98,10 +120,26 @@ class Config(Section):
                     f"take_offs[{number}] is {own.kind} and [limits] is {self.pto.kind}; "
                     "give it its own [take_offs.limits]"
                 )
+        if len(set(self.kinds)) > 1:
+            for section in ("pto", "safety", "feedback", *["device"] * bool(self.device.modes)):
+                table = getattr(self, section)
+                for name in table.model_dump(exclude_defaults=True).keys() & rotary.rotary_keys(type(table)):
+                    if not isinstance(getattr(table, name), list):
+                        raise ValueError(
+                            f"{section}.{name} would hold for linear and rotary take-offs alike; remove it"
+                        )
         return self
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        for name, quantity in (("mass_kg", self.kinds[0].mass), ("stiffness_n_m", self.kinds[0].stiffness)):
+            if not (self.device.modes or getattr(self.device, name)):
+                meaning = Device.model_fields[name].description
+                raise ValueError(f"device.{name} is missing; add it (in {quantity.unit}). {meaning}")
+        if self.device.modes and self.array != Layout(positions_m=self.array.positions_m[:1]):
+            raise ValueError(
+                "device.modes is one device, at one of array.positions_m; fit an array's bodies as its modes"
+            )
         if self.limits.relative_heave_m and not self.device.surface_damping_n_s_m:
             raise ValueError(
                 "limits.relative_heave_m needs device.surface_damping_n_s_m; use limits.stroke_m"

@@ -24,7 +24,7 @@ def _mpc(design: Callable[[Assumptions], Design]) -> Maker:
 
 
 def _feedback(law: Callable[[Assumptions], Law]) -> Maker:
-    return lambda assumed, real_time: Feedback(assumed, law(assumed))
+    return lambda assumed, real_time: Feedback(assumed, gains.each_unit(assumed, law))
 
 
 def _matched(law: Callable[[Assumptions], Law]) -> Maker:
@@ -50,12 +50,18 @@ CONTROLLERS: dict[str, Maker] = {
     "optimal": _mpc(designs.optimal_design),
     **{name: _relaxing(variant) for name, variant in VARIANTS.items()},
 }
+_FOR_ANY_DEVICE = ("mpc", "damper", "pi", "fbr", "ip")  # a paper's MPC has one set of weights and limits
 
 
 def check_controller(config: Config) -> None:
     name, solver = config.control.controller, config.control.solver
     if name not in CONTROLLERS:
         raise InputError(f"no controller is named '{name}': {suggestion(name, CONTROLLERS)}")
+    if name not in _FOR_ANY_DEVICE and config.units > 1 and (config.device.modes or config.take_offs):
+        raise InputError(
+            f"{name} is its paper's design for units that are all alike, and these take-offs are not; "
+            f"use {', '.join(_FOR_ANY_DEVICE)}"
+        )
     if solver not in SOLVERS:
         raise InputError(f"no solver is named '{solver}': {suggestion(solver, SOLVERS)}")
 

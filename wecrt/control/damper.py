@@ -7,16 +7,19 @@ from wecrt.control.controller import Command
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import Discrete
+from wecrt.model.parts import parts
 
 
 class Damper:
     def __init__(self, assumed: Assumptions) -> None:
-        given = assumed.config.damper.damping_n_s_m
-        self.gain = tuned_gain(assumed) if given is None else given
-        self._limit = assumed.config.limits.force_n
+        self.gains = assumed.config.each("damper.damping_n_s_m", unset=np.nan)  # one a unit
+        if np.isnan(self.gains).any():
+            tuned = [tuned_gain(part) for part in parts(assumed)]
+            self.gains = np.where(np.isnan(self.gains), tuned, self.gains)
+        self._limit = assumed.config.each("limits.force_n")
 
     def step(self, estimate: Estimate) -> Command:
-        return Command(np.clip(-self.gain * estimate.velocity, -self._limit, self._limit))
+        return Command(np.clip(-self.gains * estimate.velocity, -self._limit, self._limit))
 
 
 def is_stable(model: Discrete, gain: float) -> bool:
@@ -29,9 +32,7 @@ def tuned_gain(assumed: Assumptions) -> float:
     config = assumed.config
     omega, variance = assumed.binned_sea()
     impedance = 1 / assumed.hull_admittance
-    lag = np.exp(-1j * omega * (config.loop.delay_s + config.loop.period_s / 2))
-    if natural := config.pto.lag_rad_s:
-        lag /= 1 + 2j * config.pto.lag_damping_ratio * omega / natural - (omega / natural) ** 2
+    lag = np.exp(-1j * omega * (config.loop.delay_s + config.loop.period_s / 2)) * config.pto.response(omega)
     gains = np.average(np.abs(impedance), weights=variance) * np.geomspace(0.02, 4, 120)
     effective, limit = gains, config.limits.force_n
     for _ in range(30):  # a clipped gain acts on a Gaussian velocity as a smaller, linear one

@@ -10,8 +10,9 @@ from wecrt.base.arrays import Array
 from wecrt.config.schema import Config
 from wecrt.emulator.nonlinear import NonlinearForce
 from wecrt.model.correction import corrected, with_force_lag, with_states
-from wecrt.model.device import Mismatch, Model, build_model
+from wecrt.model.device import Model, build_model
 from wecrt.model.discrete import hold, state_sizes
+from wecrt.model.hulls import Mismatch, natural_period
 from wecrt.model.wave_force import wave_force
 from wecrt.sea.waves import WaveForce
 
@@ -19,16 +20,19 @@ _BLOCK = 1024  # substeps of wave force worked out at a time
 _PREPARED = 20  # substeps in the longest stride that is made ahead
 
 
+def _mismatch(config: Config) -> Mismatch:
+    """One value scales the coupling between units too; a list changes only each unit's own term."""
+    scales = (config.plant.mass_scale, config.plant.stiffness_scale, config.plant.damping_scale)
+    return Mismatch(*(1.0 if isinstance(scale, list) else scale for scale in scales))
+
+
 def true_model(config: Config) -> Model:
     plant = config.plant
-    # One value scales the coupling between units too; a list changes each unit's own term.
-    (mass, masses), (stiffness, stiffnesses) = (
-        (1.0, np.array(scale)) if isinstance(scale, list) else (scale, 1.0)
+    masses, stiffnesses = (
+        np.array(scale) if isinstance(scale, list) else 1.0
         for scale in (plant.mass_scale, plant.stiffness_scale)
     )
-    model = build_model(
-        config.device, config.pto, config.array, Mismatch(mass, stiffness, plant.damping_scale)
-    )
+    model = build_model(config.device, config.pto, config.array, _mismatch(config))
     more_mass, more_stiffness = (
         np.diag(model.mass) * (masses - 1),
         np.diag(model.stiffness) * (stiffnesses - 1),
@@ -53,10 +57,9 @@ class _RampedIn:
 
 
 def true_wave_force(config: Config) -> WaveForce:
-    device = config.device
-    natural_period = 2 * np.pi * np.sqrt(device.mass_kg / device.stiffness_n_m)
-    waves = wave_force(config.plant.sea or config.sea, device, config.array, config.plant.seed)
-    return _RampedIn(waves, 1.5 * natural_period)
+    device, sea = config.device, config.plant.sea or config.sea
+    waves = wave_force(sea, device, config.array, config.plant.seed, _mismatch(config))
+    return _RampedIn(waves, 1.5 * natural_period(device))
 
 
 def true_delay(config: Config) -> float:

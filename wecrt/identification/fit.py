@@ -43,9 +43,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
     """The order is the one that the data justify. A lag that `pto` does not state is counted as delay."""
     omega, s = response.omega, 1j * response.omega
     reaching = (1 - np.exp(-s * tick)) / (s * tick)  # the force is held over each tick
-    if natural := pto.lag_rad_s:
-        reaching /= 1 + 2 * pto.lag_damping_ratio * s / natural + (s / natural) ** 2
-    impedance = reaching / (s * response.gain)
+    impedance = reaching * pto.response(omega) / (s * response.gain)
     low = slice(0, max(3, len(omega) // 10))
     if np.median(response.gain[low].real) < 0:
         raise InputError(

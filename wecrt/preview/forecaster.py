@@ -3,13 +3,12 @@
 import math
 from functools import partial
 
-import numpy as np
-
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background
 from wecrt.base.errors import InputError
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
+from wecrt.model.hulls import natural_period
 from wecrt.preview.blend import Blend
 from wecrt.preview.link import LockstepSource, Source, ZmqSource, scan_messages
 from wecrt.preview.message import FIELD, FORECAST, VERSION, Malformed, decode_forecast, decode_picture
@@ -31,8 +30,7 @@ class PreviewForecaster:
             assumed.lead_times,
         )
         # The observer judges every forecast, so it must have settled, and the emulator's waves have grown.
-        natural_period = 2 * np.pi * math.sqrt(config.device.mass_kg / config.device.stiffness_n_m)
-        self._settled_at = max(assumed.peak_period, 1.5 * natural_period)
+        self._settled_at = max(assumed.peak_period, 1.5 * natural_period(config.device))
         self._complained_at = -math.inf
         self._ended = False
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
+from wecrt.config.device import Layout
 from wecrt.config.schema import Config
-from wecrt.model.wave_force import excitation
+from wecrt.model.wave_force import unit_excitation
 from wecrt.preview.ensemble import INTERIOR, EnsembleFilter
 from wecrt.preview.message import MAX_BYTES, MAX_SAMPLES, Forecast, Picture
 from wecrt.preview.sensors import DopplerRadar, Sensor, SimulatedSensors, WaveBuoys
@@ -98,8 +99,8 @@ class Station:
             localisation=given.localisation_m,
         )
         along, across = grid.phases(np.array(config.array.positions_m))
-        per_metre = excitation(config.device, grid.omega.ravel()).reshape(grid.k.shape)
-        self._response = per_metre[..., None] * along.T[:, None] * across.T
+        per_metre = unit_excitation(config.device, Layout(), grid.omega.ravel()).reshape(*grid.k.shape, -1)
+        self._response = per_metre * along.T[:, None] * across.T
         self._step = 0.7 / float(grid.omega[-1, 0])
         self._most_samples = min(MAX_SAMPLES, MAX_BYTES // (20 * config.units + 8))  # what a message can hold
         self._extent = 0.75 * grid.size

@@ -32,7 +32,7 @@ def damp(link: Link, orders: dict[str, Any], clock: Clock, stopping: Callable[[]
             travelled = np.array(check.travel) / check.elapsed_s
             measured = travelled if check.velocity is None else np.array(check.velocity)
             velocity = np.where(measured * travelled > 0, measured, 0.0)
-            link.write(seq, guard.step(-orders["gain"] * velocity))
+            link.write(seq, guard.step(-velocity * orders["gain"]))
         seq = max(seq + 1, round((clock.now() - start) / period))
         clock.wait([], start + seq * period)
     return "told to stop"

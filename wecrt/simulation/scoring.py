@@ -11,6 +11,7 @@ from wecrt.config.schema import Config
 from wecrt.control.damper import tuned_gain
 from wecrt.emulator.plant import Plant, true_delay, true_model, true_wave_force
 from wecrt.model.assumptions import make_assumptions
+from wecrt.model.hulls import mass_and_stiffness
 from wecrt.simulation.run import Result
 
 NOMINAL_TOLERANCE = 1.02
@@ -71,7 +72,7 @@ def best_pi(config: Config, start: float, end: float) -> float:
     omega = 2 * np.pi * np.fft.rfftfreq(count, period)[1:]
     wave = np.fft.rfft(true_wave_force(config).series(0.0, period, count)[:, 0])[1:]
     impedance, window = 1 / model.admittance(omega).ravel(), slice(round(start / period), round(end / period))
-    units = np.array([tuned_gain(make_assumptions(config)), config.device.stiffness_n_m])
+    units = np.array([tuned_gain(make_assumptions(config)), mass_and_stiffness(config.device)[1]])
 
     def loss(gains: Array) -> float:
         damping, spring = gains * units

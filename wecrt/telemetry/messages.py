@@ -61,7 +61,7 @@ def info_message(config: "Config") -> Message:
         "forecaster": config.control.forecaster,
         "units": config.units,
         "period_s": config.loop.period_s,
-        "positions_m": config.array.positions_m,
+        "positions_m": config.positions_m,
         "limits": config.limits.model_dump(exclude_none=True),
         "take_offs": [
             {

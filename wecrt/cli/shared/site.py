@@ -93,7 +93,7 @@ def _watchdog(config: Config) -> Watchdog:
         timeout_s,
         priority,
         "wecrt.safety.hold",
-        gain=Damper(make_assumptions(config)).gain,
+        gain=Damper(make_assumptions(config)).gains.tolist(),
         force_n=config.limits.force_n,
         force_rate_n_s=config.limits.force_rate_n_s,
         tolerances=dataclasses.asdict(tolerances(config)),

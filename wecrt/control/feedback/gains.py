@@ -12,10 +12,11 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.config.device import Layout, Limits
 from wecrt.config.schema import Config
-from wecrt.control.feedback.laws import Law, fbr_law, ip_law, pi_law
+from wecrt.control.feedback.laws import Law, are_stable, fbr_law, ip_law, pi_law
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.device import build_model
 from wecrt.model.discrete import discretise
+from wecrt.model.parts import parts
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +40,9 @@ class Steady:
 
 def steady_state(config: Config, law: Law, omega: Array, variance: Array, admittance: Array) -> Steady:
     """In the frequency domain, with the hold, the link's delay and the power take-off's lag."""
-    period, pto = config.loop.period_s, config.pto
+    period = config.loop.period_s
     lag: Array = np.exp(-1j * omega * (config.loop.delay_s + period / 2))
-    lag *= np.sinc(omega * period / (2 * np.pi))
-    if pto.lag_rad_s:
-        lag = lag / (1 + 2j * pto.lag_damping_ratio * omega / pto.lag_rad_s - (omega / pto.lag_rad_s) ** 2)
+    lag *= np.sinc(omega * period / (2 * np.pi)) * config.pto.response(omega)
     per_velocity, per_wave = (lag * gain for gain in law.response(omega, period))
     velocity = (1 + per_wave) / (1 / admittance - per_velocity)
     force = per_velocity * velocity + per_wave
@@ -87,7 +86,7 @@ def matched_damping(assumed: Assumptions) -> float:
 
 def pi_gains(assumed: Assumptions) -> list[float]:
     """kp and ki."""
-    size, stiffness = matched_damping(assumed), assumed.config.device.stiffness_n_m
+    size, stiffness = matched_damping(assumed), assumed.model.stiffness[0, 0]
     return _tuned(assumed, lambda gains: pi_law(*gains), [size, stiffness], [[0.5, 0.0], [0.3, -0.5]])
 
 
@@ -96,7 +95,7 @@ def pi(assumed: Assumptions) -> Law:
     if given.kp_n_s_m is not None and given.ki_n_m is not None:
         return _checked(assumed, pi_law(given.kp_n_s_m, given.ki_n_m), "kp_n_s_m and ki_n_m")
     kp, ki = pi_gains(assumed)
-    log.info("PI tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g", kp, ki)
+    log.info(assumed.config.worded("PI tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g"), kp, ki)
     return pi_law(kp, ki)
 
 
@@ -110,24 +109,25 @@ def ip(assumed: Assumptions) -> Law:
         return _checked(assumed, law([given.kp_n_s_m, given.ki_n_m]), "kp_n_s_m and ki_n_m")
     sizes = [matched_damping(assumed), damping * 4 * np.pi / assumed.peak_period]
     gains = _tuned(assumed, law, sizes, [[0.5, 0.3]])
-    log.info("I-P tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g", *gains)
+    log.info(assumed.config.worded("I-P tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g"), *gains)
     return law(gains)
 
 
 def fbr(assumed: Assumptions) -> Law:
-    given, device, period = assumed.config.feedback, assumed.config.device, assumed.discrete.period
+    given, period = assumed.config.feedback, assumed.discrete.period
+    mass, stiffness = assumed.model.mass[0, 0], assumed.model.stiffness[0, 0]
     if given.fbr_numerator and given.fbr_denominator:
         law = fbr_law(given.fbr_numerator, given.fbr_denominator, period)
         return _checked(assumed, law, "fbr_numerator and fbr_denominator")
     # One pole at the origin and one far above the waves: a mass, a damper and a spring, low-pass filtered.
-    corner = min(1 / period, 15 * np.sqrt(device.stiffness_n_m / device.mass_kg))
+    corner = min(1 / period, 15 * np.sqrt(stiffness / mass))
     size = matched_damping(assumed)
     kp, ki = pi_gains(assumed)
     numerator = _tuned(
         assumed,
         lambda gains: fbr_law(gains, [corner, 0.0], period),
-        [corner * device.mass_kg, corner * size, corner * device.stiffness_n_m],
-        [[0.0, kp / size, ki / device.stiffness_n_m], [0.0, 0.5, 0.0]],
+        [corner * mass, corner * size, corner * stiffness],
+        [[0.0, kp / size, ki / stiffness], [0.0, 0.5, 0.0]],
     )
     log.info(
         "FBR tuned to feedback.fbr_numerator = [%.5g, %.5g, %.5g], feedback.fbr_denominator = [%.5g, 0]",
@@ -137,10 +137,24 @@ def fbr(assumed: Assumptions) -> Law:
     return fbr_law(numerator, [corner, 0.0], period)
 
 
+def each_unit(assumed: Assumptions, design: Callable[[Assumptions], Law]) -> list[Law]:
+    """One law for all units; or, where they are unlike, one for each, backed off until they get on together."""
+    laws = [design(part) for part in parts(assumed)]
+    if len(laws) == 1:
+        return laws
+    given = assumed.config.feedback != type(assumed.config.feedback)()
+    for gain in 0.9 ** np.arange(1 if given else 40):
+        if are_stable(scaled := [law.scaled(gain) for law in laws], assumed.discrete, STABLE_GAINS):
+            return scaled
+    raise InputError(
+        "these gains are unstable on all take-offs together; unset [feedback], or use the damper"
+    )
+
+
 def _checked(assumed: Assumptions, law: Law, keys: str) -> Law:
     if not law.is_stable(assumed.discrete):
         raise InputError(
-            f"feedback.{keys} make the loop unstable on this device at a tick of "
+            f"feedback.{assumed.config.worded(keys)} make the loop unstable on this device at a tick of "
             f"{assumed.discrete.period:g} s; lower them, or unset them to have them tuned"
         )
     return law

@@ -1,4 +1,4 @@
-"""Linear feedback laws with no forecast: PI, the feedback resonator and I-P. Every unit has the same one."""
+"""Linear feedback laws with no forecast: PI, the feedback resonator and I-P."""
 
 from dataclasses import dataclass, replace
 
@@ -43,10 +43,22 @@ class Law:
 
     def is_stable(self, model: Discrete, gains: tuple[float, ...] = (1.0,)) -> bool:
         """In closed loop with the sampled model, lag and delay included, at each multiple of its gain."""
-        own, force = self.around(model)
-        free = np.hstack([model.a, np.zeros((len(model.a), len(own)))])
-        loops = [np.vstack([free + gain * model.b @ force, own]) for gain in gains]
-        return bool(np.abs(np.linalg.eigvals(loops)).max() < 1)
+        return are_stable([self], model, gains)
+
+
+def _shares(laws: list[Law], units: int) -> Array:
+    """(law, unit): 1 where that law drives that unit."""
+    return np.eye(units) if len(laws) > 1 else np.ones((1, units))
+
+
+def are_stable(laws: list[Law], model: Discrete, gains: tuple[float, ...]) -> bool:
+    """One law on all units, or laws of one order on a unit each."""
+    rows = np.array([np.vstack(law.around(model)) for law in laws])
+    shares = np.tile(_shares(laws, model.units), rows.shape[1] // model.units)
+    own, force = np.split(np.einsum("lr,lrc->rc", shares, rows), [-model.units])
+    free = np.hstack([model.a, np.zeros((len(model.a), len(own)))])
+    loops = [np.vstack([free + gain * model.b @ force, own]) for gain in gains]
+    return bool(np.abs(np.linalg.eigvals(loops)).max() < 1)
 
 
 def pi_law(kp: float, ki: float) -> Law:
@@ -95,8 +107,10 @@ class Filter:
 
 
 class Feedback:
-    def __init__(self, assumed: Assumptions, law: Law) -> None:
-        self._filter, self._limit = Filter(law, assumed.discrete.period), assumed.config.limits.force_n
+    def __init__(self, assumed: Assumptions, laws: list[Law]) -> None:
+        self._filters = [Filter(law, assumed.discrete.period) for law in laws]
+        self._shares, self._limit = _shares(laws, assumed.model.units), assumed.config.each("limits.force_n")
 
     def step(self, estimate: Estimate) -> Command:
-        return Command(np.minimum(np.maximum(self._filter.step(estimate)[1], -self._limit), self._limit))
+        force = (self._shares * [running.step(estimate)[1] for running in self._filters]).sum(axis=0)
+        return Command(np.minimum(np.maximum(force, -self._limit), self._limit))

@@ -14,6 +14,7 @@ from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.device import build_model
 from wecrt.model.discrete import Discrete, discretise, extended
+from wecrt.model.hulls import mass_and_stiffness
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ def full(assumed: Assumptions) -> DesignModel:
 def simplified(assumed: Assumptions, resistance: float) -> DesignModel:
     """A mass, a spring and one damper a unit: no radiation states, no lag and no coupling."""
     config, observed = assumed.config, assumed.discrete
-    changes = {"friction_n_s_m": resistance, "surface_damping_n_s_m": 0.0, "radiation": None}
+    mass, stiffness = mass_and_stiffness(config.device)
+    changes: dict[str, object] = {"mass_kg": mass, "stiffness_n_m": stiffness, "friction_n_s_m": resistance}
+    changes |= {"surface_damping_n_s_m": 0.0, "radiation": None, "modes": None}
     hull = build_model(
         config.device.model_copy(update=changes), Pto(), Layout(positions_m=config.array.positions_m)
     )

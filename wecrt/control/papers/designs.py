@@ -20,7 +20,7 @@ LEAST_EFFORT = 0.01  # of the hull's conductance: it costs almost nothing, and m
 
 def characteristic_impedance(assumed: Assumptions) -> float:
     """A paper's weights carry over to another device in proportion to this."""
-    return float(np.sqrt(assumed.config.device.mass_kg * assumed.config.device.stiffness_n_m))
+    return float(np.sqrt(assumed.model.mass[0, 0] * assumed.model.stiffness[0, 0]))
 
 
 def typical_power(assumed: Assumptions) -> float:
@@ -63,7 +63,7 @@ def array_design(assumed: Assumptions, every_step: bool = False) -> Design:
         square(model.period * given_or(config.weights.force, weight), stage.setpoint),
     ]
     if model.relative is not None:
-        buoyancy = config.device.stiffness_n_m * model.relative @ stage.state
+        buoyancy = assumed.model.stiffness[0, 0] * model.relative @ stage.state
         terms.append(square(model.period * given_or(config.weights.buoyancy, weight), buoyancy))
     elif config.weights.buoyancy:
         raise InputError(

@@ -53,7 +53,7 @@ def designs(assumed: Assumptions, variant: Variant) -> tuple[Design, Design]:
     config, period = assumed.config, assumed.discrete.period
     weights, limits, damping = config.weights, config.limits, resistance(assumed)
     heavier = characteristic_impedance(assumed) / np.sqrt(MASS * STIFFNESS)
-    slower = np.sqrt(config.device.mass_kg / config.device.stiffness_n_m / (MASS / STIFFNESS))
+    slower = np.sqrt(assumed.model.mass[0, 0] / assumed.model.stiffness[0, 0] / (MASS / STIFFNESS))
 
     base = design_models.full(assumed) if variant.full_model else design_models.simplified(assumed, damping)
     design_model = design_models.with_integrator(base) if variant.integrator else base
