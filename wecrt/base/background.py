@@ -98,7 +98,11 @@ class Background:
             self._worker = Worker()
         if not self.threaded:  # closed meanwhile, and the exit must not wait for this work
             self._worker.close()
-        return self._worker.call(work)
+        try:
+            return self._worker.call(work)
+        except ConnectionError:
+            self._worker = None
+            raise
 
 
 def _load(module: str) -> None:

@@ -29,7 +29,8 @@ class Observer:
             raise InputError(
                 f"no observer could be designed ({error}); check [sensors], and the units of [device] and [sea]"
             ) from error
-        self.measured: tuple[Array | None, Array | None] = (None, None)  # position and velocity, on the tick
+        # The last step's ticks and force, and the position and velocity that were measured on its tick.
+        self.last: tuple[int, Array, Array | None, Array | None] = (0, np.zeros(0), None, None)
         self._ticks = -1
         self._bench_t = 0.0
         self._clock_offset = math.inf
@@ -46,14 +47,15 @@ class Observer:
         self._ticks += ticks
         timed = sample is not None and math.isfinite(sample.t)
         self._bench_t = sample.t if sample and timed else self._bench_t + ticks * self._period
-        self.measured = (None, None) if sample is None else self._on_the_tick(sample)
+        measured = (None, None) if sample is None else self._on_the_tick(sample)
+        self.last = (ticks, force, *measured)
         if ticks > MOST_TICKS_BRIDGED:
             kalman.restart()
             ticks = 1
         for left in range(ticks, 0, -1):
             if self._adapts and kalman.started:
                 self._learn(kalman)
-            kalman.step(force, *(self.measured if left == 1 else (None, None)))
+            kalman.step(force, *(measured if left == 1 else (None, None)))
         if self._ticks % 10 == 0:  # wider while the samples surprise the filter more than they should
             self._spread = kalman.tuning.spread * math.sqrt(max(1.0, kalman.surprise))
         forecast = kalman.forecast()

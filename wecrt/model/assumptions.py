@@ -14,7 +14,7 @@ from wecrt.config.device import Layout
 from wecrt.config.schema import Config
 from wecrt.model.device import Model, build_model
 from wecrt.model.discrete import Discrete, discretise
-from wecrt.model.flaws import Doubt, Flaws
+from wecrt.model.flaws import USUAL, Doubt, Flaws
 from wecrt.model.wave_force import force_lines
 
 LARGE_ARRAY = 8  # units, past which plans and filters are coarser by default
@@ -30,7 +30,7 @@ class Assumptions:
     variance: Array  # and the wave force's variance at each, N²
     nominal: Model  # the config's linear model, which `flaws` turn into `model`
     flaws: Flaws
-    doubt: Doubt | None = None  # until the model has been measured
+    doubt: Doubt = USUAL
     first_period: float | None = None  # the first guess at the peak period, once the sea has been revised
 
     @cached_property

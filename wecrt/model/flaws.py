@@ -18,6 +18,9 @@ class Doubt:
     stiffness: float
     delay_ticks: float
 
+    def vector(self) -> Array:
+        return np.array([self.mass, self.stiffness, self.delay_ticks])
+
 
 # The stiffness's error acts slowly, so the controller's bound on it is cautious: 0.06 holds a tenth in practice.
 USUAL = Doubt(0.08, 0.06, 1.0)  # of a model that was given with care

@@ -11,6 +11,7 @@ from wecrt.control.mpc.objective import Stage, Term, cost_to_go, energy, square,
 from wecrt.control.mpc.penalties import OperatingPoint, operating_point, robust_penalties
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
+from wecrt.model.flaws import USUAL
 
 FIRST_CHECK_PERIODS = 0.025
 RESERVE = 0.1  # where there are physical limits. On w2power, each tenth costs about 1% of the power
@@ -34,7 +35,8 @@ def soft_limits(stage: Stage, limits: Limits) -> list[SoftLimit]:
 def energy_design(assumed: Assumptions) -> Design:
     config, model = assumed.config, assumed.discrete
     point = operating_point(assumed)
-    penalties = robust_penalties(assumed, point)
+    doubt = assumed.doubt if config.mpc.calibrate else USUAL
+    penalties = robust_penalties(assumed, point, doubt)
     slow = SlowForce(model, penalties.corner) if penalties.slow else None
     stage, period = Stage(slow.model if slow else model), model.period
     terms = [
@@ -59,7 +61,8 @@ def energy_design(assumed: Assumptions) -> Design:
         first_check=max(1, round(FIRST_CHECK_PERIODS * assumed.peak_period / period)),
         reserve=RESERVE if config.limits.physical_stroke_m or config.limits.physical_speed_m_s else 0.0,
         tail_terms=_tail(stage, terms, point, _is_passive(assumed)) if config.mpc.terminal_cost else None,
-        state_map=slow.state if slow else None,
+        state_map=slow,
+        wariness=float(np.mean(doubt.vector() / USUAL.vector())),
     )
 
 

@@ -35,12 +35,12 @@ class ForceRoom:
         self._lead = np.repeat(np.minimum(lead, 1), assumed.discrete.units)
         self._least, self._force = design.reserve, assumed.config.limits.force_n
         self._kept = math.exp(-assumed.discrete.period / (GROUP_PERIODS * assumed.peak_period))
-        self._peak = 0.0
+        self.peak = 0.0
 
     def room(self, forecast: Array) -> Array:
         peak = min(float(np.abs(forecast).max()) / self._force, 2 * LARGE_WAVE)  # a wild one soon fades
-        self._peak = max(self._kept * self._peak, peak)
-        reserve = self._least + RESERVE_GROWTH * max(self._peak - LARGE_WAVE, 0.0)
+        self.peak = max(self._kept * self.peak, peak)
+        reserve = self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0)
         return 1 - min(reserve, MOST_RESERVE) * self._lead
 
 
@@ -64,7 +64,9 @@ class SoftRows:
 
         lead = np.repeat((checks + 1) * step, units * len(softs))
         funnel = (
-            FUNNEL * min(mpc.robustness, 4) * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
+            FUNNEL
+            * min(mpc.robustness * design.wariness, 4)
+            * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
         )
         self._limits = np.array([nominal, physical * (1 - funnel)]) / self.limit
         sigmas = mpc.margin_sigmas * each_row([soft.uncertainty is not None for soft in softs])

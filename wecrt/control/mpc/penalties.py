@@ -7,10 +7,8 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import Assumptions
+from wecrt.model.flaws import Doubt
 
-# What `mpc.robustness = 1` allows for, with one tick of delay. The bound on stiffness is the more cautious
-# of the two, as that error acts slowly: this much holds a tenth in practice.
-MASS_ERROR, STIFFNESS_ERROR = 0.08, 0.06
 LEAST_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
 
 
@@ -70,7 +68,7 @@ def operating_point(assumed: Assumptions) -> OperatingPoint:
     return OperatingPoint(*map(float, (power, force2, price, work, force_weight, speed_weight)))
 
 
-def robust_penalties(assumed: Assumptions, point: OperatingPoint) -> Penalties:
+def robust_penalties(assumed: Assumptions, point: OperatingPoint, doubt: Doubt) -> Penalties:
     """The penalties that keep the loop stable when the model is wrong, at the least cost in power.
 
     The observer takes model error for wave force, and the MPC answers wave force with a gain of
@@ -82,8 +80,10 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint) -> Penalties:
     admittance = np.einsum("wii->w", matrix) / model.units
     least = np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(1, 2))[:, 0] / 2  # of the least damped mode
     mass, stiffness = np.trace(model.mass) / model.units, np.trace(model.stiffness) / model.units
-    reactance = np.maximum(MASS_ERROR * mass * omega, STIFFNESS_ERROR * stiffness / omega)
-    error = assumed.config.mpc.robustness * (reactance * np.abs(admittance) + omega * period)
+    reactance = np.maximum(doubt.mass * mass * omega, doubt.stiffness * stiffness / omega)
+    error = assumed.config.mpc.robustness * (
+        reactance * np.abs(admittance) + doubt.delay_ticks * omega * period
+    )
     needed = error * np.abs(admittance) / 2 - np.maximum(least, 0) - point.force_weight
 
     sea_omega, variance = assumed.binned_sea()
@@ -102,5 +102,5 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint) -> Penalties:
         best = np.argmin(lost)
         return lost[best], Penalties(effort.item(best), rate.item(best), slow.item(best), corner)
 
-    corners = 2 * np.pi / assumed.peak_period * np.linspace(0.3, 1.0, 15)
+    corners = 2 * np.pi / assumed.sea_period * np.linspace(0.3, 1.0, 15)
     return min(map(cheapest, corners.tolist()), key=lambda choice: choice[0])[1]

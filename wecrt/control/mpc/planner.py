@@ -10,6 +10,7 @@ from wecrt.control.damper import Damper
 from wecrt.control.mpc.condense import Design, condense, knot_basis
 from wecrt.control.mpc.hosted import Portable
 from wecrt.control.mpc.margins import ForceRoom, SoftRows
+from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
@@ -64,6 +65,16 @@ class Mpc:
         self._solver = Portable(solver or SOLVERS[config.control.solver], qp, budget)
         self._plan = np.zeros((len(times), units))
         self._planned_at = -np.inf
+
+    def take_over(self, earlier: "Mpc") -> None:
+        """Go on from where another design for the same bench had got to."""
+        if earlier._plan.shape == self._plan.shape:
+            self._plan, self._planned_at = earlier._plan, earlier._planned_at
+        if self._force_room and earlier._force_room:
+            self._force_room.peak = earlier._force_room.peak
+        mine, theirs = self._design.state_map, earlier._design.state_map
+        if isinstance(mine, SlowForce) and isinstance(theirs, SlowForce):
+            mine.state = theirs.state
 
     def step(self, estimate: Estimate) -> Command:
         design, free = self._design, self._plan.size

@@ -21,7 +21,7 @@ class SlowForce:
         )
         self._a, b = np.kron(a, np.eye(units)), np.kron(early + late, np.eye(units)) / force
         self._from_state = b @ model.last_setpoint
-        self._x = np.zeros(2 * units)
+        self.state = np.zeros(2 * units)
         self.output = force * np.eye(units, n + 2 * units, n)
         self.model = extended(model, np.hstack([np.zeros((2 * units, n)), self._a]))
         self.model.b[n:] = b
@@ -31,7 +31,7 @@ class SlowForce:
         """The filter's gain squared, at frequencies over its corner."""
         return 1 / ((1 - ratio**2) ** 2 + (2 * DAMPING_RATIO * ratio) ** 2)
 
-    def state(self, estimate: Estimate) -> Array:
+    def __call__(self, estimate: Estimate) -> Array:
         """The larger model's state. Call once a tick."""
-        self._x = self._a @ self._x + self._from_state @ estimate.state
-        return np.concatenate([estimate.state, self._x])
+        self.state = self._a @ self.state + self._from_state @ estimate.state
+        return np.concatenate([estimate.state, self.state])

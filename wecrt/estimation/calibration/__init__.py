@@ -1,0 +1,1 @@
+"""Learning the plant in waves, from position and velocity alone."""

@@ -1,0 +1,78 @@
+"""The balance of forces on each take-off, frequency by frequency. What it leaves over is the wave force."""
+
+import numpy as np
+from scipy import fft
+from scipy.interpolate import make_interp_spline
+
+from wecrt.base.arrays import Array
+from wecrt.model.device import Model
+
+# The parameters. The first three are the model's own terms over the force's gain, as ratios; the last is the delay.
+MASS, STIFFNESS, HULL, DAMPING, COULOMB, DRAG, SOFTENING, DELAY = range(8)
+NONLINEAR = (COULOMB, DRAG, SOFTENING)
+
+
+class Balance:
+    """`force` is the setpoint that was held up to each tick. All is (tick, unit), and later (frequency, unit)."""
+
+    def __init__(
+        self, model: Model, period: float, top: float, position: Array, force: Array, creep: Array
+    ) -> None:
+        # Differences are taken before any window, which would not commute with them.
+        self.velocity = velocity = (position[2:] - position[:-2]) / (2 * period)
+        self.acceleration = np.diff(position, 2, axis=0) / period**2
+        self.position = position[1:-1] - position[1:-1].mean(axis=0)
+        self.force = (force[1:-1] + force[2:]) / 2
+        self.nonlinear = np.array(
+            [np.tanh(velocity / creep), velocity * np.abs(velocity), -(position[1:-1] ** 3)]
+        )
+        self.size = fft.next_fast_len(2 * len(velocity), real=True)
+        omega = 2 * np.pi * fft.rfftfreq(self.size, period)
+        self.omega = omega = omega[omega <= top]
+        self._mass, self._stiffness = np.diag(model.mass), np.diag(model.stiffness)
+        self._hull, self._drive = _responses(model, omega)
+        half = omega[:, None] * period / 2
+        self._held, self._centred = np.sinc(half / np.pi), np.cos(half)
+
+    def spectra(self, window: Array) -> tuple[Array, Array]:
+        """Each parameter's force, (parameter, frequency, unit), and the take-off's with no delay."""
+        signals = np.array([self.acceleration, self.position, self.velocity, self.force, *self.nonlinear])
+        signals -= np.average(signals, axis=1, weights=window)[:, None]
+        lines = fft.rfft(signals * window[:, None], self.size, axis=1)[:, : len(self.omega)]
+        acceleration, position, velocity, force, *nonlinear = lines
+        velocity = velocity / (self._held * self._centred)
+        inertia, hull = (
+            self._mass * acceleration / self._held**2,
+            np.einsum("wij,wj->wi", self._hull, velocity),
+        )
+        terms = np.array([inertia, self._stiffness * position, hull, velocity, *nonlinear])
+        return terms, self._drive * force * self._held / self._centred
+
+    def distortion(self, window: Array) -> Array:
+        """The nonlinear terms less their linear parts, which a Gaussian sea has nothing in common with."""
+        left = self.nonlinear - np.average(self.nonlinear, axis=1, weights=window)[:, None]
+        for term, along in zip(left, (self.velocity, self.velocity, self.position), strict=True):
+            term -= along * (window @ (term * along)) / (window @ along**2 + 1e-300)
+        return fft.rfft(left * window[:, None], self.size, axis=1)[:, : len(self.omega)]
+
+    def wave_force(self, values: Array, lowest: float) -> Array:
+        """In the setpoint's newtons, on each tick, for parameters (parameter, unit). Exact up to `lowest` rad/s."""
+        terms, force = self.spectra(np.ones(len(self.force)))
+        left = np.einsum("pu,pwu->wu", values[:DELAY], terms) - force * np.exp(
+            -1j * np.outer(self.omega, values[DELAY])
+        )
+        fade = np.clip((self.omega - lowest) / (self.omega[-1] - lowest), 0, 1)
+        return fft.irfft(left * np.cos(np.pi / 2 * fade)[:, None] ** 2, self.size, axis=0)[: len(self.force)]
+
+
+def _responses(model: Model, omega: Array) -> tuple[Array, Array]:
+    """The impedance less each unit's own mass and spring, and the force per setpoint."""
+    grid = np.geomspace(omega[-1] / 300, omega[-1], 120 if model.units <= 8 else 40)
+    inputs, identity = np.hstack([model.e, model.b]), np.eye(len(model.a))
+    both = np.array([model.velocity @ np.linalg.solve(1j * w * identity - model.a, inputs) for w in grid])
+    impedance = np.linalg.inv(both[..., : model.units])
+    drive = np.einsum("wij,wji->wi", impedance, both[..., model.units :])
+    own = 1j * np.outer(grid, np.diag(model.mass)) + np.diag(model.stiffness) / (1j * grid[:, None])
+    hull = impedance - own[:, :, None] * np.eye(model.units)
+    at = np.maximum(omega, grid[0])
+    return make_interp_spline(grid, hull)(at), make_interp_spline(grid, drive)(at)

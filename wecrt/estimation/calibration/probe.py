@@ -1,0 +1,43 @@
+"""A faint force at frequencies where there are no waves. Whatever moves there was moved by us."""
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.model.assumptions import Assumptions
+
+BELOW = (0.2, 0.28, 0.36, 0.45)  # times the peak frequency: there stiffness rules
+ABOVE = 4  # lines, where mass rules and any phase lag is delay
+# Each line's amplitude, as a share of the RMS wave force, and at most as a share of the force limit.
+FIRST_LEVEL, LEAST_LEVEL, MOST_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
+
+
+def probe_lines(assumed: Assumptions) -> Array:
+    """In rad/s, (line, unit)."""
+    peak, model = 2 * np.pi / assumed.peak_period, assumed.nominal
+    natural = np.sqrt(np.abs(np.diag(model.stiffness)) / np.diag(model.mass))
+    top = np.minimum(np.clip(4 * natural, 6 * peak, 12 * peak), 0.5 / assumed.discrete.period)
+    above = np.geomspace(np.minimum(np.maximum(0.45 * top, 2.5 * peak), 0.7 * top), top, ABOVE)
+    return np.vstack([np.outer(BELOW, np.full(model.units, peak)), above])
+
+
+class Probe:
+    def __init__(self, assumed: Assumptions) -> None:
+        self.lines = probe_lines(assumed)
+        self._phase = np.random.default_rng(0).uniform(0, 2 * np.pi, self.lines.shape)
+        self._limit = assumed.config.each("limits.force_n")
+        self._glide = assumed.discrete.period / assumed.peak_period
+        self.amplitude = np.zeros(assumed.model.units)
+        self.aim(np.full(assumed.model.units, np.sqrt(assumed.variance.sum())))
+
+    def aim(self, wave_force: Array, amplitude: Array | None = None) -> None:
+        """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
+        wanted = FIRST_LEVEL * wave_force if amplitude is None else amplitude
+        wanted = np.clip(wanted, LEAST_LEVEL * wave_force, MOST_LEVEL * wave_force)
+        self._wanted = np.minimum(wanted, OF_LIMIT * self._limit)
+
+    def added_to(self, t: float, force: Array) -> Array:
+        """It uses only the room that the controller leaves, so it takes nothing from a force at its limit."""
+        self.amplitude = self.amplitude + 4 * self._glide * (self._wanted - self.amplitude)
+        room = np.maximum(self._limit - np.abs(force), 0.0)
+        probe = self.amplitude * np.cos(self.lines * t + self._phase).sum(axis=0)
+        return force + np.minimum(np.maximum(probe, -room), room)

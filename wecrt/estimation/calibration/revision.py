@@ -1,0 +1,224 @@
+"""From a fit to revised assumptions: what is believed, what is bounded, and what is worth a new design."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.estimation.calibration.balance import (
+    COULOMB,
+    DAMPING,
+    DELAY,
+    DRAG,
+    HULL,
+    MASS,
+    SOFTENING,
+    STIFFNESS,
+)
+from wecrt.estimation.calibration.fit import Fit, as_configured
+from wecrt.model.assumptions import Assumptions
+from wecrt.model.flaws import LEAST, UNPROVEN, Doubt, Flaws
+
+RATIOS, MOST_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
+FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
+SIGMAS = 3.0  # that the controller allows for
+SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
+NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The parameters in use and their standard deviations, (parameter, unit)."""
+
+    values: Array
+    sigmas: Array
+
+    @classmethod
+    def unproven(cls, assumed: Assumptions) -> "Belief":
+        values = as_configured(assumed)
+        sigmas = np.full(values.shape, UNPROVEN.mass / SIGMAS)
+        sigmas[STIFFNESS], sigmas[DELAY] = (
+            UNPROVEN.stiffness / SIGMAS,
+            UNPROVEN.delay_ticks * assumed.discrete.period / SIGMAS,
+        )
+        return cls(values, sigmas)
+
+    def message(self, assumed: Assumptions) -> dict[str, Any]:
+        """For telemetry and status. Mass, stiffness and damping are over the force's gain."""
+        model, given, values, sigmas = assumed.nominal, as_configured(assumed), self.values, self.sigmas
+        hull = _resistance(assumed)
+        sizes = {
+            "mass_kg": (MASS, np.diag(model.mass)),
+            "stiffness_n_m": (STIFFNESS, np.diag(model.stiffness)),
+            "delay_s": (DELAY, 1.0),
+            "coulomb_n": (COULOMB, 1.0),
+            "drag_n_s2_m2": (DRAG, 1.0),
+        }
+        rows = {
+            name: [each[row] * size for each in (given, values, sigmas)]
+            for name, (row, size) in sizes.items()
+        }
+        unproven = sigmas[MASS] >= UNPROVEN.mass / SIGMAS
+        rows["coulomb_n"][2], rows["drag_n_s2_m2"][2] = (
+            np.where(unproven, 0.0, sigmas[row]) for row in (COULOMB, DRAG)
+        )
+        doubt = np.hypot(sigmas[HULL] * hull, np.where(unproven, 0.0, sigmas[DAMPING]))
+        rows["damping_n_s_m"] = [hull, values[HULL] * hull + values[DAMPING], doubt]
+        return {
+            name: dict(zip(("config", "learnt", "sigma"), np.array(row).tolist(), strict=True))
+            for name, row in rows.items()
+        }
+
+
+@dataclass(frozen=True)
+class Revision:
+    belief: Belief
+    assumed: Assumptions | None  # None if nothing is worth a new design
+    new_model: bool
+    warning: str | None
+
+
+def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
+    period, values = assumed.discrete.period, _bounded(assumed, fit.values)
+    sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
+    flaws = _flaws(assumed, values, fit)
+    new_model = _differs(assumed, belief, values, fit, flaws)
+    # A record with little probe in it confirms what was known, and does not undo it.
+    belief = (
+        Belief(values, sigmas) if new_model else replace(belief, sigmas=_confirmed(belief, values, sigmas))
+    )
+    revised = assumed.with_flaws(flaws) if new_model else assumed
+
+    shares = (belief.sigmas / np.where(belief.values, belief.values, 1.0))[[MASS, STIFFNESS]].max(axis=1)
+    doubts = np.clip(
+        SIGMAS * np.r_[shares, belief.sigmas[DELAY].max() / period], LEAST.vector(), UNPROVEN.vector()
+    )
+    change = doubts / assumed.doubt.vector()
+    settled = (doubts == LEAST.vector()).all() and assumed.doubt != LEAST
+    new_doubt = settled or np.abs(np.log(change)).max() > np.log(NEW_DOUBT)
+    sea = _learnt_sea(revised, fit)
+    if not (new_model or new_doubt or sea):
+        return Revision(belief, None, False, _warning(assumed, fit))
+    revised = replace(sea or revised, doubt=Doubt(*doubts.tolist()))
+    return Revision(belief, revised, new_model, _warning(assumed, fit))
+
+
+def _confirmed(belief: Belief, values: Array, sigmas: Array) -> Array:
+    return np.minimum(1.1 * belief.sigmas, np.hypot(sigmas, (values - belief.values) / SIGMAS))
+
+
+def _resistance(assumed: Assumptions) -> Array:
+    """Of each of the config's hulls, at the wave force's peak."""
+    admittance = assumed.nominal.admittance(np.array([2 * np.pi / assumed.peak_period]))[0]
+    return np.abs(np.diag(np.linalg.inv(admittance)).real)
+
+
+def _bounded(assumed: Assumptions, values: Array) -> Array:
+    values, loop = values.copy(), assumed.config.loop
+    values[: HULL + 1] = np.clip(values[: HULL + 1], *RATIOS)
+    reach = MOST_DELAY_TICKS * loop.period_s
+    values[DELAY] = np.clip(values[DELAY], max(loop.delay_s - reach, 0.0), loop.delay_s + reach)
+    return values
+
+
+def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
+    """Position and velocity show only forces over the gain. The hull's own terms are taken to be right."""
+    model, period, gain = assumed.nominal, assumed.discrete.period, 1 / values[HULL]
+    flaws = Flaws(
+        gain=gain,
+        mass=(gain * values[MASS] - 1) * np.diag(model.mass),
+        damping=gain * values[DAMPING],
+        stiffness=(gain * values[STIFFNESS] - 1) * np.diag(model.stiffness),
+        delay_s=np.round(values[DELAY] / period * 20) * period / 20 - assumed.config.loop.delay_s,
+        coulomb=gain * values[COULOMB],
+        drag=gain * values[DRAG],
+        softening=gain * values[SOFTENING],
+        bias=gain * fit.bias,
+        velocity_lag_s=np.clip(fit.velocity_lag_s, -period, 2 * period),
+        velocity_offset=fit.velocity_offset,
+        linear_damping=0 * gain,
+        linear_stiffness=0 * gain,
+    ).at_speed(fit.speed)
+    # The model must stay passive and keep a spring, whatever the fit says.
+    omega = np.geomspace(assumed.band[0] / 10, 3 * assumed.band[1], 12)
+    impedance = np.linalg.inv(model.admittance(omega))
+    least = max(np.linalg.eigvalsh(impedance + impedance.conj().swapaxes(1, 2)).min() / 2, 0.0)
+    spring = np.diag(model.stiffness) + flaws.stiffness
+    return replace(
+        flaws,
+        damping=np.maximum(flaws.damping, -flaws.linear_damping - 0.8 * least),
+        linear_stiffness=np.clip(-2 * flaws.softening * fit.heave**2, -spring / 2, spring),
+    )
+
+
+def _differs(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, flaws: Flaws) -> bool:
+    """By enough to matter, and by more than the fit's own error."""
+    period, hull, used = assumed.discrete.period, _resistance(assumed), assumed.flaws
+    force = 0.015 * (fit.wave_force.std(axis=0) + hull * fit.speed)
+    matters = np.broadcast_arrays(
+        0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * period
+    )
+    noise = assumed.config.each("sensors.velocity_noise_m_s")
+    others = [
+        (flaws.linear_damping - used.linear_damping, 0.15 * (hull + used.linear_damping)),
+        (flaws.linear_stiffness - used.linear_stiffness, 0.01 * np.diag(assumed.model.stiffness)),
+        (flaws.velocity_lag_s - used.velocity_lag_s, 0.075 * period),
+        (flaws.velocity_offset - used.velocity_offset, noise + 2e-3 * fit.speed),
+    ]
+    if np.any(np.abs(values - belief.values) > np.maximum(matters, 2.5 * fit.sigmas)):
+        return True
+    return any(np.any(np.abs(change) > least) for change, least in others)
+
+
+def _learnt_sea(assumed: Assumptions, fit: Fit) -> Assumptions | None:
+    """With the sea of the record, if that is long enough and its sea is another."""
+    period, count = assumed.discrete.period, len(fit.wave_force)
+    if not assumed.config.observer.adapt or count * period < SEA_PERIODS * assumed.peak_period:
+        return None
+    taper = np.kaiser(count, 3.0)[:, None]
+    lines = np.fft.rfft(assumed.flaws.gain * fit.wave_force * taper, axis=0)
+    measured = 2 * np.pi * np.fft.rfftfreq(count, period)
+    inside = (measured > 0.8 * assumed.band[0]) & (measured < 1.2 * assumed.band[1])
+    omega = np.geomspace(0.8 * assumed.band[0], 1.2 * assumed.band[1], 80)
+    blur = np.exp(-0.5 * (np.log(omega[:, None] / measured[inside]) / 0.05) ** 2)
+    variance = (
+        blur / blur.sum(axis=0) @ np.mean(np.abs(lines[inside]) ** 2, axis=1) * 2 / count / np.sum(taper**2)
+    )
+    if (
+        variance.sum() < (2e-3 * assumed.config.limits.force_n) ** 2
+    ):  # still water: stay ready for the last sea
+        return None
+    learnt = replace(assumed, omega=omega, variance=variance, first_period=assumed.peak_period)
+    height = abs(np.log(variance.sum() / assumed.variance.sum())) / 2
+    period = abs(np.log(learnt.sea_period / assumed.sea_period))
+    return learnt if height > np.log(NEW_HEIGHT) or period > np.log(NEW_PERIOD) else None
+
+
+def _warning(assumed: Assumptions, fit: Fit) -> str | None:
+    """Of what is surely far from the config."""
+    loop, (low, high) = assumed.config.loop, FAR_RATIOS
+    for unit, (values, sigmas) in enumerate(zip(fit.values.T, fit.sigmas.T, strict=True)):
+        kind = assumed.config.kinds[unit]
+        far = [
+            f"{word} over the {kind.force.word}'s gain is {values[row]:.0%} of the config's"
+            for row, word in ((MASS, kind.mass.word), (STIFFNESS, kind.stiffness.word))
+            if not low - 2 * sigmas[row] < values[row] < high + 2 * sigmas[row]
+        ]
+        late = abs(values[DELAY] - loop.delay_s)
+        if late - 2 * sigmas[DELAY] > FAR_DELAY_TICKS * loop.period_s:
+            far.append(
+                f"delay is {1e3 * values[DELAY]:.0f} ms, and loop.delay_s is {1e3 * loop.delay_s:g} ms"
+            )
+        if far:
+            inside = all(RATIOS[0] <= ratio <= RATIOS[1] for ratio in values[:2])
+            reach = (
+                "follows it"
+                if inside and late <= MOST_DELAY_TICKS * loop.period_s
+                else "cannot follow that far"
+            )
+            return (
+                f"unit {unit + 1}'s {' and its '.join(far)}. Calibration {reach}; check the config's units and "
+                "the drive's scale, or run `wecrt identify` on this run's recording"
+            )
+    return None
