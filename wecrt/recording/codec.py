@@ -86,6 +86,8 @@ def encode_tick(record: TickRecord, energy_j: float, dropped: int, whole_forecas
         message["sample"] = _encode_sample(record.sample)
     if record.problem:
         message["problem"] = record.problem
+    if record.late_jobs:
+        message["late_jobs"] = list(record.late_jobs)
     if command.fallback:
         message["solver"]["fallback"] = command.fallback
     if whole_forecast:
@@ -160,6 +162,7 @@ SCHEMAS = {
             fallback=_one("string", "plan or damping"),
         ),
         phase_ms=_object(**{name: _one("number", "ms") for name in PHASES}),
+        late_jobs={"type": "array", "items": {"type": "integer"}, "description": "due, and not yet done"},
         dropped=_one("integer", "ticks that ran but were not recorded, so far"),
     ),
     "event": _object(

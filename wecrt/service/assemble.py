@@ -1,5 +1,7 @@
 """From a config to a tick that is ready to run."""
 
+from dataclasses import replace
+
 from threadpoolctl import threadpool_limits
 
 from wecrt.base.background import Background
@@ -8,6 +10,7 @@ from wecrt.control.catalog import make_controller
 from wecrt.control.controller import Controller
 from wecrt.estimation.observer import Observer
 from wecrt.model.assumptions import make_assumptions
+from wecrt.model.flaws import UNPROVEN
 from wecrt.sea.waves import WaveForce
 from wecrt.service.forecasters import make_forecaster
 from wecrt.service.tick import Tick
@@ -25,6 +28,8 @@ def assemble(
     """`true_waves` exist only with an emulator, and go to the `perfect` forecaster and nowhere else."""
     with threadpool_limits(1):
         assumed = make_assumptions(config)
+        if config.mpc.calibrate and controller is None:
+            assumed = replace(assumed, doubt=UNPROVEN)
         background = Background(threaded=not lockstep)
         return Tick(
             assumed,

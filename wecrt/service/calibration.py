@@ -26,6 +26,7 @@ MEMORY, FIRST_FIT, BETWEEN_FITS = 32.0, 3.0, 4.0
 WARM_UP, TRIAL = 3.0, 2.0
 WORSE = 2.0  # a new model whose predictions miss by this many times the old one's, squared, is taken back
 CATCH_UP_TICKS = 4  # that a new filter is stepped through in one
+OUTDATED = "calibration changed the model while this was being designed; send it again"
 AIMS = {MASS: 0.012, STIFFNESS: 0.003, DELAY: 0.15}  # standard deviations at which the probe is strong enough
 
 
@@ -53,12 +54,12 @@ class _Outcome:
 class _Trial:
     before: Design
     belief: Belief
-    message: dict[str, Any]
+    message: dict[str, Any] | None
     ends: int  # at this count of the history
 
 
-def calibrates(config: Config) -> bool:
-    return config.control.controller == "mpc" and config.mpc.calibrate
+def calibrates(config: Config, controller: object) -> bool:
+    return config.mpc.calibrate and config.control.controller == "mpc" and isinstance(controller, Mpc)
 
 
 class Calibration:
@@ -70,10 +71,12 @@ class Calibration:
         self._settle_ticks = max(2, round(min(1.0, assumed.peak_period / 3) / assumed.discrete.period))
         self._history = History(round(MEMORY * self._wave_ticks), assumed.model.units)
         self.probe, self._belief = Probe(assumed), Belief.unproven(assumed)
-        self.message = self._belief.message(assumed)  # the learnt model beside the config's
-        self.notices: list[tuple[Any, str, str]] = []  # the tick takes these
+        self.message: dict[str, Any] | None = (
+            None  # the learnt model beside the config's, from the first fit on
+        )
+        self._notices: list[tuple[Any, str, str]] = []
         self._config, self._warned = assumed.config, False
-        if calibrates(assumed.config):
+        if assumed.config.mpc.calibrate and assumed.config.control.controller == "mpc":
             background.prepare(__name__)
         self._restart()
 
@@ -100,6 +103,10 @@ class Calibration:
         elif self._job.ready():
             self._outcome, self._job = self._job.result(), None
         return None
+
+    def take_notices(self) -> tuple[tuple[Any, str, str], ...]:
+        notices, self._notices = tuple(self._notices), []
+        return notices
 
     def _restart(self) -> None:
         self._first = self._fed = self._history.count
@@ -132,11 +139,12 @@ class Calibration:
             ends = self._history.count + round(TRIAL * self._wave_ticks)
             self._trial = _Trial(before, self._belief, self.message, ends)
             design.filter.missed_by = self._observer.filter.missed_by = 0.0
-            self.notices.append(("info", "calibration", _describe(outcome.belief, design.assumed)))
+            self._observer.use(design.filter)
+            self._notices.append(("info", "calibration", _describe(outcome.belief, design.assumed)))
         self._outcome, self._belief, self.message = None, outcome.belief, outcome.message
         self.probe.aim(outcome.wave_force, outcome.probe)
         if outcome.warning and not self._warned:
-            self.notices.append(("warning", "model_far_off", outcome.warning))
+            self._notices.append(("warning", "model_far_off", outcome.warning))
         self._warned = bool(outcome.warning)
         if design is None:
             return None
@@ -152,9 +160,10 @@ class Calibration:
         if self._observer.filter.missed_by <= (10 if early else 1) * WORSE * old.missed_by + 1e3:
             self._trial = trial if count < trial.ends else None
             return None
-        self.notices.append(("warning", "calibration", "the new model predicted worse, and was taken back"))
+        self._notices.append(("warning", "calibration", "the new model predicted worse, and was taken back"))
         self._trial, self._belief, self.message = None, trial.belief, trial.message
         self._due = count + round(BETWEEN_FITS * self._wave_ticks)
+        self._observer.use(old)
         trial.before.controller.take_over(running.controller)
         return trial.before
 

@@ -17,6 +17,7 @@ from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.safety.supervisor import State
 from wecrt.service import access
+from wecrt.service.calibration import OUTDATED
 from wecrt.service.connection import Connection
 from wecrt.service.tally import Tally
 from wecrt.service.tick import Tick
@@ -66,7 +67,8 @@ class Desk:
         if changing and not self._changing.acquire(blocking=False):
             return "another `set` is under way; send it again"
         try:
-            return self._order(text)
+            refusals = (self._order(text) for _ in range(3))
+            return next((refusal for refusal in refusals if refusal != OUTDATED), OUTDATED)
         finally:
             if changing:
                 self._changing.release()
@@ -101,6 +103,7 @@ class Desk:
             "mean_power_w": tally.mean_power_w,
             "position": record.estimate.position.tolist() if record else [],
             "force": record.force.tolist() if record else [],
+            "model": self._tick.calibration.message,
         }
 
 

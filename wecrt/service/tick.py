@@ -17,6 +17,7 @@ from wecrt.model.assumptions import Assumptions
 from wecrt.safety.guard import Guard
 from wecrt.safety.monitor import Monitor, watchdog_timeout
 from wecrt.safety.supervisor import Source, State, Supervisor
+from wecrt.service.calibration import OUTDATED, Calibration, Design, calibrates
 from wecrt.service.clock import Clock, Stopwatch
 from wecrt.service.meter import PowerMeter
 from wecrt.service.orders import Order, prepare, trip_order
@@ -48,6 +49,7 @@ class Tick:
         self._monitor = Monitor(config, assumed.model)
         self._meter = PowerMeter(config.units, lagging=bool(config.pto.lag_rad_s))
         self._damper = Damper(assumed)
+        self.calibration = Calibration(assumed, observer, background, real_time=not lockstep)
         self._read_timeout = LOCKSTEP_PATIENCE_S if lockstep else read_timeout(config.rig.url, self.period)
         self._ramp_s, self._watchdog_s = config.safety.ramp_s, watchdog_timeout(config)
         self._source = Source.NONE  # of the last force written
@@ -58,7 +60,7 @@ class Tick:
         timed, held = self._stopwatch.start(clock), self.guard.force
         sample = timed(self._read, seq, bench)
         problem = timed(self._check, seq, sample, bench)
-        estimate = timed(self.observer.step, seq - self._seq, held, None if problem else sample)
+        estimate = timed(self._estimate, seq, held, None if problem else sample)
         timed(self._forecast, estimate)
         command = timed(self._solve, estimate)
         timed(self._guard, seq, command)
@@ -88,6 +90,10 @@ class Tick:
             order = self.orders.popleft()
             if order.withdrawn:
                 continue
+            if order.assumed and order.assumed.discrete is not self.assumed.discrete:
+                order.refusal = OUTDATED
+                order.done.set()
+                continue
             supervisor.events.append(Event(t, "info", "command", order.text))
             if order.assumed and order.controller:
                 self.assumed, self.controller = order.assumed, order.controller
@@ -101,6 +107,21 @@ class Tick:
             order.done.set()
         return problem
 
+    @property
+    def _calibrating(self) -> bool:
+        return self.supervisor.source is Source.CONTROLLER and calibrates(
+            self.assumed.config, self.controller
+        )
+
+    def _estimate(self, seq: int, held: Array, sample: Sample | None) -> Estimate:
+        running = Design(self.assumed, None, self.controller, self._damper) if self._calibrating else None
+        if design := self.calibration.step(running):
+            self.assumed, self.controller, self._damper = design.assumed, design.controller, design.damper
+            self.guard.fade(CHANGE_SHARE * self._ramp_s)
+        estimate = self.observer.step(seq - self._seq, held, sample)
+        estimate.notices += self.calibration.take_notices()
+        return estimate
+
     def _forecast(self, estimate: Estimate) -> None:
         if self.forecaster:
             estimate.forecast = self.forecaster.forecast(estimate)
@@ -113,6 +134,8 @@ class Tick:
             return Command(self._damper.step(estimate).force, "damping")
         command = self.controller.step(estimate)
         if self.guard.accepts(command.force):
+            if self._calibrating:
+                command.force = self.calibration.probe.added_to(estimate.t, command.force)
             return command
         return Command(self._damper.step(estimate).force, "unusable force", fallback="damping")
 
@@ -158,6 +181,7 @@ class Tick:
         t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
         power, laps = self._meter.step(t, None if problem else sample, held), self._stopwatch.laps.copy()
         record = TickRecord(seq, t, state, sample, problem, estimate, command, self.guard.force, power, laps)
+        record.model, record.late_jobs = self.calibration.message, self.background.late
         events.extend(Event(t, *notice) for notice in estimate.notices)
         for sink in sinks:
             sink.tick(record)

@@ -1,7 +1,8 @@
 """What a tick leaves behind, and the shape of anything that takes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
@@ -26,6 +27,10 @@ class TickRecord:
     force: Array  # after the guard
     power: Array  # W absorbed by each unit since the last good sample
     phase_s: list[float]  # in the order of PHASES; "publish" is the previous tick's
+    model: dict[str, Any] | None = (
+        None  # the learnt one beside the config's: the same object until it changes
+    )
+    late_jobs: Sequence[int] = ()  # that were due and not done
 
 
 class Sink(Protocol):

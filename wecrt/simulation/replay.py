@@ -130,6 +130,7 @@ def replay(
                     )
                     return result
                 tape.load(message, config.units)
+                tick.background.held = set(message.get("late_jobs", ()))
             tick.step(last_seq := seq, tape, clock, ())
             tick.background.start_waiting()
             result.add(seq * tick.period, seq, recorded, tick.guard.force)

@@ -106,10 +106,10 @@ class _Problem:
 
     def solve(self, centre: Array, prior: Array) -> tuple[Array, Array]:
         """A nonlinear term that the data cannot tell from the config's keeps that value, and none is negative."""
-        free, values = list(range(len(centre))), centre.copy()
+        free, values, sigmas = list(range(len(centre))), centre.copy(), 0 * centre
         while True:
             for _ in range(8 if len(free) == len(centre) else 2):
-                sigmas = self._improve(values, free, centre, prior)
+                sigmas[free] = self._improve(values, free, centre, prior)
             doubtful = {
                 term: abs(values[term] - centre[term]) / sigmas[term]
                 if values[term] > 0 or term == SOFTENING
@@ -123,7 +123,7 @@ class _Problem:
             values[term] = 0.0 if values[term] < centre[term] - SIGNIFICANT * sigmas[term] else centre[term]
 
     def _improve(self, values: Array, free: list[int], centre: Array, prior: Array) -> Array:
-        """One Gauss-Newton step of the instrumental-variable equations, in place."""
+        """One Gauss-Newton step of the instrumental-variable equations, in place. Gives the free ones' sigmas."""
         delayed = self._force * np.exp(-1j * self._omega * values[DELAY])
         left = values[:DELAY] @ self._terms - delayed
         total, (low, high) = np.r_[0, np.cumsum(np.abs(left) ** 2)], self._near
@@ -142,11 +142,7 @@ class _Problem:
         inverse = np.linalg.inv((weighted @ slope.T).real + belief)
         away = (values - centre)[free] / scale[:, 0]
         values[free] -= scale[:, 0] * (inverse @ ((weighted @ left[used]).real + belief @ away))
-        sigmas = np.zeros(len(values))
-        sigmas[free] = scale[:, 0] * np.sqrt(
-            np.diag(inverse @ ((weighted @ instrument.T).real + belief) @ inverse.T)
-        )
-        return sigmas
+        return scale[:, 0] * np.sqrt(np.diag(inverse @ ((weighted @ instrument.T).real + belief) @ inverse.T))
 
 
 def _velocity_sensor(balance: Balance, measured: Array, window: Array, period: float) -> tuple[Array, Array]:
