@@ -18,7 +18,7 @@ from typing import Any
 
 from firmware_bridge.bench import LinkError
 from firmware_bridge.catalog import make_link
-from firmware_bridge.link import Link, Rig, link_name
+from firmware_bridge.link import Link, Rig
 
 DRIVING, RELEASING, OFF, DISMISSED = b"d", b"r", b"o", b"q"  # from the daemon
 READY, FIRED = b"+", b"!"  # to it
@@ -165,14 +165,11 @@ def main(hold: Callable[[Link, dict[str, Any]], None] | None = None) -> None:
     with contextlib.suppress(OSError):
         line.send(READY)
     drives = json.loads(sys.stdin.readline() or "[]")
-    while outcome := await_failure(line, orders["timeout_s"]):
+    if outcome := await_failure(line, orders["timeout_s"]):
         failure, state = outcome
+        with contextlib.suppress(OSError):
+            line.send(FIRED)  # first, so that a daemon that wakes latches, and writes no more
         holding = hold if state == DRIVING else None  # we never start a force that the daemon had ended
-        # ZeroMQ's `stop` disables nothing, and the loop itself deals with a stall that it survives.
-        final = failure == "died" or holding is not None or link_name(rig.url) != "zmq"
-        if final:
-            with contextlib.suppress(OSError):
-                line.send(FIRED)
         if holding and failure == "hung" and os.getppid() == daemon:
             os.kill(daemon, signal.SIGKILL)  # two programs must not drive one rig
             with contextlib.suppress(OSError):
@@ -186,8 +183,6 @@ def main(hold: Callable[[Link, dict[str, Any]], None] | None = None) -> None:
         finally:
             off = switch_off(link, rig.period_s)
         say(f"the daemon {failure}; " + ("the force is off" if off else "THE DRIVES MAY STILL BE ON"))
-        if final:
-            return
 
 
 if __name__ == "__main__":

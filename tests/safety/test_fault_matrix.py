@@ -172,7 +172,7 @@ def test_one_frozen_signal(lab, signal):
 @on(MAIN, {"safety.overstroke_m": 0.9})
 def test_overstroke(lab):
     creep = 0.015 / lab.mechanics.length_scale
-    lab.mechanics.tamper = lambda position, velocity: (position + creep * (lab.seq - 12), velocity)
+    lab.mechanics.tamper = lambda z, v: (z + creep * (lab.seq - 12), v + creep / lab.period)
     while lab.state == "running":
         last = lab.run(1)[0]
     assert 0.9 < abs(last.sample.position[1]) < 1.0 and "unit 2" in lab.reason

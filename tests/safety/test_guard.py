@@ -1,13 +1,21 @@
 """The guard and the state machine. CI asks this file alone to cover every branch of both."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import ROOT
 
-from wecrt.safety.faults import FAULTS, Response
+from wecrt.safety.faults import FAULTS, with_cure
 from wecrt.safety.guard import Guard
 from wecrt.safety.supervisor import Source, Supervisor
+
+
+def guard_of(units, rate=None):
+    return Guard(np.full(units, 100.0), np.full(units, rate or np.inf), 0.02)
+
 
 wishes = st.one_of(
     st.lists(st.floats(), min_size=2, max_size=2).map(np.array),
@@ -16,31 +24,59 @@ wishes = st.one_of(
         [None, "max", [1.0, 2.0], np.array([1j, 2]), np.array([2**62, -(2**63)]), np.ones((2, 1))]
     ),
 )
+pairs = st.lists(st.floats(-1e300, 1e300) | st.just(np.nan), min_size=2, max_size=2).map(np.array)
+probes = st.none() | st.tuples(pairs, pairs)
 
 
-@given(st.lists(st.tuples(wishes, st.none() | st.floats(0, 1)), max_size=30), st.none() | st.floats(1, 1e5))
+@given(
+    st.lists(st.tuples(wishes, st.none() | st.floats(0, 1), probes), max_size=30),
+    st.none() | st.floats(1, 1e5),
+)
 def test_whatever_goes_in_comes_out_finite_and_inside_both_limits(steps, rate):
-    guard, last = Guard(2, 100.0, rate, 0.02), np.zeros(2)
-    for wanted, fade_s in steps:
+    guard, last = guard_of(2, rate), np.zeros(2)
+    for wanted, fade_s, probe in steps:
         if fade_s is not None:
             guard.fade(fade_s)
-        force = guard.step(wanted)
+        force = guard.step(wanted, probe)
         assert force.shape == (2,) and np.abs(force).max() <= 100
         assert np.abs(force - last).max() <= 0.02 * (rate or np.inf) + 1e-9
         last = force.copy()
 
 
 def test_a_force_inside_the_limits_passes_unchanged_and_nonsense_is_counted():
-    guard = Guard(2, 100.0, 1e4, 0.02)
+    guard = guard_of(2, 1e4)
     assert guard.step(np.array([99.0, -3.0])).tolist() == [99, -3] and guard.rejected == 0
     assert guard.step(np.array([np.nan, 1.0])).tolist() == [0, 0] and guard.rejected == 1
 
 
 def test_a_fade_is_a_straight_line_and_a_release_is_at_once():
-    guard = Guard(1, 100.0, 1500.0, 0.02)
+    guard = guard_of(1, 1500.0)
     guard.fade(0.08)
     assert [guard.step(np.array([80.0]))[0] for _ in range(5)] == pytest.approx([20, 40, 60, 80, 80])
     assert guard.release().tolist() == [0]
+
+
+def test_a_fade_starts_from_the_present_force_and_a_release_ends_it():
+    guard = guard_of(1)
+    guard.step(np.array([-40.0]))
+    guard.fade(0.08)
+    assert [guard.step(np.array([1e9]))[0] for _ in range(2)] == pytest.approx([-5, 30])
+    guard.release()
+    assert guard.step(np.array([7])).tolist() == [7]
+
+
+def test_each_unit_has_its_own_limits():
+    guard = Guard(np.array([10.0, 100.0]), np.array([np.inf, 1000.0]), 0.02)
+    assert guard.step(np.array([50.0, -50.0])).tolist() == [10, -20]
+    assert guard.step(np.array([-50.0, 50.0])).tolist() == [-10, 0]
+
+
+def test_a_probe_passes_whole_through_a_fade_and_a_saturated_force():
+    guard, probe = guard_of(2), (np.array([4.0, -4.0]), np.array([10.0, 10.0]))
+    assert guard.step(np.array([500.0, 500.0]), probe).tolist() == [94, 86]
+    guard.release()
+    guard.fade(0.2)
+    assert guard.step(np.array([50.0, 50.0]), probe) == pytest.approx([9, 1])
 
 
 def sound(armed=True, damping_is_safe=False):
@@ -49,18 +85,96 @@ def sound(armed=True, damping_is_safe=False):
     return supervisor
 
 
+# Written out from docs/faults.md, and not from the table under test.
+DEGRADING = ["overruns", "net_power"]
+TO_THE_SAFE_STATE = ["stop", "overstroke", "internal_error"]
+RELEASING = ["stall", "watchdog"]
+DISTRUSTING = [
+    *("bad_samples", "frozen_sensor", "velocity_mismatch", "force_mismatch", "force_direction"),
+    *("damping_feeds", "drive_fault", "link_lost"),
+]
+LATCHING = TO_THE_SAFE_STATE + RELEASING + DISTRUSTING
+
+
+def told(supervisor):
+    return [(event.t, event.level, event.name, event.text) for event in supervisor.events]
+
+
+def test_the_manual_has_every_fault():
+    documented = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "faults.md").read_text(), re.MULTILINE)
+    assert sorted(FAULTS) == sorted(DEGRADING + LATCHING) == sorted(documented)
+
+
 @pytest.mark.parametrize("damping_is_safe", [False, True])
-@pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.parametrize("name", DEGRADING + LATCHING)
 def test_each_fault_has_its_response(name, damping_is_safe):
     supervisor = sound(damping_is_safe=damping_is_safe)
-    supervisor.step(1, None, {name: "why"})
-    expected = {
-        Response.DEGRADE: ("degraded", Source.DAMPER),
-        Response.SAFE_STATE: ("fault", Source.DAMPER if damping_is_safe else Source.NONE),
-        Response.RELEASE: ("fault", Source.NONE),
-    }
-    assert (supervisor.state, supervisor.source) == expected[FAULTS[name]]
-    assert f"{name}: why" in supervisor.events[-1].text
+    for t in (1, 2):
+        supervisor.step(t, None, {name: "why"})
+    damped = name in DEGRADING or (damping_is_safe and name in TO_THE_SAFE_STATE)
+    assert supervisor.source is (Source.DAMPER if damped else Source.NONE)
+    if name in DEGRADING:
+        assert supervisor.state == "degraded"
+        assert told(supervisor) == [(1, "warning", "state", f"degraded: {name}: why")]
+    else:
+        assert supervisor.state == "fault" and told(supervisor) == [(1, "error", "fault", f"{name}: why")]
+
+
+@pytest.mark.parametrize("name", DEGRADING + LATCHING)
+def test_damping_can_be_asked_for_out_of_a_fault_that_leaves_sensors_and_drives_sound(name):
+    supervisor = sound()
+    supervisor.trip(0, name, "why")
+    refusal = supervisor.obey(0, "damp")
+    if name in DISTRUSTING:
+        assert f"{name}: why" in refusal and supervisor.source is Source.NONE
+        supervisor.obey(0, "reset")
+        assert supervisor.obey(0, "damp") is None
+    else:
+        assert refusal is None
+    supervisor.events.clear()
+    supervisor.step(0, None, {})
+    assert supervisor.obey(0, "damp") is supervisor.obey(0, "reset") is None and not supervisor.events
+    assert (supervisor.state, supervisor.source, supervisor.reason) == ("damping", Source.DAMPER, None)
+    assert supervisor.obey(3, "arm") is None and told(supervisor) == [(3, "info", "state", "running")]
+
+
+def test_a_fault_behind_the_first_or_one_that_outlasts_a_reset_refuses_damping_too():
+    supervisor = sound()
+    supervisor.step(0, None, {"overstroke": "", "drive_fault": "hot"})
+    supervisor.step(0, None, {})
+    assert "drive_fault" in supervisor.obey(0, "damp")
+    supervisor.step(0, None, {"drive_fault": "hot"})
+    supervisor.obey(0, "reset")
+    assert "drive_fault" in supervisor.obey(0, "damp")
+
+
+def test_damping_that_was_asked_for_outlasts_an_overstroke_but_not_a_stop():
+    supervisor = sound(armed=False)
+    supervisor.obey(0, "damp")
+    supervisor.step(0, None, {"overruns": ""})
+    assert supervisor.state == "damping"
+    for _ in range(2):
+        supervisor.step(0, None, {"overstroke": "far"})
+        assert (supervisor.state, supervisor.source) == ("fault", Source.DAMPER)
+    supervisor.obey(0, "stop")
+    assert supervisor.source is Source.NONE
+    assert supervisor.reason == "overstroke: far; then stop: by the operator"
+
+
+@pytest.mark.parametrize(("damping_is_safe", "state"), [(True, "damping"), (False, "disarmed")])
+def test_a_reset_lets_go_of_no_buoy(damping_is_safe, state):
+    supervisor = sound(damping_is_safe=damping_is_safe)
+    supervisor.obey(0, "stop")
+    source = supervisor.source
+    supervisor.obey(0, "reset")
+    assert (supervisor.state, supervisor.source) == (state, source)
+
+
+def test_a_reason_is_given_the_cure_of_its_last_fault():
+    assert with_cure("running") == "running"
+    assert re.fullmatch(r"degraded: overruns: x. Cure: allow [^;]*", with_cure("degraded: overruns: x"))
+    cured = with_cure("stop: x; then link_lost: y")
+    assert re.fullmatch(r"stop: x; then link_lost: y. Cure: check cables.*; then `wecrt ctl reset`", cured)
 
 
 def test_overruns_pass_by_themselves_but_drawing_power_does_not():
@@ -98,13 +212,13 @@ def test_damping_after_a_stop_can_end_while_the_latch_stays(then):
     assert (supervisor.state, supervisor.source) == ("fault", Source.NONE)
 
 
-moves = st.sampled_from(["arm", "disarm", "stop", "reset"]) | st.sets(
+moves = st.sampled_from(["arm", "damp", "disarm", "stop", "reset"]) | st.sets(
     st.sampled_from(list(FAULTS)), max_size=2
 )
 
 
 @given(st.booleans(), st.booleans(), st.lists(moves, max_size=30))
-def test_only_arm_starts_a_force_and_only_reset_ends_a_fault(armed, damping_is_safe, story):
+def test_only_the_operator_starts_a_force_or_ends_a_fault(armed, damping_is_safe, story):
     supervisor = sound(armed, damping_is_safe)
     for move in story:
         state, source = supervisor.state, supervisor.source
@@ -112,6 +226,6 @@ def test_only_arm_starts_a_force_and_only_reset_ends_a_fault(armed, damping_is_s
             supervisor.obey(0, move)
         else:
             supervisor.step(0, None, dict.fromkeys(sorted(move), ""))
-        assert source is not Source.NONE or supervisor.source is Source.NONE or move == "arm"
-        assert state != "fault" or supervisor.state == "fault" or move == "reset"
+        assert source is not Source.NONE or supervisor.source is Source.NONE or move in ("arm", "damp")
+        assert state != "fault" or supervisor.state == "fault" or move in ("reset", "damp")
         assert (supervisor.source is Source.CONTROLLER) == (supervisor.state == "running")

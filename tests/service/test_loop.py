@@ -66,10 +66,10 @@ def test_missed_slots_are_skipped_and_counted_with_no_burst():
 
 
 def test_the_force_is_released_even_if_the_loop_itself_breaks():
-    bench, broken = SlowBench(FakeClock()), Collector()
-    broken.ticks = None
-    with pytest.raises(AttributeError):
-        run(bench, 1.0, broken)
+    bench = SlowBench(FakeClock())
+    bench.clock.sleep_until = None
+    with pytest.raises(TypeError):
+        run(bench, 1.0)
     assert bench.released
 
 

@@ -30,6 +30,12 @@ class Safety(Section):
     )
     frozen_s: float = key(0.2, "s", "A sensor that repeats itself is judged after this.", ge=0.05, le=60)
     net_power_s: float = key(45.0, "s", "Drawing net power for this long degrades the loop.", ge=1, le=1e9)
+    check_force: bool = key(
+        True,
+        "",
+        "Prove with a faint probe that the force acts the right way, and trip if it is measured far from its "
+        "setpoint.",
+    )
     watchdog_s: float | None = key(
         None,
         "s",

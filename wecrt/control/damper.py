@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.special import erf
 
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.control.controller import Command
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
@@ -22,9 +24,21 @@ class Damper:
         return Command(np.clip(-self.gains * estimate.velocity, -self._limit, self._limit))
 
 
-def is_stable(model: Discrete, gain: float) -> bool:
+def is_stable(model: Discrete, gain: float | Array) -> bool:
     """Sampling, lag and delay make even a damper unstable past some gain."""
     return bool(np.abs(np.linalg.eigvals(model.a - gain * model.b @ model.velocity)).max() < 1)
+
+
+def refuse_unstable_gain(assumed: Assumptions) -> None:
+    """A gain that the config gives is also that of every fallback, so this holds for any controller."""
+    config = assumed.config
+    given = config.each("damper.damping_n_s_m", unset=0.0)
+    if given.any() and not is_stable(assumed.discrete, given):
+        unit = int(np.argmax(given / np.diag(assumed.model.mass)))
+        raise InputError(
+            f"a damper of {given[unit]:g} {config.kinds[unit].damping.unit} is unstable at this tick and delay; "
+            + config.worded("use less in damper.damping_n_s_m", unit)
+        )
 
 
 def tuned_gain(assumed: Assumptions) -> float:

@@ -1,9 +1,13 @@
 """Whether a sample may be believed. Plain floats, since NumPy is slower on so few."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from firmware_bridge.bench import Sample
+from wecrt.base.arrays import Array
 
 LARGEST = 1e6  # m or m/s: past this a value is garbage, and would overflow the observer
 BAD_SAMPLES_TO_TRIP = 3
@@ -20,24 +24,42 @@ class Tolerances:
     end_stop_m: float = math.inf
 
 
+def usable(values: Array | None, like: Array) -> Array | None:
+    """A signal that a bench need not send, unless it is garbage."""
+    good = values is not None and values.shape == like.shape and math.hypot(*values.tolist()) < 1e30
+    return values if good else None
+
+
 class SampleCheck:
-    def __init__(self, units: int, period: float, tolerances: Tolerances) -> None:
-        self._shape, self._period, self._tolerances = (units,), period, tolerances
+    def __init__(self, period: float, tolerances: Sequence[Tolerances]) -> None:
+        units = len(tolerances)
+        self._shape, self.period, self._tolerances = (units,), period, tolerances
         self.bad_in_a_row = 0
         # Of the last good sample. `travel` and `elapsed_s` lead up to it from the good one before.
         self.position: list[float] = []
         self.velocity: list[float] | None = None
         self.travel = [0.0] * units
-        self.elapsed_s = period
+        self.elapsed_s = self.bench_elapsed_s = period  # by the ticks; by the bench's clock, if that is sane
+        self.afresh = True  # there was no good one before
         self._seq, self._t, self._latest_t = 0, 0.0, 0.0
-        self._known_speeds = False
 
-    def problem(self, seq: int, sample: Sample | None) -> str | None:
+    def step(self, seq: int, sample: Sample | None) -> tuple[str | None, dict[str, str]]:
+        """Why the sample must not be used, if so; and the faults that samples alone show."""
         problem = "missing" if sample is None else self._judge(seq, sample)
         self.bad_in_a_row = self.bad_in_a_row + 1 if problem else 0
-        if self.bad_in_a_row >= BAD_SAMPLES_TO_TRIP:  # start afresh, or a moved zero could never be reset
-            self.position = []
-        return problem
+        faults = {}
+        if sample is not None and sample.fault:
+            faults["drive_fault"] = f"the bench reports: {sample.fault}"
+        if self.bad_in_a_row >= BAD_SAMPLES_TO_TRIP:
+            faults["bad_samples"] = f"{BAD_SAMPLES_TO_TRIP} bad samples in a row, the last one {problem}"
+            self.position = []  # start afresh, or a moved zero could never be reset
+        return problem, faults
+
+    def trusted_velocity(self) -> Array:
+        """For damping with no observer. A velocity that the travel does not bear out may be frozen."""
+        travelled = np.array(self.travel) / self.elapsed_s
+        measured = travelled if self.velocity is None else np.array(self.velocity)
+        return np.where(measured * travelled > 0, measured, 0.0)
 
     def _judge(self, seq: int, sample: Sample) -> str | None:
         for signal in (sample.position, sample.velocity):
@@ -54,31 +76,35 @@ class SampleCheck:
         if velocity and max(map(abs, velocity)) > MOST_SPEED_M_S:
             return "an impossible jump"
         if self.position:
-            elapsed = (seq - self._seq) * self._period
+            elapsed = (seq - self._seq) * self.period
             travel = [now - before for now, before in zip(position, self.position, strict=True)]
             # A sample can be taken well after its tick began, if the PC was busy.
             if self._jumped(travel, velocity, max(elapsed, min(sample.t - self._t, elapsed + 1.0))):
                 return "an impossible jump"
             self.travel, self.elapsed_s = travel, elapsed
+            self.bench_elapsed_s = sample.t - self._t if 0 < sample.t - self._t < elapsed + 1.0 else elapsed
         else:
             self.travel = [0.0] * len(position)
-        self._known_speeds = bool(self.position)
+        self.afresh = not self.position
         self.position, self.velocity, self._seq, self._t = position, velocity, seq, sample.t
         return None
 
     def _jumped(self, travel: list[float], velocity: list[float] | None, seconds: float) -> bool:
-        tolerances = self._tolerances
-        spare = SPARE_SPEED_M_S + tolerances.velocity_m_s + MOST_ACCELERATION_M_S2 * seconds
+        spare = SPARE_SPEED_M_S + MOST_ACCELERATION_M_S2 * seconds
         if velocity and self.velocity:
-            for distance, now, before in zip(travel, velocity, self.velocity, strict=True):
-                if abs(distance) > (abs(now) + abs(before) + spare) * seconds + tolerances.position_m:
+            for distance, now, before, own in zip(
+                travel, velocity, self.velocity, self._tolerances, strict=True
+            ):
+                more = spare + own.velocity_m_s
+                if abs(distance) > (abs(now) + abs(before) + more) * seconds + own.position_m:
                     return True
-                if abs(now - before) > 2 * abs(before) + 2 * abs(distance) / seconds + 2 * spare:
+                if abs(now - before) > 2 * (abs(before) + abs(distance) / seconds + more):
                     return True
             return False
-        if not self._known_speeds:
+        if self.afresh:
             return max(map(abs, travel)) > MOST_SPEED_M_S * seconds
         return any(
-            abs(distance) > (2 * abs(before) / self.elapsed_s + spare) * seconds + tolerances.position_m
-            for distance, before in zip(travel, self.travel, strict=True)
+            abs(distance)
+            > (2 * abs(before) / self.elapsed_s + spare + own.velocity_m_s) * seconds + own.position_m
+            for distance, before, own in zip(travel, self.travel, self._tolerances, strict=True)
         )

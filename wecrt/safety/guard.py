@@ -8,10 +8,11 @@ from wecrt.base.arrays import Array
 class Guard:
     """Whatever goes in, what comes out is finite and inside the force and force-rate limits."""
 
-    def __init__(self, units: int, force_limit: float, rate_limit: float | None, period: float) -> None:
+    def __init__(self, force_limit: Array, rate_limit: Array, period: float) -> None:
+        """Limits have one value a unit. A rate limit may be infinite."""
         self._limit = force_limit
-        self._step = None if rate_limit is None else rate_limit * period
-        self.force = np.zeros(units)  # the last force let through
+        self._step = rate_limit * period if np.isfinite(rate_limit).any() else None
+        self.force = np.zeros(len(force_limit))  # the last force let through
         self.rejected = 0
         self._period = period
         self._fade_from, self._fade_ticks, self._fade_left = self.force, 0, 0
@@ -29,14 +30,18 @@ class Guard:
             and bool(np.isfinite(force).all())
         )
 
-    def step(self, wanted: Array) -> Array:
+    def step(self, wanted: Array, probe: tuple[Array, Array] | None = None) -> Array:
+        """`probe` is a force to add, and the room to leave for it. No fade holds it back; the limits do."""
         if not self.accepts(wanted):
             self.rejected += 1
             wanted = np.zeros_like(self.force)
-        force = self._clip(wanted)
+        force = _clip(wanted, self._limit)
         if self._fade_left:
             self._fade_left -= 1
-            force = self._clip(force + self._fade_left / self._fade_ticks * (self._fade_from - force))
+            force += self._fade_left / self._fade_ticks * (self._fade_from - force)
+        if probe and self.accepts(probe[0] + probe[1]):
+            force = _clip(force, self._limit - probe[1]) + probe[0]
+        force = _clip(force, self._limit)
         if self._step is not None:
             force = np.minimum(np.maximum(force, self.force - self._step), self.force + self._step)
         self.force = force
@@ -47,5 +52,6 @@ class Guard:
         self.force, self._fade_left = np.zeros_like(self.force), 0
         return self.force
 
-    def _clip(self, force: Array) -> Array:
-        return np.minimum(np.maximum(force, -self._limit, dtype=float), self._limit)
+
+def _clip(force: Array, limit: Array) -> Array:
+    return np.minimum(np.maximum(force, -limit, dtype=float), limit)

@@ -10,29 +10,33 @@ import numpy as np
 from firmware_bridge import lock, watchdog
 from firmware_bridge.clock import Clock
 from firmware_bridge.link import Link, read_timeout
-from wecrt.safety.check import BAD_SAMPLES_TO_TRIP, SampleCheck, Tolerances
+from wecrt.safety.check import SampleCheck, Tolerances
 from wecrt.safety.guard import Guard
+from wecrt.safety.probe import Plan, Probe
+from wecrt.safety.trends import DampingCheck, DampingLimits
 
 
 def damp(link: Link, orders: dict[str, Any], clock: Clock, stopping: Callable[[], bool]) -> str:
     """Until told to stop, or until damping cannot be trusted. Returns which."""
-    units, period = orders["rig"]["units"], orders["rig"]["period_s"]
-    check = SampleCheck(units, period, Tolerances(**orders["tolerances"]))
-    guard = Guard(units, orders["force_n"], orders["force_rate_n_s"], period)
+    period, gain = orders["rig"]["period_s"], np.array(orders["gain"])
+    check = SampleCheck(period, [Tolerances(**each) for each in orders["tolerances"]])
+    guard = Guard(np.array(orders["force_n"]), np.array(orders["force_rate_n_s"]), period)
+    probe = Probe(orders["probe"] and Plan(**orders["probe"]))
+    probe.request()
+    damping = DampingCheck(DampingLimits(*orders["damping_limits"]))
     start, seq = clock.now(), 0
     while not stopping():
         sample = link.read(seq, read_timeout(orders["rig"]["url"], period))
-        problem = check.problem(seq, sample)
-        if sample and sample.fault:
-            return sample.fault
-        if check.bad_in_a_row >= BAD_SAMPLES_TO_TRIP:
-            return f"bad samples, the last one {problem}"
-        if not problem:
-            # There is no observer here. A velocity that the travel does not bear out may be frozen.
-            travelled = np.array(check.travel) / check.elapsed_s
-            measured = travelled if check.velocity is None else np.array(check.velocity)
-            velocity = np.where(measured * travelled > 0, measured, 0.0)
-            link.write(seq, guard.step(-velocity * orders["gain"]))
+        problem, faults = check.step(seq, sample)
+        sample = None if problem else sample
+        wrong = "; ".join(faults.values()) or probe.step(seq, guard.force, sample)
+        if sample and not wrong:
+            wrong = damping.step(check, sample, guard.force, probe.proven)
+        if wrong:
+            return wrong
+        if sample:
+            force = -gain * check.trusted_velocity() * (not probe.doubted)
+            link.write(seq, guard.step(force, probe.force(seq, force)))
         seq = max(seq + 1, round((clock.now() - start) / period))
         clock.wait([], start + seq * period)
     return "told to stop"

@@ -5,9 +5,12 @@ from enum import Enum, StrEnum, auto
 from wecrt.base.event import Event
 from wecrt.safety.faults import FAULTS, Response
 
+COMMANDS = ("arm", "damp", "disarm", "stop", "reset")
+
 
 class State(StrEnum):
     DISARMED = "disarmed"
+    DAMPING = "damping"
     RUNNING = "running"
     DEGRADED = "degraded"
     FAULT = "fault"
@@ -22,7 +25,7 @@ class Source(Enum):
 
 
 class Supervisor:
-    """Only `arm` starts a force where there was none."""
+    """Only `arm` and `damp` start a force where there was none."""
 
     def __init__(self, armed: bool, damping_is_safe: bool = False) -> None:
         self.state = State.RUNNING if armed else State.DISARMED
@@ -30,7 +33,7 @@ class Supervisor:
         self.reason: str | None = None  # for a fault or a degraded state
         self.events: list[Event] = []  # the tick takes these
         self._damping_is_safe = damping_is_safe
-        self._degraded_by: set[str] = set()
+        self._causes: dict[str, str] = {}  # every fault since the state was last a sound one
         self._problem: str | None = "missing"
         self._faults: dict[str, str] = {}
 
@@ -39,39 +42,44 @@ class Supervisor:
         for name, detail in faults.items():
             self.trip(t, name, detail)
         # Overruns pass. A controller that draws power would do so again, so that waits for the operator.
-        if self.state is State.DEGRADED and self._degraded_by == {"overruns"} and "overruns" not in faults:
+        if self.state is State.DEGRADED and set(self._causes) == {"overruns"} and "overruns" not in faults:
             self._enter(t, State.RUNNING, Source.CONTROLLER)
 
     def trip(self, t: float, name: str, detail: str) -> None:
-        response, reason = FAULTS[name], f"{name}: {detail}"
+        response, reason = FAULTS[name].response, f"{name}: {detail}"
+        # A damper that the operator asked for outlasts whatever leaves it trustworthy, but for a stop.
+        asked = name != "stop" and (self.state is State.DAMPING or self.state is State.FAULT)
+        damp = response is Response.SAFE_STATE and (self._damping_is_safe or asked)
+        source = Source.DAMPER if damp and self.source is not Source.NONE else Source.NONE
         if response is Response.DEGRADE:
             if self.state is State.RUNNING:
                 self._enter(t, State.DEGRADED, Source.DAMPER, reason)
-            self._degraded_by.add(name)
         elif self.state is not State.FAULT:
-            damp = (
-                response is Response.SAFE_STATE and self._damping_is_safe and self.source is not Source.NONE
-            )
-            self._enter(t, State.FAULT, Source.DAMPER if damp else Source.NONE, reason)
-        elif response is Response.RELEASE and self.source is not Source.NONE:
-            self._enter(t, State.FAULT, Source.NONE, f"{self.reason}; then {reason}")
+            self._enter(t, State.FAULT, source, reason)
+        elif source is not self.source:
+            self._enter(t, State.FAULT, source, f"{self.reason}; then {reason}")
+        if self.reason:
+            self._causes[name] = detail
 
     def obey(self, t: float, command: str) -> str | None:
-        """Arm, disarm, stop or reset. Returns the reason, if it is refused."""
+        """One of COMMANDS. Returns the reason, if it is refused."""
+        refusal = None
         if command == "stop":
             self.trip(t, "stop", "by the operator")
         elif command == "arm":
-            if refusal := self._arm(t):
-                self.events.append(Event(t, "warning", "refused", refusal))
-            return refusal
+            refusal = self._arm(t)
+        elif command == "damp":
+            refusal = self._damp(t)
         elif self.state is not State.FAULT:
             if command == "disarm" and self.state is not State.DISARMED:
                 self._enter(t, State.DISARMED, Source.NONE)
-        elif command == "reset":
-            self._enter(t, State.DISARMED, Source.NONE)
+        elif command == "reset":  # a buoy that the safe state holds is not let go
+            self._enter(t, State.DISARMED if self.source is Source.NONE else State.DAMPING, self.source)
         else:
             self.source = Source.NONE  # the damping ends; the latch stays
-        return None
+        if refusal:
+            self.events.append(Event(t, "warning", "refused", refusal))
+        return refusal
 
     def _arm(self, t: float) -> str | None:
         if self.state is State.FAULT:
@@ -85,12 +93,20 @@ class Supervisor:
         self._enter(t, State.RUNNING, Source.CONTROLLER)
         return None
 
+    def _damp(self, t: float) -> str | None:
+        for name, detail in (self._causes | self._faults).items():
+            if FAULTS[name].response is Response.DISTRUST:
+                return f"damping cannot be trusted after this fault ({name}: {detail}); cure it, then reset"
+        if self.state is not State.DAMPING:
+            self._enter(t, State.DAMPING, Source.DAMPER)
+        return None
+
     def _enter(self, t: float, state: State, source: Source, reason: str | None = None) -> None:
         self.state, self.source, self.reason = state, source, reason
-        self._degraded_by = set()
         if state is State.FAULT:
             self.events.append(Event(t, "error", "fault", str(reason)))
         elif reason:
             self.events.append(Event(t, "warning", "state", f"{state}: {reason}"))
         else:
+            self._causes = {}
             self.events.append(Event(t, "info", "state", str(state)))

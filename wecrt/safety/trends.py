@@ -3,14 +3,18 @@
 import math
 import operator
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
+from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
-from wecrt.safety.check import SampleCheck, Tolerances
+from wecrt.safety.check import SampleCheck, Tolerances, usable
 
 OVERRUNS_TO_DEGRADE = 10
 FORGIVEN_PER_TICK = 0.25  # so it takes overruns on more than one tick in five
 RECOVERY_S = 5.0
+FEEDING_S = 6.0
+RUNAWAY = 1.5  # times the stroke that trips
 
 
 class Overruns:
@@ -64,6 +68,37 @@ class NetPower:
         return len(net) == 3 and max(net) < 0 and -sum(net) > max(0.05 * sum(gross), self._noise_j)
 
 
+class DampingLimits(NamedTuple):
+    lag_ticks: int
+    noise_w: float
+    strokes: list[float]
+
+
+class DampingCheck:
+    """A damper only ever takes power. If one gives it, its sign is wrong, or a delay has made it unstable."""
+
+    def __init__(self, limits: DampingLimits) -> None:
+        self._strokes = limits.strokes
+        self._by_setpoint = NetPower(FEEDING_S, limits.lag_ticks, limits.noise_w, lambda: 0.0)
+        self._by_measurement = NetPower(FEEDING_S, 0, limits.noise_w, lambda: 0.0)
+
+    def restart(self) -> None:
+        self._by_setpoint.restart()
+        self._by_measurement.restart()
+
+    def step(self, check: SampleCheck, sample: Sample, held: Array, proven: bool) -> str | None:
+        """Call after each good sample under damping. `proven`: the force is known to act the right way."""
+        measured = usable(sample.force, held)
+        power, force = (self._by_setpoint, held) if measured is None else (self._by_measurement, measured)
+        if power.step(force, check.travel, check.elapsed_s):
+            return f"the damper drove the buoys for {FEEDING_S:g} s"
+        # Power cannot show a reversed motor, since the setpoint and the drive's current look as they should.
+        for unit, (position, stroke) in enumerate(zip(check.position, self._strokes, strict=True), 1):
+            if not proven and abs(position) > RUNAWAY * stroke:
+                return f"unit {unit} ran on to {abs(position) / stroke:.1f} times its stroke under damping"
+        return None
+
+
 class _Sensor:
     """One unit's position and velocity, over a stretch in which one of them repeats exactly."""
 
@@ -80,9 +115,9 @@ class FrozenSensors:
     """Repeated readings alone prove nothing: a calm sea or a coarse encoder gives them too. A sensor is
     frozen when the other signal, or the motion just before, says that it should be changing."""
 
-    def __init__(self, units: int, window_s: float, tolerances: Tolerances) -> None:
+    def __init__(self, window_s: float, tolerances: Sequence[Tolerances]) -> None:
         self._window_s, self._tolerances = window_s, tolerances
-        self._sensors = [_Sensor() for _ in range(units)]
+        self._sensors = [_Sensor() for _ in tolerances]
 
     def step(self, check: SampleCheck, judging: bool) -> int | None:
         """Call after each good sample. Gives a unit, from 1, that has frozen and not moved since."""
@@ -104,14 +139,15 @@ class FrozenSensors:
             if not judging:
                 sensor.last_travel = sensor.activity = 0.0
             if sensor.seconds >= self._window_s:
-                sensor.stuck |= judging and self._contradictory(sensor, check.position[unit])
+                sensor.stuck |= judging and self._contradictory(unit, check.position[unit])
                 sensor.seconds = sensor.moved = sensor.implied = 0.0
             if sensor.stuck:
                 found = unit + 1
         return found
 
-    def _contradictory(self, sensor: _Sensor, position: float) -> bool:
-        tolerances, windows = self._tolerances, sensor.still_s / self._window_s
+    def _contradictory(self, unit: int, position: float) -> bool:
+        sensor, tolerances = self._sensors[unit], self._tolerances[unit]
+        windows = sensor.still_s / self._window_s
         slack = tolerances.position_m + tolerances.velocity_m_s * sensor.seconds
         if sensor.moved:  # only the velocity repeats; allow for the jitter of the samples' times
             slack += abs(sensor.implied) / 2

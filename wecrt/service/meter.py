@@ -1,11 +1,10 @@
 """Absorbed power, from the best signals that the bench offers."""
 
-import math
-
 import numpy as np
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
+from wecrt.safety.check import usable
 
 
 class PowerMeter:
@@ -15,13 +14,17 @@ class PowerMeter:
         self._lagging = lagging
         self._last: tuple[float, Array, Array, Array | None] | None = None
         self._power = np.zeros(units)
+        self.source = "the setpoint"
 
     def step(self, t: float, sample: Sample | None, setpoint: Array) -> Array:
         """`setpoint` is the one held up to this sample. With no sample, its energy is counted with the next."""
         if sample is None:
             return np.zeros_like(self._power)
-        measured, energy = self._usable(sample.force), self._usable(sample.energy)
+        measured, energy = usable(sample.force, setpoint), usable(sample.energy, setpoint)
         force = setpoint if measured is None else measured
+        self.source = "the setpoint" if measured is None else "the measured force"
+        if energy is not None:
+            self.source = "the bench's energy meter"
         if self._last is not None:
             then, position, earlier_force, earlier_energy = self._last
             if energy is not None and earlier_energy is not None:
@@ -33,9 +36,3 @@ class PowerMeter:
             self._power = gained / (t - then)
         self._last = (t, sample.position, force, energy)
         return self._power
-
-    def _usable(self, values: Array | None) -> Array | None:
-        good = (
-            values is not None and values.shape == self._power.shape and math.hypot(*values.tolist()) < 1e30
-        )
-        return values if good else None

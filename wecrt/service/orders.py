@@ -11,9 +11,10 @@ from wecrt.base.worker import Worker
 from wecrt.config.load import load_config, parse_setting
 from wecrt.control.catalog import make_controller
 from wecrt.control.controller import Controller
-from wecrt.control.damper import is_stable
+from wecrt.control.damper import refuse_unstable_gain
 from wecrt.model.assumptions import Assumptions
 from wecrt.safety.faults import FAULTS
+from wecrt.safety.supervisor import COMMANDS
 
 # Only the controller is rebuilt. The model, the observer, its horizon and every limit stay as they started.
 SETTABLE = ("control.controller", "control.solver", "mpc.", "damper.")
@@ -38,7 +39,7 @@ def trip_order(fault: str, detail: str) -> Order:
 def prepare(text: str, assumed: Assumptions, real_time: bool) -> Order:
     """Does the slow part of a command, so it is not for the tick's thread. Raises InputError."""
     verb, _, rest = text.partition(" ")
-    if text in ("arm", "disarm", "stop", "reset"):
+    if text in COMMANDS:
         return Order(text)
     if verb == "trip" and (words := rest.partition(" "))[0] in FAULTS:  # from a recording
         return trip_order(words[0], words[2])
@@ -47,7 +48,9 @@ def prepare(text: str, assumed: Assumptions, real_time: bool) -> Order:
     except ValueError as error:
         raise InputError(f"{text!r:.80}: {error}") from None
     if not changes:
-        raise InputError(f"{text!r:.80} is not a command; use arm, disarm, stop, reset or set KEY=VALUE")
+        raise InputError(
+            f"{text!r:.80} is not a command; use arm, damp, disarm, stop, reset or set KEY=VALUE"
+        )
     for dotted in changes:
         if not dotted.startswith(SETTABLE) or dotted in FIXED:
             raise InputError(
@@ -55,9 +58,7 @@ def prepare(text: str, assumed: Assumptions, real_time: bool) -> Order:
                 "control.solver, damper.* and mpc.* except mpc.horizon_s"
             )
     changed = dataclasses.replace(assumed, config=load_config(assumed.config, changes))
-    gain = changes.get("damper.damping_n_s_m")
-    if isinstance(gain, float | int) and not is_stable(assumed.discrete, gain):
-        raise InputError(f"a damper of {gain:g} N s/m is unstable at this tick and delay; use less")
+    refuse_unstable_gain(changed)
     work = partial(make_controller, changed, real_time)
     if not real_time:
         return Order(text, changed, work())

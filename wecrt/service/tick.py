@@ -1,5 +1,6 @@
 """One tick. The same code runs on a rig, against the emulator and in a simulation."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 
@@ -15,10 +16,14 @@ from wecrt.estimation.estimate import Estimate, Forecaster
 from wecrt.estimation.observer import Observer
 from wecrt.model.assumptions import Assumptions
 from wecrt.safety.guard import Guard
-from wecrt.safety.monitor import Monitor, watchdog_timeout
+from wecrt.safety.monitor import Monitor, damping_limits, watchdog_timeout
+from wecrt.safety.probe import Probe
+from wecrt.safety.probe_plan import plan_probe
 from wecrt.safety.supervisor import Source, State, Supervisor
+from wecrt.safety.trends import DampingCheck
 from wecrt.service.calibration import OUTDATED, Calibration, Design, calibrates
 from wecrt.service.clock import Clock, Stopwatch
+from wecrt.service.containment import Containment, bare_estimate, describe
 from wecrt.service.meter import PowerMeter
 from wecrt.service.orders import Order, prepare, trip_order
 from wecrt.service.tick_record import PHASES, Sink, TickRecord
@@ -44,15 +49,21 @@ class Tick:
         self.period = config.loop.period_s
         self.observer, self.forecaster, self.controller = observer, forecaster, controller
         self.supervisor = Supervisor(armed, damping_is_safe=config.safety.safe_state == "damping")
-        self.guard = Guard(config.units, config.limits.force_n, config.limits.force_rate_n_s, self.period)
+        self.guard = Guard(config.each("limits.force_n"), config.each("limits.force_rate_n_s"), self.period)
+        self.probe = Probe(plan_probe(assumed))
         self.orders: deque[Order] = deque()
+        self.meter = PowerMeter(config.units, lagging=bool(config.pto.lag_rad_s))
+        self.error: Exception | None = None  # the latest that a phase raised
+        self._contained = Containment(self._break_down)
         self._monitor = Monitor(config, assumed.model)
-        self._meter = PowerMeter(config.units, lagging=bool(config.pto.lag_rad_s))
+        self._damping = DampingCheck(damping_limits(config))
         self._damper = Damper(assumed)
         self.calibration = Calibration(assumed, observer, background, real_time=not lockstep)
         self._read_timeout = LOCKSTEP_PATIENCE_S if lockstep else read_timeout(config.rig.url, self.period)
         self._ramp_s, self._watchdog_s = config.safety.ramp_s, watchdog_timeout(config)
         self._source = Source.NONE  # of the last force written
+        self._applied: tuple[Source, State] | None = None  # what the guard last passed, while it passes any
+        self._held_back = False  # by the probe's doubt
         self._seq = -1
         self._stopwatch = Stopwatch(len(PHASES))
 
@@ -63,7 +74,7 @@ class Tick:
         estimate = timed(self._estimate, seq, held, None if problem else sample)
         timed(self._forecast, estimate)
         command = timed(self._solve, estimate)
-        timed(self._guard, seq, command)
+        timed(self._guard, seq, command, bool(sample and sample.starting))
         timed(self._write, seq, bench)
         timed(self._publish, seq, sample, problem, estimate, command, held, sinks)
         self._seq, self._source = seq, self.supervisor.source
@@ -75,17 +86,35 @@ class Tick:
         return order
 
     def _read(self, seq: int, bench: Bench) -> Sample | None:
-        try:
+        with self._contained:
             return bench.read(seq, self._read_timeout)
-        except LinkError as error:
-            self._lose_link(error)
-            return None
+        return None
 
     def _check(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
-        t, supervisor = seq * self.period, self.supervisor
-        driving = self._source is not Source.NONE
-        problem, faults = self._monitor.step(seq, seq - self._seq - 1, sample, self.guard.force, driving)
-        supervisor.step(t, problem, faults)
+        problem, faults = self._monitor.check.step(seq, sample)
+        with self._contained:
+            faults |= self._watch(seq, None if problem else sample)
+        self.supervisor.step(seq * self.period, problem, faults)
+        with self._contained:
+            self._obey(seq * self.period, bench)
+        return problem
+
+    def _watch(self, seq: int, sample: Sample | None) -> dict[str, str]:
+        monitor, probe, held = self._monitor, self.probe, self.guard.force
+        faults = monitor.trends(seq - self._seq - 1, sample, held, driving=self._applied is not None)
+        if wrong := probe.step(seq, held, sample):
+            faults["force_direction"] = wrong
+        if self._source is not Source.DAMPER or probe.running:  # the probe itself takes a little power
+            self._damping.restart()
+        damping = self._source is Source.DAMPER
+        if damping and sample and (feeding := self._damping.step(monitor.check, sample, held, probe.proven)):
+            faults["damping_feeds"] = feeding
+        while notices := monitor.notices or probe.notices:
+            self.supervisor.events.append(Event(seq * self.period, *notices.pop(0)))
+        return faults
+
+    def _obey(self, t: float, bench: Bench) -> None:
+        supervisor = self.supervisor
         while self.orders:
             order = self.orders.popleft()
             if order.withdrawn:
@@ -105,7 +134,6 @@ class Tick:
                     bench.clear_faults()
                 order.refusal = supervisor.obey(t, order.text)
             order.done.set()
-        return problem
 
     @property
     def _calibrating(self) -> bool:
@@ -114,59 +142,88 @@ class Tick:
         )
 
     def _estimate(self, seq: int, held: Array, sample: Sample | None) -> Estimate:
-        running = Design(self.assumed, None, self.controller, self._damper) if self._calibrating else None
-        if design := self.calibration.step(running):
-            self.assumed, self.controller, self._damper = design.assumed, design.controller, design.damper
-            self.guard.fade(CHANGE_SHARE * self._ramp_s)
-        estimate = self.observer.step(seq - self._seq, held, sample)
-        estimate.notices += self.calibration.take_notices()
-        return estimate
+        with self._contained:
+            running = Design(self.assumed, None, self.controller, self._damper) if self._calibrating else None
+            if design := self.calibration.step(running):
+                self.assumed, self.controller, self._damper = design.assumed, design.controller, design.damper
+                self.guard.fade(CHANGE_SHARE * self._ramp_s)
+            estimate = self.observer.step(seq - self._seq, held, sample)
+            estimate.notices += self.calibration.take_notices()
+            if not math.isfinite(sum(estimate.velocity.tolist())):
+                raise FloatingPointError("the observer's estimate is not finite")
+            return estimate
+        return bare_estimate(seq * self.period, self._monitor.check, self.assumed)
 
     def _forecast(self, estimate: Estimate) -> None:
         if self.forecaster:
-            estimate.forecast = self.forecaster.forecast(estimate)
+            with self._contained:
+                estimate.forecast = self.forecaster.forecast(estimate)
 
     def _solve(self, estimate: Estimate) -> Command:
         source = self.supervisor.source
         if source is Source.NONE:
             return Command(0 * self.guard.force, "idle")
-        if source is Source.DAMPER:
-            return Command(self._damper.step(estimate).force, "damping")
-        command = self.controller.step(estimate)
-        if self.guard.accepts(command.force):
-            if self._calibrating:
-                command.force = self.calibration.probe.added_to(estimate.t, command.force)
-            return command
-        return Command(self._damper.step(estimate).force, "unusable force", fallback="damping")
+        if source is Source.CONTROLLER:
+            with self._contained:
+                command = self.controller.step(estimate)
+                if self.guard.accepts(command.force):
+                    if self._calibrating:
+                        command.force = self.calibration.probe.added_to(estimate.t, command.force)
+                    return command
+        with self._contained:
+            force = self._damper.step(estimate).force
+            if source is Source.DAMPER:
+                return Command(force, "damping")
+            return Command(force, "unusable force", fallback="damping")
+        return Command(0 * self.guard.force, "idle")
 
-    def _guard(self, seq: int, command: Command) -> Array:
-        source = self.supervisor.source
-        if source is Source.NONE:
-            return self.guard.release()
-        if self._source is Source.NONE:
-            self.guard.fade(self._ramp_s)
+    def _guard(self, seq: int, command: Command, starting: bool) -> Array:
+        """`starting`: the drives give no force yet, so the ramp and the probe wait for them."""
+        guard, probe, source = self.guard, self.probe, self.supervisor.source
+        before, self._applied = self._applied, (source, self.supervisor.state)
+        if source is Source.NONE or starting:
+            self._applied = None
+            probe.cancel()
+            return guard.release()
+        if before is None:
+            guard.fade(self._ramp_s)
         elif (seq - self._seq) * self.period > self._watchdog_s:  # the bench has been released meanwhile
-            self.guard.release()
-            self.guard.fade(CHANGE_SHARE * self._ramp_s)
-        elif source is not self._source:
-            self.guard.fade(CHANGE_SHARE * self._ramp_s)
-        return self.guard.step(command.force)
+            guard.release()
+            guard.fade(CHANGE_SHARE * self._ramp_s)
+        elif source is not before[0] or probe.doubted != self._held_back:
+            guard.fade(0.0 if probe.doubted else CHANGE_SHARE * self._ramp_s)
+        self._held_back = probe.doubted
+        # A damper that takes over is the last line, so it is proven anew: the trip may be a reversal's work.
+        if before is None or (source is Source.DAMPER and before != self._applied):
+            probe.request()
+        return guard.step(
+            0 * command.force if probe.doubted else command.force, probe.force(seq, command.force)
+        )
 
     def _write(self, seq: int, bench: Bench) -> None:
         source = self.supervisor.source
-        try:
+        with self._contained:
             if source is Source.NONE and self._source is not Source.NONE:
                 bench.release()
             # In lockstep only a write moves the plant on, so even an idle loop writes its zeros.
             if source is not Source.NONE or self.lockstep:
                 bench.write(seq, self.guard.force)
-        except LinkError as error:
-            self._lose_link(error)
+            return
+        if self.supervisor.state is State.FAULT:  # the safe state cannot be written either
+            self._trip("link_lost", "the force cannot be written")
 
-    def _lose_link(self, error: LinkError) -> None:
+    def _break_down(self, error: Exception) -> None:
+        if isinstance(error, LinkError):
+            self._trip("watchdog" if isinstance(error, WatchdogFired) else "link_lost", str(error))
+            return
+        if self.supervisor.state is not State.FAULT:
+            self.error = error
+            self._trip("internal_error", describe(error))
+
+    def _trip(self, name: str, detail: str) -> None:
+        """As an order, so that a replay, which has no link and perhaps no such bug, trips on the same tick."""
         if self.supervisor.state is not State.FAULT or self.supervisor.source is not Source.NONE:
-            name = "watchdog" if isinstance(error, WatchdogFired) else "link_lost"
-            self.orders.append(trip_order(name, str(error)))
+            self.orders.append(trip_order(name, detail))
 
     def _publish(
         self,
@@ -179,12 +236,13 @@ class Tick:
         sinks: Sequence[Sink],
     ) -> None:
         t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
-        power, laps = self._meter.step(t, None if problem else sample, held), self._stopwatch.laps.copy()
+        power, laps = self.meter.step(t, None if problem else sample, held), self._stopwatch.laps.copy()
         record = TickRecord(seq, t, state, sample, problem, estimate, command, self.guard.force, power, laps)
         record.model, record.late_jobs = self.calibration.message, self.background.late
         events.extend(Event(t, *notice) for notice in estimate.notices)
         for sink in sinks:
-            sink.tick(record)
-            for event in events:
-                sink.event(event)
+            with self._contained:
+                sink.tick(record)
+                for event in events:
+                    sink.event(event)
         events.clear()

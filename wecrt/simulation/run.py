@@ -14,6 +14,7 @@ from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.controller import Command, Controller
+from wecrt.control.damper import refuse_unstable_gain
 from wecrt.emulator.local import LocalBench
 from wecrt.emulator.plant import Plant, true_wave_force
 from wecrt.estimation.estimate import Estimate
@@ -101,9 +102,13 @@ def run_scored(
     tick = assemble(
         config, armed=True, lockstep=True, controller=controller, true_waves=true_wave_force(config)
     )
+    refuse_unstable_gain(tick.assumed)
     plant, tally = Plant(config), Tally()
     scorer = _Scorer(plant, settle_ticks, ticks)
-    run_loop(tick, LocalBench(plant), WallClock(), tally, (scorer, *sinks), (settle_ticks + ticks) * period)
+    bench, seconds = LocalBench(plant), (settle_ticks + ticks) * period
+    run_loop(tick, bench, WallClock(), tally, (scorer, *sinks), seconds, lambda: tick.error is not None)
+    if tick.error:  # there is no rig to keep safe, and a score would hide it
+        raise tick.error
     return scorer.result(tally.summary())
 
 

@@ -12,6 +12,7 @@ import zmq
 from firmware_bridge.zeromq import codec as zmq_codec
 from wecrt.base.errors import InputError
 from wecrt.cli.shared.options import add_bench_options, add_config_options, seconds
+from wecrt.safety.faults import with_cure
 from wecrt.service import access
 from wecrt.telemetry.words import printable
 
@@ -22,9 +23,10 @@ DESIGN_PATIENCE_S = 120.0
 _COMMANDS = {
     "status": "show the state, and why",
     "arm": "fade the controller's force in",
+    "damp": "damp passively; also out of a fault that leaves sensors and drives sound",
     "disarm": "take the force off",
     "stop": "go to the safe state, and latch until reset",
-    "reset": "clear a latched fault, in the drives too; leaves the loop disarmed",
+    "reset": "clear a latched fault, in the drives too; starts no force, and ends no damping",
     "set": "change the controller or its tuning, without a bump",
 }
 
@@ -117,7 +119,7 @@ def _only_daemon() -> str:
 def _describe(status: dict[str, Any]) -> str:
     source = {"controller": status["controller"], "damper": "passive damping", "none": "off"}
     lines = [
-        status["state"] + (f": {status['reason']}" if status["reason"] else ""),
+        status["state"] + (f": {with_cure(status['reason'])}" if status["reason"] else ""),
         f"  force     {source[status['force_from']]}: " + ", ".join(f"{n:+.4g} N" for n in status["force"]),
         "  position  " + ", ".join(f"{metres:+.3f} m" for metres in status["position"]),
         f"  bench     {status['config']} on {status['bench']}, link {status['link']}",

@@ -135,9 +135,9 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
     )
     stop, witness = StopSignal(), Witness(unit, config.limits)
     with connect(args, load_config(config, changes)) as site:
-        # The test feeds the buoy on purpose, so the trip for a net loss of power is off.
+        # The test feeds the buoy on purpose, and trusts no model, so the checks that need either are off.
         tick = assemble(
-            load_config(site.config, {"safety.net_power_s": 1e9}),
+            load_config(site.config, {"safety.net_power_s": 1e9, "safety.check_force": False}),
             armed=True,
             lockstep=args.fast,
             controller=probe,

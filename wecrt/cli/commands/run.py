@@ -19,6 +19,7 @@ from wecrt.cli.shared.options import (
 from wecrt.cli.shared.sinks import add_sink_options, open_sinks
 from wecrt.cli.shared.site import connect
 from wecrt.cli.shared.terminal import closing_summary
+from wecrt.control.damper import refuse_unstable_gain
 from wecrt.emulator.plant import true_wave_force
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
@@ -39,7 +40,9 @@ FAST_DURATION_S = 200.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_bench_options(parser)
-    parser.add_argument("--arm", action="store_true", help="with --bench: apply force from the start")
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument("--arm", action="store_true", help="with --bench: apply force from the start")
+    start.add_argument("--damp", action="store_true", help="start in passive damping, until `wecrt ctl arm`")
     add_config_options(parser)
     add_controller_options(parser)
     add_sea_options(parser)
@@ -73,6 +76,9 @@ def run(args: argparse.Namespace) -> int:
             lockstep=args.fast,
             true_waves=true_wave_force(site.config) if args.emulate else None,
         )
+        refuse_unstable_gain(tick.assumed)
+        if args.damp:  # obeyed before any force, and recorded like the operator's own command
+            tick.submit("damp")
         for note in tick.assumed.model.notes:
             log.info("%s", note)
         sinks = [*stack.enter_context(open_sinks(args, site.config, tally))]
@@ -85,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
             log.info("commands on %s", " and ".join(server.urls))
         if not args.fast and (refused := enter_real_time(config.realtime)):
             log.info("running without %s", ", ".join(refused))
-        if not args.arm:
+        if not (args.arm or args.damp):
             log.info("disarmed: no force until %s", "a run with --arm" if args.fast else "`wecrt ctl arm`")
 
         def stopping() -> bool:
@@ -94,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
 
         run_loop(tick, bench, WallClock(), tally, sinks, args.duration, stopping)
 
-    info, summary = info_message(tick.assumed.config), tally.summary()
+    info, summary = info_message(tick.assumed.config), tally.summary() | {"power_from": tick.meter.source}
     labels = {name: info[name] for name in ("config", "controller", "forecaster")}
     print(json.dumps(labels | summary) if args.json else closing_summary(info, summary))
     return EXIT_FAULT if summary["state"] == "fault" else 0

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import dataclasses
 from collections.abc import Iterator
 
 from firmware_bridge.bench import Bench
@@ -13,12 +12,12 @@ from wecrt.base.child import end_child
 from wecrt.base.errors import InputError
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.control.damper import Damper
 from wecrt.emulator.drives import LockstepDrives, emulated_rig
 from wecrt.emulator.process import EmulatorProcess
 from wecrt.model.assumptions import make_assumptions
-from wecrt.safety.monitor import tolerances, watchdog_timeout
+from wecrt.safety.monitor import watchdog_timeout
 from wecrt.service.connection import Connection
+from wecrt.service.handover import damping_orders
 from wecrt.service.realtime import set_priority, share_core
 from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
 
@@ -88,16 +87,7 @@ def _watchdog(config: Config) -> Watchdog:
     priority = config.realtime.priority and config.realtime.priority + 1
     if config.safety.safe_state != "damping":
         return Watchdog(rig, timeout_s, priority)
-    return Watchdog(
-        rig,
-        timeout_s,
-        priority,
-        "wecrt.safety.hold",
-        gain=Damper(make_assumptions(config)).gains.tolist(),
-        force_n=config.limits.force_n,
-        force_rate_n_s=config.limits.force_rate_n_s,
-        tolerances=dataclasses.asdict(tolerances(config)),
-    )
+    return Watchdog(rig, timeout_s, priority, "wecrt.safety.hold", **damping_orders(make_assumptions(config)))
 
 
 @contextlib.contextmanager

@@ -11,12 +11,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from wecrt.safety.faults import with_cure
 from wecrt.telemetry.messages import Message
 from wecrt.telemetry.words import printable, si, title
 
 MOST_ROWS = 12
 _COLOURS = {
     "running": "green",
+    "damping": "cyan",
     "degraded": "yellow",
     "fault": "bold red",
     "warning": "yellow",
@@ -29,7 +31,12 @@ def status_line(tick: Message) -> str:
         f"t {tick['t']:7.1f} s  {printable(tick['state'])}  power {si(sum(tick['power']), 'W'):>9}  "
         f"mean {si(tick['mean_power_w'], 'W'):>8}  tick {tick['tick_ms']:.2f} ms  "
         f"missed {tick['missed']}  fallbacks {tick['fallbacks']}"
+        + (f"  {_fault_line(tick)}" if tick.get("fault") else "")
     )
+
+
+def _fault_line(message: Message) -> str:
+    return with_cure(printable(message["fault"]))
 
 
 def _gauge(share: float) -> Text:
@@ -72,7 +79,8 @@ def live_table(info: Message, tick: Message) -> RenderableType:
     foot = Text(
         f"tick {tick['tick_ms']:.2f} ms   missed {tick['missed']}   fallbacks {tick['fallbacks']}", "dim"
     )
-    return Group(head, power, table, foot)
+    fault = [Text(_fault_line(tick), _COLOURS["fault"])] if tick.get("fault") else []
+    return Group(head, power, table, foot, *fault)
 
 
 def progress_bar(info: Message, tick: Message, duration_s: float | None) -> RenderableType:
@@ -112,7 +120,8 @@ class Screen:
             self._live.update(view, refresh=True)
 
     def show_event(self, event: Message) -> None:
-        self.say(f"t {event['t']:7.1f} s  {event['name']}: {event['text']}", _COLOURS.get(event["level"], ""))
+        text = with_cure(str(event["text"])) if event["name"] in ("fault", "state") else event["text"]
+        self.say(f"t {event['t']:7.1f} s  {event['name']}: {text}", _COLOURS.get(event["level"], ""))
 
     def say(self, text: str, style: str = "") -> None:
         self._console.print(Text(printable(text), style), soft_wrap=True)
@@ -124,10 +133,11 @@ class Screen:
 
 def closing_summary(info: Message, summary: dict[str, Any]) -> str:
     tick, peak = summary["tick_ms"], summary["peak"]
-    ending = summary["state"] + (f": {printable(summary['fault'])}" if summary["fault"] else "")
+    ending = summary["state"] + (f": {_fault_line(summary)}" if summary["fault"] else "")
     return (
         f"{title(info)}\n"
-        f"  mean power  {si(summary['mean_power_w'], 'W')}, {si(summary['energy_j'], 'J')} in all\n"
+        f"  mean power  {si(summary['mean_power_w'], 'W')}, {si(summary['energy_j'], 'J')} in all, "
+        f"from {summary['power_from']}\n"
         f"  peaks       {peak['position']:.3f} m, {peak['velocity']:.3f} m/s, {si(peak['force'], 'N')}\n"
         f"  ticks       {summary['ticks']}; {summary['missed']} missed, {summary['fallbacks']} fallbacks, "
         f"{summary['bad_samples']} bad samples\n"

@@ -1,0 +1,49 @@
+"""Keeping the tick alive through a bug in one of its phases, so that the safe state can be held."""
+
+import traceback
+from collections.abc import Callable
+from pathlib import PurePath
+
+import numpy as np
+
+from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import Assumptions
+from wecrt.safety.check import SampleCheck
+
+
+class Containment:
+    """A `with` block that hands any exception to `report`, and goes on after the block."""
+
+    def __init__(self, report: Callable[[Exception], None]) -> None:
+        self._report = report
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, frames: object) -> bool:
+        if isinstance(error, Exception):
+            self._report(error)
+        return isinstance(error, Exception)
+
+
+def describe(error: Exception) -> str:
+    """In one line, with where it was raised. It reads no source file, since it runs in the tick."""
+    frames = list(traceback.walk_tb(error.__traceback__))[-3:]
+    places = [f"{PurePath(frame.f_code.co_filename).name} line {line}" for frame, line in reversed(frames)]
+    return f"{error!r:.200} in {', from '.join(places)}"
+
+
+def bare_estimate(t: float, check: SampleCheck, assumed: Assumptions) -> Estimate:
+    """The last good sample, in place of an observer that has failed. It is enough for a damper."""
+    units, leads = assumed.model.units, assumed.lead_times
+    return Estimate(
+        t=t,
+        position=np.array(check.position or [0.0] * units),
+        velocity=check.trusted_velocity(),
+        wave_force=np.zeros(units),
+        lead_times=leads,
+        forecast=np.zeros((len(leads), units)),
+        bench_t=t,
+        state=np.zeros(len(assumed.discrete.a)),
+        spread=np.zeros((2, 1)),
+    )
