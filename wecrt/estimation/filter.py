@@ -9,6 +9,7 @@ from wecrt.base.arrays import Array
 from wecrt.estimation.learning import Spectrogram
 from wecrt.estimation.shaping import Shaping
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
+from wecrt.model.parts import force_sizes, motion_sizes
 from wecrt.model.riccati import solve_riccati
 
 # Shares of the force's variance that are taken as unpredictable, at the least: a slow part, and a white part
@@ -39,7 +40,8 @@ class Tuner:
         oscillators = config.observer.oscillators or max(4, 1 + round(math.log(high / low, spacing)))
         self.shaping = shaping = Shaping(assumed.band, oscillators, units, model.period)
         self.force = math.sqrt(assumed.variance.sum())  # the unit of the shaping filter's states
-        wave = self.force * shaping.c
+        self.sizes, self._motion_sizes = force_sizes(assumed), motion_sizes(config)
+        wave = self.force * self.sizes[:, None] * shaping.c
         below = np.zeros((len(wave.T), units))
         self.a = np.block(
             [
@@ -51,7 +53,9 @@ class Tuner:
         self._noise_input = np.vstack([model.e1 @ wave, np.eye(len(wave.T))])
         self._rough = ROUGH * np.pi / (high * model.period)
         # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
-        spare = float(np.clip((config.limits.force_n / self.force) ** 2 / 2, 1, 50))
+        spare = float(
+            np.clip((config.each("limits.force_n") / self.sizes / self.force) ** 2 / 2, 1, 50).mean()
+        )
         self._least_caution = config.observer.caution or spare
         self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
         # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
@@ -63,12 +67,12 @@ class Tuner:
     def tune(self, spectrogram: Spectrogram, *windows: Array) -> Tuning:
         """Away from the tick. The spectrogram first takes in these windows of the wave force."""
         for window in windows:
-            spectrogram = spectrogram.absorbing(window)
+            spectrogram = spectrogram.absorbing(window / self.sizes)
         novelty = CAUTION_KEPT**spectrogram.windows if self._adapts else 0.0
         caution = self._least_caution * (1 + FIRST_CAUTION * novelty)
         intensity, variance = spectrogram.fit(caution * BROADBAND, least_variance=1e-4 * self.force**2)
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
-        q += caution * self._rough * variance * self.kick @ self.kick.T
+        q += caution * self._rough * variance * (self.kick * self.sizes**2) @ self.kick.T
         c = self.whiten[:, None] * self.motion
         covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state
         seen = c @ covariance
@@ -85,7 +89,7 @@ class Tuner:
             future_noise = future_noise + np.sum((rows @ q) * rows, axis=1)
             rows = rows @ self.a
             variance.append(future_noise + np.sum((rows @ covariance) * rows, axis=1))
-        return np.sqrt(np.abs(variance)).reshape(-1, 2, self._units).max(axis=2).T
+        return (np.sqrt(np.abs(variance)).reshape(-1, 2, self._units) / self._motion_sizes).max(axis=2).T
 
 
 class Filter:
@@ -146,7 +150,7 @@ class Filter:
         return self._x[: self._n]
 
     def forecast(self) -> Array:
-        return self._ahead @ self._x[self._n :].reshape(-1, self._units)
+        return self._ahead @ self._x[self._n :].reshape(-1, self._units) * self.tuner.sizes
 
     def wave_force(self) -> Array:
-        return self._ahead[0] @ self._x[self._n :].reshape(-1, self._units)
+        return self._ahead[0] @ self._x[self._n :].reshape(-1, self._units) * self.tuner.sizes

@@ -11,6 +11,7 @@ from wecrt.model.discrete import discretise
 from wecrt.model.wave_force import unit_excitation
 
 LEAST_SHARE = 1e-3  # of its force limit: a take-off that the waves miss is tuned as if they gave it this
+FAR = 1e4
 
 
 def unlike(config: Config) -> bool:
@@ -29,6 +30,17 @@ def force_sizes(assumed: Assumptions) -> Array:
     if not unlike(assumed.config):
         return np.ones(assumed.model.units)
     return np.sqrt(_variances(assumed, assumed.config).sum(axis=0) / assumed.variance.sum())
+
+
+def motion_sizes(config: Config) -> Array:
+    """Each unit's limit over the tightest of them, (position or velocity, unit). With none, it is far off."""
+    limits = np.array(
+        [
+            np.minimum(config.each(f"limits.{name}"), config.each(f"limits.physical_{name}"))
+            for name in ("stroke_m", "speed_m_s")
+        ]
+    ).clip(max=1e300)
+    return np.minimum(limits / limits.min(axis=1, keepdims=True), FAR)
 
 
 def _variances(assumed: Assumptions, of: Config) -> Array:

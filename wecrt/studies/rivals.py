@@ -40,7 +40,9 @@ class _StockOsqp:
         self._osqp = osqp.OSQP()
         self._osqp.setup(sparse.triu(hessian, format="csc"), self._q, rows, -ones, ones, verbose=False)
 
-    def solve(self, q: Array, lower: Array, upper: Array, guess: Array) -> Answer:
+    def solve(
+        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+    ) -> Answer:
         self._q[: len(q)] = q
         self._osqp.update(q=self._q, l=lower, u=upper)
         result = self._osqp.solve(raise_error=False)

@@ -14,6 +14,7 @@ from scipy.linalg import eigh
 from scipy.optimize import brentq
 
 from wecrt.base.arrays import Array
+from wecrt.control.mpc.losses import Losses
 from wecrt.control.mpc.objective import Stage, Term, cost_to_go, stage_cost
 from wecrt.estimation.estimate import Estimate
 
@@ -21,9 +22,9 @@ from wecrt.estimation.estimate import Estimate
 @dataclass(frozen=True)
 class SoftLimit:
     signal: Array  # rows on the stage vector, such as Stage.next_position
-    limit: float  # nominal; infinite if there is only a physical one
+    limit: float | Array  # nominal; infinite if there is only a physical one
     uncertainty: int | None = None  # the row of Estimate.spread that sets its margin
-    physical: float = np.inf
+    physical: float | Array = np.inf
     weight: float | None = None  # W per excess squared, in SI, in place of the default stiffness
 
 
@@ -43,6 +44,7 @@ class Design:
     first_check: int = 1  # the step from which they apply: holding them any sooner takes violent force
     reserve: float = 0.0  # the share of the force limit that the far end of a plan leaves unused
     wariness: float = 1.0  # doubt in the model, over the usual: it keeps plans further from physical limits
+    losses: Losses | None = None  # a further cost, weighted afresh on each tick
     tail_terms: list[Term] | None = None  # the cost after the horizon, which gives the terminal cost
     state_map: Callable[[Estimate], Array] | None = None  # the design model's state, if not the observer's
 
@@ -58,6 +60,7 @@ class Condensed:
     checks: Array  # the steps at whose end they are checked
     basis: Array  # (step, knot)
     convexity_weight: float  # W/N² that had to be added to make it convex
+    work: Array  # for a design with losses: (step, force or travel, unit, u followed by p)
 
 
 def spread_knots(steps: int, count: int) -> Array:
@@ -101,7 +104,7 @@ def condense(design: Design, lead_times: Array) -> Condensed:
     rights = np.vstack([term.right for term in design.terms])
     limited = np.vstack([np.zeros((0, len(vector))), *[soft.signal for soft in design.soft_limits]])
     slope = np.zeros((free, vector.shape[1]))
-    soft = []
+    soft, work = [], []
     for step in range(design.steps):
         vector[n : n + units, :free] = np.kron(basis[step], unit)
         vector[n + units :, free + n :] = np.kron(waves[step : step + 2], unit)
@@ -109,6 +112,8 @@ def condense(design: Design, lead_times: Array) -> Condensed:
         slope += left[:, :free].T @ right + right[:, :free].T @ left
         if step in checks:
             soft.append(limited @ vector)
+        if design.losses:
+            work.append([stage.mean_force @ vector, stage.travel @ vector])
         vector[:n] = stage.next_state @ vector
     if design.tail_terms:
         p, pull = _terminal_cost(stage, design.tail_terms, waves[design.steps :])
@@ -123,7 +128,14 @@ def condense(design: Design, lead_times: Array) -> Condensed:
     weight = max(0.0, 1e-6 * curvature[-1] - 1.02 * curvature[0])
     rows = np.vstack(soft)
     return Condensed(
-        hessian + weight * effort, slope[:, free:], rows[:, :free], rows[:, free:], checks, basis, weight
+        hessian + weight * effort,
+        slope[:, free:],
+        rows[:, :free],
+        rows[:, free:],
+        checks,
+        basis,
+        weight,
+        np.array(work),
     )
 
 

@@ -1,69 +1,94 @@
 """The default MPC's design: most energy, with every choice following from the device and its sea."""
 
 from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from wecrt.base.errors import InputError
 from wecrt.config.device import Limits
 from wecrt.control.mpc.condense import Design, SoftLimit, spread_knots
+from wecrt.control.mpc.losses import MOST_WORK, Losses
 from wecrt.control.mpc.objective import Stage, Term, cost_to_go, energy, square, stage_cost
-from wecrt.control.mpc.penalties import OperatingPoint, operating_point, robust_penalties
+from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point, robust_penalties
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
 from wecrt.model.flaws import USUAL
+from wecrt.model.parts import FAR, parts
 
 FIRST_CHECK_PERIODS = 0.025
 RESERVE = 0.1  # where there are physical limits. On w2power, each tenth costs about 1% of the power
 POSITION, VELOCITY = 0, 1  # rows of Estimate.spread
 
 
-def soft_limits(stage: Stage, limits: Limits) -> list[SoftLimit]:
-    softs = [
-        SoftLimit(signal, nominal or np.inf, kind, physical or np.inf)
-        for signal, nominal, physical, kind in (
-            (stage.next_position, limits.stroke_m, limits.physical_stroke_m, POSITION),
-            (stage.next_velocity, limits.speed_m_s, limits.physical_speed_m_s, VELOCITY),
+def soft_limits(stage: Stage, *limits: Limits) -> list[SoftLimit]:
+    """From one set of limits for all units, or one each."""
+    softs = []
+    relative = None if stage.model.relative is None else stage.model.relative @ stage.next_state
+    for signal, name, kind in (
+        (stage.next_position, "stroke_m", POSITION),
+        (stage.next_velocity, "speed_m_s", VELOCITY),
+        (relative, "relative_heave_m", POSITION),
+    ):
+        nominal, physical = (
+            np.array([getattr(own, key, None) or np.inf for own in limits])
+            for key in (name, f"physical_{name}")
         )
-        if nominal or physical
-    ]
-    if limits.relative_heave_m and stage.model.relative is not None:
-        softs.append(SoftLimit(stage.model.relative @ stage.next_state, limits.relative_heave_m, POSITION))
+        tightest = np.minimum(nominal, physical)
+        if signal is not None and np.isfinite(tightest).any():
+            nominal[np.isinf(tightest)] = FAR * tightest.min()
+            softs.append(SoftLimit(signal, nominal, kind, physical))
     return softs
 
 
 def energy_design(assumed: Assumptions) -> Design:
     config, model = assumed.config, assumed.discrete
-    point = operating_point(assumed)
     doubt = assumed.doubt if config.mpc.calibrate else USUAL
-    penalties = robust_penalties(assumed, point, doubt)
-    slow = SlowForce(model, penalties.corner) if penalties.slow else None
+    tuned = [(part, operating_point(part)) for part in parts(assumed)]
+    point = _columns([point for _, point in tuned])
+    penalties = _columns([robust_penalties(part, point, doubt) for part, point in tuned])
+    slow = SlowForce(model, penalties.corner) if penalties.slow.any() else None
     stage, period = Stage(slow.model if slow else model), model.period
-    terms = [
-        replace(energy(stage), weight=point.work),
-        square((penalties.effort + point.force_weight) * period, stage.setpoint),
+    shared = [
+        square((penalties.effort + copper_weight(config.pto)) * period, stage.setpoint),
         square(penalties.rate / period, stage.setpoint_change),
     ]
     if slow:
-        terms.append(square(penalties.slow * period, slow.output @ stage.state))
-    if point.speed_weight:
-        terms.append(square(point.speed_weight / period, stage.travel))
+        shared.append(square(penalties.slow * period, slow.output @ stage.state))
+    terms = [replace(energy(stage), weight=point.work), *shared]
     steps = max(2, round(assumed.horizon / period))
     knots = 8 if model.units > LARGE_ARRAY else 24 if model.units == 1 else 16
     knots = config.mpc.knots or round(knots * np.clip(assumed.horizon / (1.5 * assumed.peak_period), 1, 2))
+    losses = None
+    if ratio := loss_ratio(assumed):
+        conversion = point.force_weight - copper_weight(config.pto)
+        terms += [
+            square(conversion * period, stage.setpoint),
+            square(point.speed_weight / period, stage.travel),
+        ]
+        if steps * model.units * (knots * model.units) ** 2 <= MOST_WORK:
+            losses = Losses(ratio, np.resize(np.sqrt(point.speed_weight / conversion) / period, model.units))
+    limits = [config.section_of(unit, "limits") for unit in range(model.units)]
     return Design(
         stage=stage,
-        terms=terms,
+        terms=[energy(stage), *shared] if losses else terms,
         steps=steps,
         knots=spread_knots(steps, knots),
-        power_scale=point.power,
-        soft_limits=soft_limits(stage, config.limits),
+        power_scale=float(point.power.mean()),
+        soft_limits=soft_limits(stage, *limits),
         first_check=max(1, round(FIRST_CHECK_PERIODS * assumed.peak_period / period)),
-        reserve=RESERVE if config.limits.physical_stroke_m or config.limits.physical_speed_m_s else 0.0,
+        reserve=RESERVE * any(own.physical_stroke_m or own.physical_speed_m_s for own in limits),
+        losses=losses,
         tail_terms=_tail(stage, terms, point, _is_passive(assumed)) if config.mpc.terminal_cost else None,
         state_map=slow,
         wariness=float(np.mean(doubt.vector() / USUAL.vector())),
     )
+
+
+def _columns(each: list[Any]) -> SimpleNamespace:
+    """The fields of these dataclasses, each as a column: one value for all units, or one a unit."""
+    return SimpleNamespace(**{name: np.array([[vars(one)[name]] for one in each]) for name in vars(each[0])})
 
 
 def _is_passive(assumed: Assumptions) -> bool:
@@ -75,7 +100,7 @@ def _is_passive(assumed: Assumptions) -> bool:
     return bool(conductance.min() > -1e-3 * conductance.max())
 
 
-def _tail(stage: Stage, terms: list[Term], point: OperatingPoint, passive: bool) -> list[Term]:
+def _tail(stage: Stage, terms: list[Term], point: SimpleNamespace, passive: bool) -> list[Term]:
     """Past the horizon there are no limits, so force has a price: high, if the model promises false energy."""
     for extra in (0.0, 0.3, 3.0, 100.0) if passive else (3.0, 100.0):
         price = point.price + extra * point.power / point.force2

@@ -37,14 +37,16 @@ class Hosted:
             os.sched_setscheduler(self._host.child.pid, os.sched_getscheduler(0), os.sched_getparam(0))
         self._owed = False
 
-    def solve(self, q: Array, lower: Array, upper: Array, guess: Array) -> Answer:
+    def solve(
+        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+    ) -> Answer:
         host = self._host
         try:
             if self._owed and host.has_answer(0):
                 self._owed = False
                 host.answer()  # to an earlier tick's problem
             if not self._owed:
-                host.ask(partial(_solve, q, lower, upper, guess), self._patience_s)
+                host.ask(partial(_solve, q, lower, upper, guess, hessian), self._patience_s)
                 self._owed = not host.has_answer(self._patience_s)
             return Answer(None, "solver late", 0) if self._owed else host.answer()
         except (OSError, ValueError):
@@ -56,5 +58,5 @@ def _set_up(maker: SolverMaker, qp: Qp, budget: Budget) -> None:
     _hosted.append(make_solver(maker, qp, budget))
 
 
-def _solve(q: Array, lower: Array, upper: Array, guess: Array) -> Answer:
-    return _hosted[0].solve(q, lower, upper, guess)
+def _solve(q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None) -> Answer:
+    return _hosted[0].solve(q, lower, upper, guess, hessian)

@@ -8,6 +8,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.control.mpc.condense import Design
 from wecrt.model.assumptions import Assumptions
+from wecrt.model.parts import motion_sizes
 
 PHYSICAL_ROOM = 0.985  # covers the motion between the points where limits are checked
 # Further ahead a plan keeps further from a physical limit. The buoy still gets there as the plan is
@@ -33,12 +34,12 @@ class ForceRoom:
     def __init__(self, assumed: Assumptions, design: Design) -> None:
         lead = design.knots * design.stage.model.period / (RESERVE_PERIODS * assumed.peak_period)
         self._lead = np.repeat(np.minimum(lead, 1), assumed.discrete.units)
-        self._least, self._force = design.reserve, assumed.config.limits.force_n
+        self._least, self._force = design.reserve, assumed.config.each("limits.force_n")
         self._kept = math.exp(-assumed.discrete.period / (GROUP_PERIODS * assumed.peak_period))
         self.peak = 0.0
 
     def room(self, forecast: Array) -> Array:
-        peak = min(float(np.abs(forecast).max()) / self._force, 2 * LARGE_WAVE)  # a wild one soon fades
+        peak = min(float((np.abs(forecast) / self._force).max()), 2 * LARGE_WAVE)  # a wild one soon fades
         self.peak = max(self._kept * self.peak, peak)
         reserve = self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0)
         return 1 - min(reserve, MOST_RESERVE) * self._lead
@@ -52,7 +53,7 @@ class SoftRows:
         step = design.stage.model.period
 
         def each_row(values: list[Any]) -> Array:
-            return np.tile(np.repeat(values, units), len(checks))
+            return np.tile(np.ravel([np.resize(value, units) for value in values]), len(checks))
 
         nominal = each_row([soft.limit for soft in softs])
         physical = PHYSICAL_ROOM * each_row([soft.physical for soft in softs])
@@ -70,7 +71,8 @@ class SoftRows:
         )
         self._limits = np.array([nominal, physical * (1 - funnel)]) / self.limit
         sigmas = mpc.margin_sigmas * each_row([soft.uncertainty is not None for soft in softs])
-        self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas / self.limit)
+        sizes = each_row([motion_sizes(assumed.config)[soft.uncertainty or 0] for soft in softs])
+        self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas * sizes / self.limit)
         self._kinds = each_row([soft.uncertainty or 0 for soft in softs])
         self._ticks = np.round(lead / assumed.discrete.period).astype(int) - 1
         self._spread, self._room = np.zeros(0), np.ones(len(self.limit))

@@ -33,12 +33,12 @@ class Stage:
 class Term:
     """The cost weight × (left s) · (right s) of a stage vector s, in joules."""
 
-    weight: float
+    weight: float | Array  # one for all units, or a column with one each
     left: Array
     right: Array
 
 
-def square(weight: float, signal: Array) -> Term:
+def square(weight: float | Array, signal: Array) -> Term:
     return Term(weight, signal, signal)
 
 
@@ -48,7 +48,7 @@ def energy(stage: Stage) -> Term:
 
 
 def stage_cost(terms: list[Term]) -> Array:
-    cost = np.sum([term.weight * term.left.T @ term.right for term in terms], axis=0)
+    cost = np.sum([(term.weight * term.left).T @ term.right for term in terms], axis=0)
     return (cost + cost.T) / 2
 
 

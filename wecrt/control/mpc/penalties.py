@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.config.device import Pto
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.flaws import Doubt
@@ -39,6 +40,11 @@ def loss_ratio(assumed: Assumptions) -> float:
     return (1 - round_trip) / (1 + round_trip)
 
 
+def copper_weight(pto: Pto) -> float:
+    """The copper loss, on that same scale."""
+    return pto.copper_loss_w_n2 * 2 / (pto.generating_efficiency + 1 / pto.motoring_efficiency)
+
+
 def operating_point(assumed: Assumptions) -> OperatingPoint:
     pto, limits = assumed.config.pto, assumed.config.limits
     omega, variance = assumed.binned_sea()
@@ -48,7 +54,7 @@ def operating_point(assumed: Assumptions) -> OperatingPoint:
     admittance = conductance + 1j * admittance.imag
     stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
     beta = loss_ratio(assumed)
-    copper = pto.copper_loss_w_n2 * 2 / (pto.generating_efficiency + 1 / pto.motoring_efficiency)
+    copper = copper_weight(pto)
     work, force_weight, speed_weight = 1.0, copper, 0.0
     for price in np.average(conductance, weights=variance) * np.geomspace(1e-3, 1e4, 200):
         for _ in range(20 if beta else 1):

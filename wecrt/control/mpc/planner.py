@@ -9,6 +9,7 @@ from wecrt.control.controller import Command
 from wecrt.control.damper import Damper
 from wecrt.control.mpc.condense import Design, condense, knot_basis
 from wecrt.control.mpc.hosted import Portable
+from wecrt.control.mpc.losses import Reweighting
 from wecrt.control.mpc.margins import ForceRoom, SoftRows
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker
@@ -30,34 +31,43 @@ class Mpc:
         if condensed.convexity_weight:
             log.info("added %.3g W/N² to the MPC's objective, to make it convex", condensed.convexity_weight)
         self._design, self._units = design, units
-        self._force = force = config.limits.force_n
+        self._force = config.each("limits.force_n")
+        force = np.tile(self._force, len(design.knots))
         self._times = times = design.knots * design.stage.model.period
-        self._last_setpoint = assumed.discrete.last_setpoint / force
+        self._last_setpoint = assumed.discrete.last_setpoint / self._force[:, None]
         self._damper = Damper(assumed)
         self._plan_life = PLAN_PERIODS * assumed.peak_period
         self._shift = knot_basis(times, times + config.loop.period_s, design.hold)
 
         # Unknowns are forces over their limit; the cost's unit makes the Hessian's diagonal about one.
-        joule = float(np.mean(np.diag(condensed.hessian))) * force**2
+        hessian = condensed.hessian * np.outer(force, force)
+        joule = float(np.mean(np.diag(hessian)))
+        self._hessian, self._losses = hessian / joule, None
+        if design.losses:
+            columns = np.pad(force, (0, condensed.gradient.shape[1]), constant_values=1)
+            self._losses = Reweighting(design.losses, condensed.work * columns / joule**0.5, len(force))
         rows: list[Array] = [np.eye(len(condensed.hessian))]
         bounds = [np.ones(len(condensed.hessian))]
         self._force_room = ForceRoom(assumed, design) if design.reserve else None
         self._first_step = None
-        if rate := config.limits.force_rate_n_s:
-            self._first_step = rate * config.loop.period_s / force
+        if np.isfinite(rate := config.each("limits.force_rate_n_s") / self._force).any():
+            rate[np.isinf(rate)] = 2 / config.loop.period_s
+            self._first_step = rate * config.loop.period_s
             rows.append(np.kron(np.diff(np.eye(len(times)), axis=0), np.eye(units)))
-            bounds.append(np.repeat(rate * np.diff(times) / force, units))
+            bounds.append(np.outer(np.diff(times), rate).ravel())
         self._hard_rows = np.vstack(rows)
         self._hard = len(self._hard_rows)
 
         # Soft rows are signals over their limit.
         self._soft = soft = SoftRows(assumed, design, condensed.checks)
         limit = soft.limit
-        self._maps = np.vstack([condensed.gradient * force / joule, condensed.soft_offset / limit[:, None]])
+        self._maps = np.vstack(
+            [condensed.gradient * force[:, None] / joule, condensed.soft_offset / limit[:, None]]
+        )
         self._upper = np.concatenate([*bounds, np.ones(len(limit))])
         self._lower = -self._upper
         qp = Qp(
-            condensed.hessian * force**2 / joule,
+            self._hessian + (self._losses.typical_hessian if self._losses else 0),
             np.vstack([self._hard_rows, condensed.soft * force / limit[:, None]]),
             soft.penalty / joule,
         )
@@ -79,14 +89,16 @@ class Mpc:
     def step(self, estimate: Estimate) -> Command:
         design, free = self._design, self._plan.size
         state = estimate.state if design.state_map is None else design.state_map(estimate)
-        vectors = self._maps @ np.concatenate([state, estimate.forecast.ravel()])
+        parameters = np.concatenate([state, estimate.forecast.ravel()])
+        vectors, guess, hessian = self._maps @ parameters, (self._shift @ self._plan).ravel(), None
+        if self._losses:
+            curvature, slope = self._losses.around(guess, parameters)
+            hessian, vectors[:free] = self._hessian + curvature, vectors[:free] + slope
         self._set_bounds(estimate, vectors[free:])
         # OSQP takes NaN, and crossed bounds, without complaint and then calls a wrong answer solved.
         if not (np.isfinite(vectors.sum()) and (self._lower <= self._upper).all()):
             return self._fall_back(estimate, "bad data", 0)
-        answer = self._solver.solve(
-            vectors[:free], self._lower, self._upper, (self._shift @ self._plan).ravel()
-        )
+        answer = self._solver.solve(vectors[:free], self._lower, self._upper, guess, hessian)
         if answer.x is None:
             return self._fall_back(estimate, answer.status, answer.iterations)
         if not np.abs(answer.x).max() <= 1 + HARD_TOLERANCE:

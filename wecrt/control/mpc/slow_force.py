@@ -14,12 +14,13 @@ DAMPING_RATIO = 0.35
 
 
 class SlowForce:
-    def __init__(self, model: Discrete, corner: float) -> None:
+    def __init__(self, model: Discrete, corner: float | Array) -> None:
         (n, units), force = model.b.shape, np.abs(model.last_setpoint).max()
-        a, early, late = hold(
-            corner * np.array([[0, 1], [-1, -2 * DAMPING_RATIO]]), np.array([[0], [corner]]), model.period
+        corners = corner * np.eye(units)
+        self._a, early, late = hold(
+            np.kron([[0, 1], [-1, -2 * DAMPING_RATIO]], corners), np.kron([[0], [1]], corners), model.period
         )
-        self._a, b = np.kron(a, np.eye(units)), np.kron(early + late, np.eye(units)) / force
+        b = (early + late) / force
         self._from_state = b @ model.last_setpoint
         self.state = np.zeros(2 * units)
         self.output = force * np.eye(units, n + 2 * units, n)

@@ -48,7 +48,10 @@ class Answer:
 
 
 class Solver(Protocol):
-    def solve(self, q: Array, lower: Array, upper: Array, guess: Array) -> Answer: ...
+    def solve(
+        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+    ) -> Answer:
+        """A `hessian` replaces the Qp's own. Give one on every call, or on none."""
 
 
 SolverMaker = Callable[[Qp, Budget], Solver]
@@ -68,10 +71,17 @@ class Osqp:
             np.sum((qp.rows @ self._inverse) * qp.rows, axis=1) + np.r_[np.zeros(m - slacks), 1 / qp.penalty]
         )
         hessian, rows = qp.with_slacks()
+        hessian = sparse.triu(hessian, format="csc")
+        # Where the stored entries of x's block are; a later Hessian has no others.
+        self._entries = (
+            hessian.indices[: hessian.indptr[n]],
+            np.repeat(np.arange(n), np.diff(hessian.indptr)[:n]),
+        )
+        self._values = hessian.data.copy()
         self._q, self._x, self._y = np.zeros(n + slacks), np.zeros(n + slacks), np.zeros(m)
         self._osqp = osqp.OSQP()
         self._osqp.setup(
-            sparse.triu(hessian, format="csc"),
+            hessian,
             self._q,
             sparse.csc_matrix(sparse.diags(self._scale) @ rows),
             -np.ones(m),
@@ -90,8 +100,14 @@ class Osqp:
         if budget.seconds:
             self._osqp.update_settings(time_limit=budget.seconds)
 
-    def solve(self, q: Array, lower: Array, upper: Array, guess: Array) -> Answer:
-        free = -(self._inverse @ q)
+    def solve(
+        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+    ) -> Answer:
+        if hessian is None:
+            free = -(self._inverse @ q)
+        else:
+            free, self._values[: len(self._entries[0])] = -np.linalg.solve(hessian, q), hessian[self._entries]
+            self._osqp.update(Px=self._values)
         reach = self._rows @ free
         if ((lower <= reach) & (reach <= upper)).all():  # no limit binds, so this is the best warm start
             self._x[: self._n], self._x[self._n :], self._y[:] = free, 0.0, 0.0
@@ -120,16 +136,22 @@ class Daqp:
         self._n = n
         hessian, rows = (matrix.toarray(order="C") for matrix in qp.with_slacks())
         self._q = np.zeros(n + slacks)
-        self._model = daqp.Model()
+        self._model, self._hessian = daqp.Model(), hessian
         self._model.setup(hessian, self._q, rows[n:], np.ones(m), -np.ones(m))
         self._model.settings = {
             "iter_limit": max(budget.iterations, 2 * n),
             "time_limit": budget.seconds or 0.0,
         }
 
-    def solve(self, q: Array, lower: Array, upper: Array, guess: Array) -> Answer:
+    def solve(
+        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+    ) -> Answer:
         self._q[: self._n] = q
-        self._model.update(f=self._q, bupper=upper, blower=lower)
+        if hessian is not None:
+            self._hessian[: self._n, : self._n] = hessian
+        self._model.update(
+            H=None if hessian is None else self._hessian, f=self._q, bupper=upper, blower=lower
+        )
         x, _, flag, info = self._model.solve()
         if flag < 1 or not np.isfinite(x.sum()):
             return Answer(None, f"daqp exit {flag}", info["iterations"])
@@ -146,14 +168,16 @@ class Screened:
         self._full = solver(qp, budget)
         self._near = False
 
-    def solve(self, q: Array, lower: Array, upper: Array, guess: Array) -> Answer:
+    def solve(
+        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+    ) -> Answer:
         hard = self._hard
         if not self._near:
-            answer = self._small.solve(q, lower[:hard], upper[:hard], guess)
+            answer = self._small.solve(q, lower[:hard], upper[:hard], guess, hessian)
             if answer.x is None or self._clear(answer.x, lower, upper, 0.0):
                 return answer
             guess = answer.x
-        answer = self._full.solve(q, lower, upper, guess)
+        answer = self._full.solve(q, lower, upper, guess, hessian)
         self._near = answer.x is not None and not self._clear(answer.x, lower, upper, 0.05)
         return answer
 

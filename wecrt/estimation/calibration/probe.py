@@ -4,6 +4,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.model.assumptions import Assumptions
+from wecrt.model.parts import force_sizes
 
 BELOW = (0.2, 0.28, 0.36, 0.45)  # times the peak frequency: there stiffness rules
 ABOVE = 4  # lines, where mass rules and any phase lag is delay
@@ -27,7 +28,7 @@ class Probe:
         self._limit = assumed.config.each("limits.force_n")
         self._glide = assumed.discrete.period / assumed.peak_period
         self.amplitude = np.zeros(assumed.model.units)
-        self.aim(np.full(assumed.model.units, np.sqrt(assumed.variance.sum())))
+        self.aim(force_sizes(assumed) * np.sqrt(assumed.variance.sum()))
 
     def aim(self, wave_force: Array, amplitude: Array | None = None) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
