@@ -169,13 +169,13 @@ def test_one_frozen_signal(lab, signal):
     assert lab.reason.startswith(("frozen_sensor", "bad_samples")) and lab.drives_off
 
 
-@on(MAIN, {"safety.overstroke_m": 0.9})
+@on(MAIN, {"safety.overstroke_m": 1.8})
 def test_overstroke(lab):
-    creep = 0.015 / lab.mechanics.length_scale
+    creep = 0.03 / lab.mechanics.length_scale
     lab.mechanics.tamper = lambda z, v: (z + creep * (lab.seq - 12), v + creep / lab.period)
     while lab.state == "running":
         last = lab.run(1)[0]
-    assert 0.9 < abs(last.sample.position[1]) < 1.0 and "unit 2" in lab.reason
+    assert 1.8 < abs(last.sample.position[1]) < 1.9 and "unit 2" in lab.reason
     lab.mechanics.tamper = None
     lab.run(5)
     assert_latched(lab, "overstroke")
