@@ -13,7 +13,9 @@ WIRE_SHARE = 0.75
 
 @dataclass(frozen=True, slots=True)
 class Axis:
-    """One generator. Converts between the drive's own frame and the model's, which is positive upward."""
+    """One generator. Converts between the drive's own frame and the model's, which is positive upward.
+
+    On a rotary take-off, read radians for metres and newton metres for newtons."""
 
     node: int
     sign: int
@@ -23,7 +25,17 @@ class Axis:
     current_limit_a: float
     length_scale: float = 1.0
     force_scale: float = 1.0
-    lever_m: float = 1.0
+    gearing: float = 1.0  # the motor's own force or torque in one newton on the take-off
+    rated_current_a: float | None = None
+    rotary: bool = False
+
+    @property
+    def force_unit(self) -> str:
+        return "N m" if self.rotary else "N"
+
+    @property
+    def constant_key(self) -> str:
+        return "moment_constant_nm_a" if self.rotary else "force_constant_n_a"
 
     @property
     def force_limit_n(self) -> float:
@@ -76,12 +88,16 @@ class Survey:
     wire_s: float | None = None  # planned, for one tick
     delay_s: float = 0.0  # expected, from a sample until its answer acts
     notices: list[str] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)  # harmless now, but arming would trip on them
 
 
 class Link(Bench, Protocol):
     """The first `write` after `open` or `release` enables the drives. Nothing else does."""
 
     survey: Survey
+    grace_s: float = (
+        0.0  # added to each wait for an answer: only for an emulator, which shares this PC's stalls
+    )
 
     @property
     def released(self) -> bool:
@@ -107,9 +123,13 @@ def read_timeout(url: str | None, period_s: float) -> float:
     return (WIRE_SHARE if url and link_name(url) == "serial" else READ_SHARE) * period_s
 
 
+def fits(read_s: float, write_s: float, period_s: float) -> bool:
+    return read_s <= READ_SHARE * period_s and read_s + write_s <= WIRE_SHARE * period_s
+
+
 def require_fit(url: str, read_s: float, write_s: float, period_s: float, cure: str) -> float:
     """The wire time of one tick, if there is room for it."""
-    if read_s > READ_SHARE * period_s or read_s + write_s > WIRE_SHARE * period_s:
+    if not fits(read_s, write_s, period_s):
         raise LinkError(
             f"{url} cannot fit a tick of {period_s * 1e3:g} ms: reading takes {read_s * 1e3:.1f} ms and "
             f"writing {write_s * 1e3:.1f} ms, where {READ_SHARE * period_s * 1e3:g} ms are allowed for "
@@ -121,9 +141,9 @@ def require_fit(url: str, read_s: float, write_s: float, period_s: float, cure: 
 def check_ratings(unit: int, axis: Axis, drive: dict[str, Any]) -> list[str]:
     """Refuse a current that the drive cannot give. Returns notices about lesser mismatches."""
     limit = axis.current_limit_a
-    peak = min(drive["rated_peak_a"], drive["peak_limit_a"])
-    continuous = min(drive["rated_continuous_a"], drive["continuous_limit_a"])
-    if limit > peak:
+    peak = min(drive.get(name, math.inf) for name in ("rated_peak_a", "peak_limit_a"))
+    continuous = min(drive.get(name, math.inf) for name in ("rated_continuous_a", "continuous_limit_a"))
+    if limit > 1.001 * peak:
         raise LinkError(
             f"unit {unit}: current_limit_a is {limit:g} A but the drive gives at most {peak:g} A; "
             "lower it in rig.axes"
@@ -131,7 +151,9 @@ def check_ratings(unit: int, axis: Axis, drive: dict[str, Any]) -> list[str]:
     notices = []
     if limit > continuous:
         notices.append(f"unit {unit}: the drive holds only {continuous:g} A of the {limit:g} A for long")
-    if peak > 1.25 * limit:
+    if peak == math.inf:
+        notices.append(f"unit {unit}: the drive does not show its own current limit; set it near {limit:g} A")
+    elif peak > 1.25 * limit:
         notices.append(
             f"unit {unit}: the drive's own peak limit is {peak:g} A; set it near {limit:g} A, "
             "so that it also holds against a damaged command"

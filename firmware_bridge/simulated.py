@@ -31,6 +31,7 @@ class Device(ABC):
         self.mishap: Mishap | None = None  # befalls everything that the device sends
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
         self._order = itertools.count()
+        self._world_s: float | None = None
 
     @abstractmethod
     def descriptors(self) -> list[int]: ...
@@ -62,7 +63,12 @@ class Device(ABC):
     def due(self) -> float:
         return self._agenda[0][0] if self._agenda else math.inf
 
-    def service(self, now: float) -> None:
+    def world(self, now: float) -> float:
+        """The time for the drives and their motors. The wire's runs on while theirs waits out a stall."""
+        return now if self._world_s is None else self._world_s
+
+    def service(self, now: float, world_s: float | None = None) -> None:
+        self._world_s = world_s
         for descriptor in select.select(self.descriptors(), [], [], 0)[0]:
             self.receive(descriptor, now)
         while self.due() <= now:

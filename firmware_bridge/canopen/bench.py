@@ -2,48 +2,34 @@
 so a loop that hangs looks like a dead master."""
 
 import contextlib
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from firmware_bridge.bench import LinkError, Sample, Vector
+from firmware_bridge.bench import Bench, LinkError, Sample, Vector
 from firmware_bridge.canopen import codec, setup
-from firmware_bridge.canopen.codec import State
-from firmware_bridge.canopen.port import CanPort, Options, split_url
+from firmware_bridge.canopen.drive import Drive
+from firmware_bridge.canopen.port import CanPort, Options, check_bitrate, split_url
+from firmware_bridge.canopen.sdo import Node
 from firmware_bridge.clock import Clock
-from firmware_bridge.link import Axis, Rig, Survey, check_ratings, require_fit
+from firmware_bridge.link import Rig, Survey, check_ratings, fits, require_fit
 
-ENABLE_TIMEOUT_S = 1.0
 MAX_UNSENT_WRITES = 3
 RESET_TICKS = 5  # for a fault reset to go out, act and show in the status word
 
 
-@dataclass
-class _Drive:
-    unit: int
-    axis: Axis
-    step_n: float  # the force of one per mille
-    supervision: str
-    motion: codec.Motion | None = None
-    status: codec.Status | None = None
-    state: State = State.UNKNOWN
-    emergency: str = ""
-    unsent: int = 0
-    enabled: bool = False  # it has been, since the last release
-
-
-class CanopenBench:
+class CanopenBench(Bench):
     def __init__(
         self,
         rig: Rig,
         clock: Clock,
         bitrate: int = 1_000_000,
         mode: int = 4,
-        vendor: str = "copley",
+        vendor: str = "auto",
         supervision: str = "auto",
         timeout_s: float = 0.15,
-        velocity_unit_counts_s: float = 0.1,
+        velocity: bool = True,
+        velocity_unit_counts_s: float | None = None,
         adapter: Options | None = None,
     ) -> None:
         split_url(rig.url)
@@ -51,67 +37,73 @@ class CanopenBench:
         if len(nodes) != rig.units or not nodes <= set(range(1, codec.MASTER_NODE)):
             raise LinkError("on CAN each of rig.axes needs a `node` of its own, from 1 to 126")
         self._rig, self._clock, self._bitrate, self._adapter = rig, clock, bitrate, adapter or {}
-        self._settings = setup.Settings(rig.period_s, mode, vendor == "copley", supervision, timeout_s)
-        self._velocity_unit = velocity_unit_counts_s
-        read_bits = codec.frame_bits(0) + rig.units * sum(map(codec.frame_bits, (8, 4, 0, 1)))
+
+        def read_s(status_bytes: int) -> float:
+            """SYNC, and for each drive its two PDOs and a guard request with its answer."""
+            each = sum(map(codec.frame_bits, (8, status_bytes, 0, 1)))
+            return (codec.frame_bits(0) + rig.units * each) / bitrate
+
         write_s = rig.units * codec.frame_bits(4) / bitrate
-        cure = "raise the bit rate"
-        wire_s = require_fit(rig.url, read_bits / bitrate, write_s, rig.period_s, cure)
+        event_word = vendor != "generic" and fits(read_s(8), write_s, rig.period_s)
+        wire_s = require_fit(
+            rig.url, read_s(8 if event_word else 4), write_s, rig.period_s, "raise the bit rate"
+        )
+        self._settings = setup.Settings(
+            rig.period_s, mode, vendor, supervision, timeout_s, velocity, velocity_unit_counts_s, event_word
+        )
         self.survey = Survey(wire_s=wire_s, delay_s=rig.period_s if mode == 10 else wire_s)
+        self.grace_s = 0.0
         self._port: CanPort | None = None
-        self._drives: dict[int, _Drive] = {}
-        self._driving_since: float | None = None
+        self._drives: dict[int, Drive] = {}
+        self._driving = False
         self._resetting = 0
 
     def open(self) -> None:
+        survey = self.survey
         port = CanPort(self._rig.url, self._clock, self._bitrate, self._adapter)
         try:
-            nodes = [setup.Node(port, self._clock, axis.node) for axis in self._rig.axes]
+            nodes = [Node(port, self._clock, axis.node, self.grace_s) for axis in self._rig.axes]
             failures = []
             for node in nodes:
                 try:
-                    setup.switch_off(node)
+                    setup.switch_off(node, self._settings)
                 except LinkError as error:
                     failures.append(error)
+            survey.drives, survey.obstacles = [], []
+            survey.notices = check_bitrate(self._rig.url, self._bitrate)  # a wrong one explains any silence
             if failures:  # only now, so that every drive within reach is off
                 raise failures[0]
-            self.survey.drives, self.survey.notices = [], []
             for unit, (node, axis) in enumerate(zip(nodes, self._rig.axes, strict=True), 1):
-                self.survey.drives.append(facts := setup.prepare(node, axis, self._settings))
-                if self._settings.copley:
-                    self.survey.notices += check_ratings(unit, axis, facts)
+                survey.drives.append(facts := setup.prepare(node, axis, self._settings, survey))
+                survey.notices += check_ratings(unit, axis, facts)
+            for node, facts in zip(nodes, survey.drives, strict=True):
+                facts["supervision"] = setup.supervise(node, self._settings, survey)
             for node in nodes:
                 port.send(codec.NMT, bytes([codec.NMT_START, node.id]))
         except BaseException:
             port.close()
             raise
-        self._attach(port, self.survey.drives)
+        self._attach(port, survey.drives)
 
     def adopt(self, drives: list[dict[str, Any]]) -> None:
         self._attach(CanPort(self._rig.url, self._clock, self._bitrate, self._adapter), drives)
 
     def _attach(self, port: CanPort, drives: list[dict[str, Any]]) -> None:
-        self._port, self._driving_since, self._resetting = port, None, 0
+        self._port, self._driving, self._resetting = port, False, 0
         self._drives = {
-            axis.node: _Drive(
-                unit,
-                axis,
-                step_n=facts["rated_force_n"] / axis.lever_m / 1000,
-                supervision=facts["supervision"],
-                emergency=", ".join(facts.get("latched_faults", [])),
-            )
-            for unit, (axis, facts) in enumerate(zip(self._rig.axes, drives, strict=True), 1)
+            axis.node: Drive(axis, facts, self._settings)
+            for axis, facts in zip(self._rig.axes, drives, strict=True)
         }
 
     def read(self, seq: int, timeout_s: float) -> Sample | None:
         port, drives = self._open_port(), self._drives.values()
-        deadline = self._clock.now() + timeout_s
+        deadline = self._clock.now() + timeout_s + self.grace_s
         # Answers to an earlier SYNC must not pass for answers to this one.
         while self._clock.now() < deadline and (frame := port.receive(0.0)):
             self._note(*frame)
         for drive in drives:
             drive.motion = drive.status = None
-        if self._driving_since is None:
+        if not self._driving:
             self._idle(port)
         now = self._clock.now()
         self._feed(port)
@@ -122,40 +114,33 @@ class CanopenBench:
                 port.check_state()
                 return None
             self._note(*frame)
-        rows = [
-            (
-                d.axis.model_position(d.motion.position / d.axis.counts_per_m),
-                d.axis.model_velocity(d.motion.velocity * self._velocity_unit / d.axis.counts_per_m),
-                d.axis.model_force(d.status.torque * d.step_n),
-            )
-            for d in drives
-            if d.motion and d.status
-        ]
-        position, velocity, force = np.array(rows).T
-        faults = [f"unit {d.unit}: {words}" for d in drives if (words := self._complaint(d, now))]
-        return Sample(seq, now, position, velocity, force, "; ".join(faults) or None)
+        position, velocity, force = zip(*(drive.reading() for drive in drives), strict=True)
+        faults = [f"unit {unit}: {words}" for unit, d in enumerate(drives, 1) if (words := d.complaint())]
+        return Sample(
+            seq,
+            now,
+            np.array(position),
+            None if None in velocity else np.array(velocity),
+            None if None in force else np.array(force),
+            None if self._resetting else "; ".join(faults) or None,
+            starting=any(drive.output.starting for drive in drives),
+        )
 
     def write(self, seq: int, force: Vector) -> None:
         port = self._open_port()
-        if self._driving_since is None:
-            self._driving_since, self._resetting = self._clock.now(), 0
+        self._driving, self._resetting = True, 0
         for (node, drive), newtons in zip(self._drives.items(), force.tolist(), strict=True):
-            word, torque = codec.STEP_TO_ENABLE.get(drive.state, codec.DISABLE_VOLTAGE), 0
-            if drive.state is State.OPERATION_ENABLED:
-                drive.enabled, torque = True, drive.axis.setpoint(newtons, drive.step_n)
-            elif drive.enabled:  # something else switched it off, and it stays so
-                word = codec.DISABLE_VOLTAGE
-            sent = port.send(codec.COMMAND_PDO + node, codec.command(word, torque))
-            drive.unsent = 0 if sent else drive.unsent + 1
+            drive.unsent = (
+                0 if port.send(codec.COMMAND_PDO + node, drive.drive(newtons)) else drive.unsent + 1
+            )
             if drive.unsent >= MAX_UNSENT_WRITES:
                 raise LinkError(f"{self._rig.url} takes no more frames; check the adapter and the wiring")
 
     def release(self) -> None:
-        self._driving_since = None
+        self._driving = False
         if self._port is not None:
             for node, drive in self._drives.items():
-                drive.enabled = False
-                self._port.send(codec.COMMAND_PDO + node, codec.command(codec.DISABLE_VOLTAGE, 0))
+                self._port.send(codec.COMMAND_PDO + node, drive.rest())
             if self._settings.mode == 10:  # where a command acts only at SYNC
                 self._port.send(codec.SYNC)
 
@@ -169,11 +154,11 @@ class CanopenBench:
     def close(self) -> None:
         self.release()
         if self._port is not None:
-            for node, drive in self._drives.items():
+            for node in self._drives:
                 # A drive that does not confirm that it is off keeps its supervision, and trips by itself.
                 with contextlib.suppress(LinkError):
-                    setup.switch_off(client := setup.Node(self._port, self._clock, node))
-                    setup.stop_supervision(client, drive.supervision)
+                    setup.switch_off(client := Node(self._port, self._clock, node), self._settings)
+                    setup.stop_supervision(client)
             self._port.close()
         self._port, self._drives = None, {}
 
@@ -188,36 +173,15 @@ class CanopenBench:
         self._resetting = max(self._resetting - 1, 0)
         for node, drive in self._drives.items():
             if self._resetting or drive.state not in codec.OFF_STATES:
-                port.send(codec.COMMAND_PDO + node, codec.command(word, 0))
+                port.send(codec.COMMAND_PDO + node, drive.rest(word))
 
     def _feed(self, port: CanPort) -> None:
-        guarded = [node for node, drive in self._drives.items() if drive.supervision == "guarding"]
+        guarded = [node for node, drive in self._drives.items() if drive.guarded]
         for node in guarded:
             port.send(codec.ERROR_CONTROL + node, remote=True)
         if len(guarded) < len(self._drives):
             port.send(codec.ERROR_CONTROL + codec.MASTER_NODE, bytes([codec.OPERATIONAL]))
 
     def _note(self, can_id: int, data: bytes) -> None:
-        node, news = codec.decode(can_id, data)
-        if (drive := self._drives.get(node)) is None:
-            return
-        if isinstance(news, codec.Motion):
-            drive.motion = news
-        elif isinstance(news, codec.Status):
-            drive.status, drive.state = news, news.state
-        elif isinstance(news, codec.Emergency):
-            drive.emergency = news.words if news.code else ""
-        elif isinstance(news, codec.BootUp):
-            raise LinkError(f"CANopen node {node} has restarted and lost its set-up; check its supply")
-
-    def _complaint(self, drive: _Drive, now: float) -> str:
-        """An emergency message alone may be a warning. It explains a change of state."""
-        if drive.state in (State.FAULT, State.FAULT_REACTION):
-            return "" if self._resetting else drive.emergency or "in its fault state"
-        if self._driving_since is None or drive.state is State.OPERATION_ENABLED:
-            return ""
-        if drive.enabled:
-            return f"went from enabled to {drive.state.words} {drive.emergency}".rstrip()
-        if now - self._driving_since > max(ENABLE_TIMEOUT_S, 10 * self._rig.period_s):
-            return f"does not enable, and stays at {drive.state.words}; check its hardware enable"
-        return ""
+        if drive := self._drives.get(can_id & codec.NODE_BITS):
+            drive.note(can_id, data)

@@ -1,17 +1,21 @@
 """Any python-can interface, with bounded calls and no background thread."""
 
 import contextlib
+import json
 import logging
 import os
 import socket
+import subprocess
 
 import can
+import serial
 
 from firmware_bridge.bench import LinkError
 from firmware_bridge.clock import Clock
 
 SEND_TIMEOUT_S = 0.002
 FRAME_TIMEOUT_S = 0.002  # for the rest of a frame whose first byte is here
+SPARE_LINES = 64  # acknowledgements and foreign frames to pass over once the deadline has come
 BUS_OFF = 0x40  # in the id of a SocketCAN error frame
 
 Options = dict[str, bool | int | float | str]
@@ -27,6 +31,26 @@ def split_url(url: str) -> tuple[str, str]:
             + ", ".join(sorted(can.VALID_INTERFACES))
         )
     return interface, channel
+
+
+def check_bitrate(url: str, bitrate: int) -> list[str]:
+    """SocketCAN takes its bit rate from the system, and ignores ours. Returns notices."""
+    interface, channel = split_url(url)
+    if interface != "socketcan":
+        return []
+    cure = f"`ip link set {channel} down; ip link set {channel} up type can bitrate {bitrate}`"
+    try:
+        shown = subprocess.run(
+            ["ip", "-details", "-json", "link", "show", "dev", channel], capture_output=True, timeout=2
+        )
+        actual = int(json.loads(shown.stdout)[0]["linkinfo"]["info_data"]["bittiming"]["bitrate"])
+    except (OSError, subprocess.TimeoutExpired, ValueError, LookupError, TypeError):
+        return [f"the bit rate of {channel} cannot be read, and rig.can.bitrate does not set it; use {cure}"]
+    if abs(actual - bitrate) > 0.01 * bitrate:
+        raise LinkError(
+            f"{channel} runs at {actual} bit/s and rig.can.bitrate is {bitrate}; change that key, or run {cure}"
+        )
+    return []
 
 
 class CanPort:
@@ -65,23 +89,27 @@ class CanPort:
         )
         try:
             self._bus.send(message, SEND_TIMEOUT_S)
-        except (can.CanError, OSError):
-            return False
+        except (can.CanError, OSError) as error:
+            # pyserial also times out after a complete write, if the PC was busy. A frame that was really
+            # lost shows as a missing answer.
+            return isinstance(error.__cause__, serial.SerialTimeoutException)
         return True
 
     def receive(self, deadline: float) -> tuple[int, bytes] | None:
         """The next standard data frame. One that is already here is returned even after the deadline."""
+        spare = SPARE_LINES
         while True:
-            if not self._descriptors:
-                message = self._next(max(deadline - self._clock.now(), 0.0))
+            ready = bool(self._descriptors and self._clock.wait(self._descriptors, deadline))
+            if self._descriptors:
+                message = self._next(FRAME_TIMEOUT_S if ready else 0)
             else:
-                message = self._next(FRAME_TIMEOUT_S if self._clock.wait(self._descriptors, deadline) else 0)
+                message = self._next(max(deadline - self._clock.now(), 0.0))
             if message is not None:
                 if message.is_error_frame and message.arbitration_id & BUS_OFF:
                     raise self._bus_off()
                 if not (message.is_error_frame or message.is_remote_frame or message.is_extended_id):
                     return message.arbitration_id, bytes(message.data)
-            if self._clock.now() >= deadline:
+            if self._clock.now() >= deadline and not (ready and (spare := spare - 1)):
                 return None
 
     def check_state(self) -> None:

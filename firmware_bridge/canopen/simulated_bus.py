@@ -6,6 +6,7 @@ import socket
 from dataclasses import dataclass
 from functools import partial
 
+from firmware_bridge.canopen.eds import Dictionary
 from firmware_bridge.canopen.simulated_drive import Cia402Drive
 from firmware_bridge.link import Axis
 from firmware_bridge.simulated import Device, Mechanics
@@ -28,12 +29,14 @@ class CanRig(Device):
         self,
         mechanics: Mechanics,
         axes: tuple[Axis, ...],
-        bitrate: int = 1_000_000,
-        make: str = "copley",
-        velocity_unit: float = 0.1,
+        bitrate: int,
+        dictionary: Dictionary,
+        velocity_unit: float | None,
     ) -> None:
         super().__init__()
-        self.drives = [Cia402Drive(mechanics, n, axis, make, velocity_unit) for n, axis in enumerate(axes)]
+        self.drives = [
+            Cia402Drive(mechanics, n, axis, dictionary, velocity_unit) for n, axis in enumerate(axes)
+        ]
         self._bitrate = bitrate
         self._adapters: dict[int, _Adapter] = {}
         self._listener: socket.socket | None = None
@@ -102,12 +105,12 @@ class CanRig(Device):
 
     def _carry(self, can_id: int, data: bytes, remote: bool, now: float) -> None:
         for drive in self.drives:
-            drive.hear(can_id, data, remote, now)
+            drive.hear(can_id, data, remote, self.world(now))
         self._transmit(now)
 
     def _supervise(self, now: float) -> None:
         for drive in self.drives:
-            drive.supervise(now)
+            drive.supervise(self.world(now))
         self._transmit(now)
         self.at(now + SUPERVISION_STEP_S, self._supervise)
 

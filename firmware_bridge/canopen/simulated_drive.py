@@ -1,174 +1,199 @@
-"""A CANopen CiA 402 drive in its torque modes, in two makes.
+"""A CANopen CiA 402 drive in its torque modes, with the objects of any dictionary.
 
-`copley` has node guarding only, and obeys CiA 402 only with 0x2300 at 30. `generic` consumes heartbeats, and
-takes a torque slope of zero literally. Both react to a dead master with a fault, which is an assumption.
+A file says which objects there are, and not how the drive behaves. This one follows CiA 301 and 402 as far as it
+has their objects, and takes a torque slope of zero literally. With Copley's vendor id it follows that maker's
+documents instead where they differ. That it reacts to a dead master with a fault is an assumption.
 """
 
+import math
 import struct
 
+from firmware_bridge.canopen.eds import Address, Dictionary
+from firmware_bridge.canopen.simulated_objects import COPLEY_ID, Objects
 from firmware_bridge.link import Axis
 from firmware_bridge.simulated import Mechanics
+from firmware_bridge.simulated_stage import PowerStage
 
 Frame = tuple[int, bytes]
 
-NO_OBJECT, READ_ONLY, WRONG_LENGTH, BAD_VALUE = 0x06020000, 0x06010002, 0x06070010, 0x06090030
-NOT_MAPPABLE, NOT_NOW, BAD_COMMAND = 0x06040041, 0x08000022, 0x05040001
 STOPPED, OPERATIONAL, PRE_OPERATIONAL = 4, 5, 127
 DISABLED, READY, SWITCHED_ON, ENABLED, FAULT = 0x40, 0x21, 0x23, 0x27, 0x08  # as in the status word
-
-_READ_ONLY = {0x1000, 0x1008, 0x1018, 0x2384, 0x6041, 0x6061, 0x6064, 0x606C, 0x6077, 0x6502}
-_MAPPABLE = {0x6040, 0x6041, 0x6060, 0x6061, 0x6064, 0x606C, 0x6071, 0x6077}
+PROGRAMMED_CURRENT, CANOPEN = 1, 30  # Copley's states, in 0x2300
 
 
-class Abort(Exception):
-    """Carries an SDO abort code."""
-
-
-def _dictionary(node: int, axis: Axis, make: str) -> dict[tuple[int, int], tuple[str, int]]:
-    """The struct format and power-up value of each object."""
-    rated = round(axis.force_limit_n * axis.lever_m * 1000)
-    objects = {
-        (0x1000, 0): ("I", 0x00020192),
-        (0x1005, 0): ("I", 0x80),
-        (0x100C, 0): ("H", 0),
-        (0x100D, 0): ("B", 0),
-        (0x1017, 0): ("H", 1000),  # left on by an earlier user
-        (0x1018, 1): ("I", 0),
-        (0x6040, 0): ("H", 0),
-        (0x6041, 0): ("H", DISABLED),
-        (0x6060, 0): ("b", 1),
-        (0x6061, 0): ("b", 1),
-        (0x6064, 0): ("i", 0),
-        (0x606C, 0): ("i", 0),
-        (0x6071, 0): ("h", 0),
-        (0x6076, 0): ("I", rated),
-        (0x6077, 0): ("h", 0),
-        (0x6087, 0): ("I", 0),
-        (0x60C2, 1): ("B", 1),
-        (0x60C2, 2): ("b", -3),
-        (0x6502, 0): ("I", 0x3ED),
-    }
-    for index, cob_id, first in (
-        (0x1400, 0x200, 0x60400010),
-        (0x1800, 0x180, 0x60410010),
-        (0x1801, 0x280, 0),
-    ):
-        objects |= {(index, 1): ("I", cob_id + node), (index, 2): ("B", 255)}
-        objects |= {(index + 0x200, entry): ("I", 0) for entry in range(2, 5)}
-        objects |= {(index + 0x200, 0): ("B", int(first != 0)), (index + 0x200, 1): ("I", first)}
-    if make != "copley":
-        return objects | {(0x1016, 1): ("I", 0), (0x6007, 0): ("h", 0)}
-    peak = min(round(axis.current_limit_a * 110), 3600)
-    return objects | {
-        (0x2110, 0): ("h", peak),
-        (0x2111, 0): ("h", min(peak, 1200)),
-        (0x2183, 0): ("I", 0),
-        (0x2300, 0): ("H", 0),
-        (0x2384, 3): ("h", 3600),
-        (0x2384, 4): ("h", 1200),
-    }
-
-
-class Cia402Drive:
-    def __init__(self, mechanics: Mechanics, index: int, axis: Axis, make: str, velocity_unit: float) -> None:
-        self._mechanics, self._index, self._axis = mechanics, index, axis
-        self._make, self._velocity_unit = make, velocity_unit
+class Cia402Drive(PowerStage):
+    def __init__(
+        self,
+        mechanics: Mechanics,
+        index: int,
+        axis: Axis,
+        dictionary: Dictionary,
+        velocity_unit: float | None,
+    ) -> None:
+        super().__init__(mechanics, index, axis)
+        self._dictionary, self._copley = dictionary, dictionary.vendor_id == COPLEY_ID
+        self._velocity_unit = velocity_unit or (0.1 if self._copley else 1.0)
+        self._rated_a = axis.rated_current_a or axis.current_limit_a
+        self._receive_pdos, self._transmit_pdos = (
+            [index for index, sub in dictionary.entries if sub == 1 and first <= index < first + 0x200]
+            for first in (0x1400, 0x1800)
+        )
         self.node = axis.node
-        self.hardware_enable = True
+        self.takes_remote_frames = True
         self.outbox: list[Frame] = []
         self.power_up(0.0)
 
     def power_up(self, now: float) -> None:
-        objects = _dictionary(self.node, self._axis, self._make)
-        self._forms = {address: "<" + form for address, (form, _) in objects.items()}
-        self.values = {address: value for address, (_, value) in objects.items()}
-        self._nmt = PRE_OPERATIONAL
-        self._toggle = 0
+        self._objects = Objects(self._dictionary, self.node, self._store)
+        self.values = self._objects.values
+        self._commission()
+        self.state, self._nmt = DISABLED, PRE_OPERATIONAL
+        self._mode = self._toggle = self._faults = 0
         self._master_seen: float | None = None
-        self._latched_pdo: bytes | None = None
-        self._uploading = b""
+        self._latched: dict[int, bytes] = {}
+        self._last_sent: dict[int, bytes] = {}
         self.outbox.append((0x700 + self.node, b"\0"))
         self.update(now)
 
-    @property
-    def state(self) -> int:
-        return self.values[0x6041, 0]
+    def _commission(self) -> None:
+        """Enter this motor's data, as a user has, and what the file leaves open."""
+        axis = self._axis
+        constant, peak = axis.force_constant_n_a * axis.gearing, min(round(axis.current_limit_a * 110), 3600)
+        most = round(1100 * axis.current_limit_a / self._rated_a)
+        settings = {(0x1018, 1): self._dictionary.vendor_id, (0x6072, 0): most, (0x6073, 0): most}
+        settings |= {
+            (0x6075, 0): round(1e3 * self._rated_a),
+            (0x6076, 0): round(1e3 * self._rated_a * constant),
+        }
+        if self._copley:
+            settings |= {(0x2110, 0): peak, (0x2111, 0): min(peak, 1200)}
+            for motor, drive in ((0x6410, 0x6510), (0x2383, 0x2384)):
+                linear = axis.rotary != (axis.gearing == 1)
+                settings |= {
+                    (motor, 1): linear,
+                    (motor, 12): round(1e5 * constant),
+                    (drive, 3): 3600,
+                    (drive, 4): 1200,
+                }
+        usual = {(0x1000, 0): 402, (0x1005, 0): 0x80, (0x60C2, 2): -3, (0x6502, 0): 0x3ED}
+        usual |= {(0x60E0, 0): most, (0x60E1, 0): most}
+        settings |= {at: value for at, value in usual.items() if not self.values.get(at)}
+        for address, value in settings.items():
+            if (entry := self._objects.entries.get(address)) and value < 1 << 8 * entry.size:
+                self.values[address] = value
+
+    def _value(self, index: int, sub: int = 0, absent: int = 0) -> int:
+        return self.values.get((index, sub), absent)
+
+    def _show(self, values: dict[int, int]) -> None:
+        self.values.update(
+            {(index, 0): value for index, value in values.items() if (index, 0) in self.values}
+        )
 
     def hear(self, can_id: int, data: bytes, remote: bool, now: float) -> None:
         if remote:
-            if can_id == 0x700 + self.node and not self.values[0x1017, 0]:
-                self.outbox.append((can_id, bytes([self._toggle | self._nmt])))
-                self._toggle ^= 0x80
-                if self.values[0x100C, 0]:
-                    self._master_seen = now
+            if can_id == 0x700 + self.node:
+                self._guard(now)
         elif can_id == 0 and len(data) == 2 and data[1] in (0, self.node):
             if data[0] in (0x81, 0x82):
                 self.power_up(now)
             self._nmt = {1: OPERATIONAL, 2: STOPPED, 0x80: PRE_OPERATIONAL}.get(data[0], self._nmt)
         elif can_id == 0x600 + self.node and len(data) == 8 and self._nmt != STOPPED:
-            self.outbox.append((0x580 + self.node, self._sdo(data, now)))
-        elif (watched := self.values.get((0x1016, 1), 0)) and can_id == 0x700 + (watched >> 16):
+            self.outbox.append((0x580 + self.node, self._objects.answer(data, self._nmt == OPERATIONAL)))
+            if data[0] >> 5 == 1:  # a download
+                self.update(now)
+        elif (watched := self._value(0x1016, 1)) and can_id == 0x700 + (watched >> 16):
             self._master_seen = now
-        elif self._nmt == OPERATIONAL and can_id == self.values[0x1005, 0]:
+        elif self._nmt == OPERATIONAL and can_id == self._value(0x1005, absent=0x80):
             self._sync(now)
-        elif self._nmt == OPERATIONAL and can_id == self.values[0x1400, 1]:
-            if self.values[0x1400, 2] >= 254:
-                self._unpack(data, now)
-            else:
-                self._latched_pdo = data
+        elif self._nmt == OPERATIONAL:
+            for index in self._receive_pdos:
+                if can_id == self._cob_id(index):
+                    self._latched[index] = data
+                    if self._value(index, 2) >= 254:
+                        self._obey(now)
+
+    def _guard(self, now: float) -> None:
+        if self.takes_remote_frames and (0x100C, 0) in self.values and not self._value(0x1017):
+            self.outbox.append((0x700 + self.node, bytes([self._toggle | self._nmt])))
+            self._toggle ^= 0x80
+            if self._value(0x100C):
+                self._master_seen = now
 
     def supervise(self, now: float) -> None:
-        life_ms = self.values.get((0x1016, 1), 0) & 0xFFFF or self.values[0x100C, 0] * self.values[0x100D, 0]
+        life_ms = self._value(0x1016, 1) & 0xFFFF or self._value(0x100C) * self._value(0x100D)
         if self._master_seen is not None and life_ms and now - self._master_seen > life_ms / 1000:
             self._master_seen = None
-            if self.values.get((0x6007, 0), 1):
+            if self._value(0x6007, absent=1):
                 self.fail(0x8130, 12, now)
 
     def fail(self, code: int, copley_bit: int, now: float) -> None:
-        self.values[0x6041, 0] = FAULT
-        if self._make == "copley":
-            self.values[0x2183, 0] |= 1 << copley_bit
+        self.state = FAULT
+        self._faults |= 1 << copley_bit
         self.outbox.append((0x80 + self.node, struct.pack("<HB5x", code, 1)))
         self.update(now)
 
     def update(self, now: float) -> None:
-        if self.state in (SWITCHED_ON, ENABLED) and not self.hardware_enable:
-            self.values[0x6041, 0] = DISABLED
-        mode = self.values[0x6061, 0]
-        follows = mode == 10 or (mode == 4 and (self._make == "copley" or self.values[0x6087, 0] > 0))
-        torque = self.values[0x6077, 0] = self.values[0x6071, 0] if self.state == ENABLED and follows else 0
-        self._mechanics.push(now, self._index, torque * self.values[0x6076, 0] / 1e6 / self._axis.lever_m)
+        control = self._value(0x2300, absent=CANOPEN) if self._copley else CANOPEN
+        if self.state != FAULT and (control != CANOPEN or (self.state != READY and not self.hardware_enable)):
+            self.state = DISABLED
+        rated_a = self._amps_at_rated_torque()
+        follows = self._mode == 10 or (
+            self._mode == 4 and (self._copley or self._value(0x6087, absent=1) > 0)
+        )
+        on, amps = self.state == ENABLED, follows * self._value(0x6071) * rated_a / 1000
+        if control == PROGRAMMED_CURRENT:
+            on, amps = self.state != FAULT, self._value(0x2340) / 100
+        limits = [self.values.get((index, 0), math.inf) * rated_a / 1000 for index in (0x6072, 0x6073)]
+        self.deliver(
+            now, on, amps, self.values.get((0x2110, 0), math.inf) / 100 if self._copley else min(limits)
+        )
+        flags = (self.output_cut or self.limit_switch) << 7 | (self.limited or self.limit_switch) << 11
+        self._show(
+            {0x6041: self.state | flags, 0x6061: self._mode, 0x6077: round(1000 * self.amps / rated_a)}
+        )
+        if self._copley:
+            self._show({0x1002: self.event_word(not on, self.state == FAULT), 0x2183: self._faults})
+
+    def _amps_at_rated_torque(self) -> float:
+        """By the drive's own motor data, right or wrong."""
+        if self._copley and (constant := self._value(0x6410, 12) or self._value(0x2383, 12)):
+            return 100 * self._value(0x6076) / constant or self._rated_a
+        return self._value(0x6075) / 1000 or self._rated_a
+
+    def _cob_id(self, index: int) -> int | None:
+        value = self._value(index, 1)
+        return None if value >> 31 else value & 0x7FF or None
 
     def _sync(self, now: float) -> None:
-        if self._latched_pdo is not None:
-            self._unpack(self._latched_pdo, now)
-            self._latched_pdo = None
-        position, velocity = self._mechanics.sense(now, self._index)
-        for index, value in ((0x6064, position), (0x606C, velocity / self._velocity_unit)):
-            self.values[index, 0] = (round(value * self._axis.counts_per_m) + 2**31) % 2**32 - 2**31
-        for index in (0x1800, 0x1801):
-            if self.values[index, 1] < 0x800 and self.values[index, 2] == 1:
-                fields = [struct.pack(self._forms[a], self.values[a]) for a in self._mapped(index + 0x200)]
-                self.outbox.append((self.values[index, 1], b"".join(fields)))
+        self._obey(now)
+        position, load_velocity, motor_velocity = self.counts(now, self._velocity_unit)
+        self._show({0x6064: position, 0x606C: motor_velocity, 0x6069: motor_velocity})
+        if self._copley:
+            self._show({0x2231: load_velocity})
+        for index in self._transmit_pdos:
+            if (can_id := self._cob_id(index)) and (addresses := self._objects.mapped(index + 0x200)):
+                data = b"".join(map(self._objects.pack, addresses))[:8]
+                if 1 <= self._value(index, 2) <= 240 or data != self._last_sent.get(index):
+                    self.outbox.append((can_id, data))
+                self._last_sent[index] = data
 
-    def _mapped(self, index: int) -> list[tuple[int, int]]:
-        entries = [self.values[index, entry] for entry in range(1, self.values[index, 0] + 1)]
-        return [(entry >> 16, entry >> 8 & 0xFF) for entry in entries]
-
-    def _unpack(self, data: bytes, now: float) -> None:
-        addresses = self._mapped(0x1600)
-        form = "<" + "".join(self._forms[address][1] for address in addresses)
-        if len(data) >= struct.calcsize(form):
-            for address, value in zip(addresses, struct.unpack_from(form, data), strict=True):
-                self._store(address, value)
+    def _obey(self, now: float) -> None:
+        """The PDOs that have come. One that is too short is dropped."""
+        while self._latched:
+            index, data = self._latched.popitem()
+            sizes = {at: self._objects.entries[at].size for at in self._objects.mapped(index + 0x200)}
+            for address, size in sizes.items() if len(data) >= sum(sizes.values()) else ():
+                self._objects.unpack(address, data[:size])
+                data = data[size:]
             self.update(now)
 
-    def _store(self, address: tuple[int, int], value: int) -> None:
+    def _store(self, address: Address, value: int) -> None:
         previous, self.values[address] = self.values[address], value
-        if address[0] == 0x6040 and self.values.get((0x2300, 0), 30) == 30:
-            self.values[0x6041, 0] = self._transition(value, previous)
-        elif address[0] == 0x6060 and 0 < value <= 10 and self.values[0x6502, 0] >> (value - 1) & 1:
-            self.values[0x6061, 0] = value
+        if address[0] == 0x6040:
+            self.state = self._transition(value, previous)
+        elif address[0] == 0x6060 and 0 < value <= 10 and self._value(0x6502, absent=-1) >> (value - 1) & 1:
+            self._mode = value
         elif address[0] in (0x100C, 0x1016):
             self._master_seen = None
 
@@ -177,8 +202,7 @@ class Cia402Drive:
         if state == FAULT:
             if not word & ~previous & 0x80:
                 return FAULT
-            if self._make == "copley":
-                self.values[0x2183, 0] = 0
+            self._faults = 0
             self.outbox.append((0x80 + self.node, bytes(8)))
             return DISABLED
         if word & 0x06 != 0x06:  # disable voltage, or a quick stop, which ends there too
@@ -188,44 +212,3 @@ class Cia402Drive:
         if state == DISABLED:
             return DISABLED
         return ENABLED if word & 0x08 and state != READY else SWITCHED_ON
-
-    def _sdo(self, request: bytes, now: float) -> bytes:
-        command, index, sub = struct.unpack_from("<BHB", request)
-        try:
-            if command >> 5 == 3 and self._uploading:
-                segment, self._uploading = self._uploading[:7], self._uploading[7:]
-                flags = command & 0x10 | (7 - len(segment)) << 1 | (not self._uploading)
-                return bytes([flags]) + segment.ljust(7, b"\0")
-            if command == 0x40 and (index, sub) == (0x1008, 0):
-                self._uploading = f"{self._make} CiA 402 drive (simulated)".encode()
-                return struct.pack("<BHBI", 0x41, index, sub, len(self._uploading))
-            if command != 0x40 and command & 0xF3 != 0x23:
-                raise Abort(BAD_COMMAND)
-            if (index, sub) not in self.values:
-                raise Abort(NO_OBJECT)
-            form = self._forms[index, sub]
-            unused = 4 - struct.calcsize(form)
-            if command == 0x40:
-                value = struct.pack(form, self.values[index, sub])
-                return struct.pack("<BHB4s", 0x43 | unused << 2, index, sub, value)
-            if command >> 2 & 3 != unused:
-                raise Abort(WRONG_LENGTH)
-            self._download(index, sub, struct.unpack_from(form, request, 4)[0])
-            self.update(now)
-            return struct.pack("<BHB4x", 0x60, index, sub)
-        except Abort as abort:
-            return struct.pack("<BHBI", 0x80, index, sub, abort.args[0])
-
-    def _download(self, index: int, sub: int, value: int) -> None:
-        if index in _READ_ONLY:
-            raise Abort(READ_ONLY)
-        if index in (0x1600, 0x1A00, 0x1A01):
-            valid = not self.values[index - 0x200, 1] >> 31
-            if self._nmt == OPERATIONAL or valid or (sub and self.values[index, 0]):
-                raise Abort(NOT_NOW)
-            if not sub and not all(self.values.get((index, entry + 1)) for entry in range(value)):
-                raise Abort(BAD_VALUE)
-            mapped = self._forms.get((value >> 16, value >> 8 & 0xFF), "")
-            if sub and (value >> 16 not in _MAPPABLE or struct.calcsize(mapped) * 8 != value & 0xFF):
-                raise Abort(NOT_MAPPABLE)
-        self._store((index, sub), value)

@@ -1,19 +1,22 @@
 """Copley drives in programmed-current mode, over RS-232: one port a drive, or multi-drop on one port."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from firmware_bridge.bench import LinkError, Sample, Vector
+from firmware_bridge.bench import Bench, LinkError, Sample, Vector
 from firmware_bridge.clock import Clock
 from firmware_bridge.copley import codec, setup
 from firmware_bridge.copley.codec import Parameter, Reply, Request
-from firmware_bridge.copley.port import BITS_PER_BYTE, POWER_UP_BAUD, Port, exchange
-from firmware_bridge.link import Axis, Rig, Survey, check_ratings, require_fit
+from firmware_bridge.copley.port import BITS_PER_BYTE, POWER_UP_BAUD, Port, exchange, send_break
+from firmware_bridge.link import Axis, Rig, Survey, check_ratings, fits, require_fit
+from firmware_bridge.output import OutputWatch
 
 MAX_UNCONFIRMED_WRITES = 3
+UNANSWERED_TO_BREAK = 2
 ALL_FAULTS = 0xFFFFFFFF
 
 
@@ -26,7 +29,9 @@ class _Drive:
     unit: int
     axis: Axis
     port: Port
-    enabled: bool | None  # None: a command to change it went unanswered
+    output: OutputWatch
+    enabled: bool | None = None  # None: a command to change it went unanswered
+    two_encoders: bool = False
     status: int = 0
     latched: int = 0
     refusal: str = ""
@@ -36,20 +41,36 @@ class _Drive:
     def request(self, parameter: Parameter, value: int | None = None) -> Request:
         return Request(self.axis.node, parameter, value)
 
+    def reading(self, signal: Parameter) -> Request:
+        """The velocity must be of the same encoder as the position."""
+        return self.request(
+            codec.LOAD_VELOCITY if signal is codec.MOTOR_VELOCITY and self.two_encoders else signal
+        )
+
     def complaint(self) -> str:
+        """Call once for each sample."""
         words = codec.words_for(self.status, codec.STATUS_FAULTS)
         words += codec.words_for(self.latched, codec.LATCHED_FAULTS)
         if self.enabled:
             words += codec.words_for(self.status, codec.STATUS_INHIBITS)
+            waits = codec.words_for(self.status, codec.STATUS_WAITS)
+            words += self.output.step(waits, codec.words_for(self.status, codec.STATUS_LIMITS))
+        else:
+            self.output.restart()
         if self.refusal:
             words.append(self.refusal)
         return f"unit {self.unit}: {', '.join(dict.fromkeys(words))}" if words else ""
+
+    def setpoint(self, force_n: float) -> Request:
+        """None of it while the drive finds its motor's phase."""
+        centiamps = self.axis.setpoint(force_n, self.axis.force_constant_n_a / 100)
+        return self.request(codec.CURRENT, 0 if self.output.starting else centiamps)
 
 
 _Work = list[tuple[_Drive, Request]]
 
 
-class CopleyBench:
+class CopleyBench(Bench):
     def __init__(
         self,
         rig: Rig,
@@ -61,7 +82,7 @@ class CopleyBench:
     ) -> None:
         self._rig, self._clock, self._baud, self._reply_s = rig, clock, baud, reply_s
         self._codec = codec.CODECS[protocol]
-        self._signals = [codec.POSITION, codec.VELOCITY] if velocity else [codec.POSITION]
+        self._signals = [codec.POSITION, codec.MOTOR_VELOCITY] if velocity else [codec.POSITION]
         paths = port_paths(rig.url)
         self._paths = paths * rig.units if len(paths) == 1 else paths
         places = {(path, axis.node) for path, axis in zip(self._paths, rig.axes, strict=False)}
@@ -75,10 +96,14 @@ class CopleyBench:
         self._ports: dict[Port, list[_Drive]] = {}
         self._drives: list[_Drive] = []
         self._driving = False
+        self._broken: dict[
+            Port, int
+        ] = {}  # ports that have had a break, with the nodes not yet told "off" since
         self._turn = self._blind_turn = 0
+        self.grace_s = 0.0
 
     def _plan(self) -> float:
-        """The busiest port sets the pace."""
+        """The busiest port sets the pace. The current is read too, if there is room for it."""
 
         def seconds(request: Request) -> float:
             size = len(self._codec.encode(request)) + self._codec.longest_reply(request)
@@ -89,6 +114,10 @@ class CopleyBench:
         read_s = drives * sum(seconds(Request(node, signal)) for signal in self._signals)
         read_s += seconds(Request(node, codec.STATUS))
         write_s = drives * seconds(Request(node, codec.CURRENT, -1000))
+        current_s = drives * seconds(Request(node, codec.ACTUAL_CURRENT))
+        if fits(read_s + current_s, write_s, self._rig.period_s):
+            self._signals.append(codec.ACTUAL_CURRENT)
+            read_s += current_s
         cure = "use 115200 baud, the binary protocol, one port a drive or rig.serial.velocity = false"
         return require_fit(self._rig.url, read_s, write_s, self._rig.period_s, cure)
 
@@ -103,18 +132,27 @@ class CopleyBench:
             if failures:  # only now, so that every drive within reach is off
                 raise failures[0]
             setup.change_baud(list(self._ports), self._clock, self._baud)
-            self.survey.drives, self.survey.notices = [], []
+            survey = self.survey
+            survey.drives, survey.notices, survey.obstacles = [], [], []
             for drive in self._drives:
                 facts = setup.prepare(drive.port, self._clock, drive.axis)
-                self.survey.drives.append(facts)
-                self.survey.notices += check_ratings(drive.unit, drive.axis, facts)
-                drive.enabled = False
+                survey.drives.append(facts)
+                survey.notices += check_ratings(drive.unit, drive.axis, facts)
+                obstacles = [words for words in facts["status"] if words in codec.STATUS_OBSTACLES.values()]
+                survey.obstacles += [f"unit {drive.unit}: {words}" for words in obstacles]
+                drive.enabled, drive.two_encoders = False, facts["encoder"] == "load"
+            if codec.ACTUAL_CURRENT not in self._signals:
+                survey.notices.append(
+                    "the tick has no room to read the drives' currents, so no force is measured"
+                )
         except BaseException:
             self._drop()
             raise
 
     def adopt(self, drives: list[dict[str, Any]]) -> None:
         self._attach(self._baud)
+        for drive in self._drives:
+            drive.two_encoders = bool(drives) and drives[drive.unit - 1]["encoder"] == "load"
 
     def _attach(self, baud: int) -> list[LinkError]:
         ports, failures = {}, []
@@ -125,12 +163,12 @@ class CopleyBench:
             except LinkError as error:
                 failures.append(error)
         self._drives = [
-            _Drive(unit, axis, ports[path], enabled=None)
+            _Drive(unit, axis, ports[path], OutputWatch(self._rig.period_s))
             for unit, (path, axis) in enumerate(zip(self._paths, self._rig.axes, strict=True), 1)
             if path in ports
         ]
         self._ports = {port: [d for d in self._drives if d.port is port] for port in ports.values()}
-        self._driving = False
+        self._driving, self._broken = False, {}
         return failures
 
     def read(self, seq: int, timeout_s: float) -> Sample | None:
@@ -139,11 +177,16 @@ class CopleyBench:
         if not self._driving:
             self._switch_off()
             self._clear()
+        if self._broken:
+            if max(self._broken.values()) > 0 and not self.released:
+                return None
+            path = next(iter(self._broken)).path
+            raise LinkError(f"the drive on {path} stopped answering, and was sent a break; check the cable")
         now = self._clock.now()
         # Drives on one port take turns to report their status.
         self._turn += 1
         polled = [drives[self._turn % len(drives)] for drives in self._ports.values()]
-        signals = [(drive, drive.request(signal)) for signal in self._signals for drive in self._drives]
+        signals = [(drive, drive.reading(signal)) for signal in self._signals for drive in self._drives]
         replies = self._exchange(signals + [(d, d.request(codec.STATUS)) for d in polled], timeout_s)
         for drive, reply in zip(polled, replies[len(signals) :], strict=True):
             if reply:
@@ -158,20 +201,31 @@ class CopleyBench:
         if len(counts) < len(replies):
             return None
         axes, units = self._rig.axes, self._rig.units
-        position = [a.model_position(n / a.counts_per_m) for a, n in zip(axes, counts, strict=False)]
-        tenths = counts[units : len(signals)]
-        velocity = [a.model_velocity(n / 10 / a.counts_per_m) for a, n in zip(axes, tenths, strict=False)]
+
+        def scaled(signal: Parameter, convert: Callable[[Axis, int], float]) -> Vector | None:
+            if signal not in self._signals:
+                return None
+            first = units * self._signals.index(signal)
+            return np.array([convert(axis, n) for axis, n in zip(axes, counts[first:], strict=False)])
+
         fault = "; ".join(filter(None, (drive.complaint() for drive in self._drives)))
         return Sample(
-            seq, now, np.array(position), np.array(velocity) if tenths else None, fault=fault or None
+            seq,
+            now,
+            np.array([a.model_position(n / a.counts_per_m) for a, n in zip(axes, counts, strict=False)]),
+            scaled(
+                codec.MOTOR_VELOCITY, lambda a, n: a.model_velocity(n * codec.VELOCITY_UNIT / a.counts_per_m)
+            ),
+            scaled(codec.ACTUAL_CURRENT, lambda a, n: a.model_force(n / 100 * a.force_constant_n_a)),
+            fault or None,
+            starting=any(drive.output.starting for drive in self._drives),
         )
 
     def write(self, seq: int, force: Vector) -> None:
+        if self._broken:  # the next read has it opened anew
+            return
         self._driving = True
-        work = [
-            (drive, drive.request(codec.CURRENT, drive.axis.setpoint(n, drive.axis.force_constant_n_a / 100)))
-            for drive, n in zip(self._drives, force.tolist(), strict=False)
-        ]
+        work = [(drive, drive.setpoint(n)) for drive, n in zip(self._drives, force.tolist(), strict=False)]
         confirmed = self._exchange(work, self._rig.period_s / 2)
         for drive, reply in zip(self._drives, confirmed, strict=False):
             drive.unconfirmed = 0 if reply else drive.unconfirmed + 1
@@ -183,7 +237,8 @@ class CopleyBench:
             work = [(drive, drive.request(codec.STATE, codec.PROGRAMMED_CURRENT)) for drive in starting]
             for drive, reply in zip(starting, self._exchange(work, self._rig.period_s / 2), strict=True):
                 if reply:
-                    drive.enabled, drive.status = True, drive.status & ~codec.SOFTWARE_DISABLED
+                    drive.enabled = True
+                    drive.status &= ~(codec.SOFTWARE_DISABLED | codec.BRAKE_ON | codec.OUTPUT_OFF)
         for drive in self._drives:
             if drive.unconfirmed >= MAX_UNCONFIRMED_WRITES:
                 raise LinkError(f"unit {drive.unit} on {drive.port.path} no longer confirms its setpoints")
@@ -223,11 +278,21 @@ class CopleyBench:
         for drive, state, current in zip(live, replies, replies[len(live) :], strict=False):
             if state and current:
                 drive.enabled = False
+        deaf = {port: [d for d in drives if d.enabled is None] for port, drives in self._ports.items()}
+        self._broken = {port: left - 1 for port, left in self._broken.items()}
+        # One damaged length byte has a drive take all that follows for data, and only a break ends that.
+        if mute := [
+            port
+            for port, drives in deaf.items()
+            if drives and port.unanswered >= UNANSWERED_TO_BREAK and port not in self._broken
+        ]:
+            self._broken |= {port: len(deaf[port]) - 1 for port in mute}
+            send_break(mute, self._clock)
         # A drive that we cannot hear may still hear us. One node a turn, as it takes one command at a time.
         self._blind_turn += 1
-        for port, drives in self._ports.items():
-            if deaf := [drive for drive in drives if drive.enabled is None]:
-                port.send_blind(deaf[self._blind_turn % len(deaf)].request(codec.STATE, codec.OFF))
+        for port, drives in deaf.items():
+            if drives:
+                port.send_blind(drives[self._blind_turn % len(drives)].request(codec.STATE, codec.OFF))
 
     def _clear(self) -> None:
         """Only with the drive off: otherwise its output would come straight back."""
@@ -244,7 +309,7 @@ class CopleyBench:
         by_port: dict[Port, list[Request]] = {}
         for drive, request in work:
             by_port.setdefault(drive.port, []).append(request)
-        answers = exchange(by_port, self._clock, timeout_s)
+        answers = exchange(by_port, self._clock, timeout_s + self.grace_s)
         replies: list[Reply | None] = []
         for drive, request in work:
             reply = answers[drive.port].get(request)

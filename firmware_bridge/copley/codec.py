@@ -19,8 +19,11 @@ class Parameter:
 
 
 CURRENT = Parameter(0x02, 1)  # 0.01 A
-POSITION = Parameter(0x17, 2)  # counts
-VELOCITY = Parameter(0x18, 2)  # 0.1 counts/s
+ACTUAL_CURRENT = Parameter(0x0C, 1)
+POSITION = Parameter(0x17, 2)  # counts, of the load's encoder if there is one
+MOTOR_VELOCITY = Parameter(0x18, 2)  # 0.1 counts/s, as is the next
+LOAD_VELOCITY = Parameter(0x5E, 2)
+LOAD_ENCODER = Parameter(0x5D, 1, flash=True)
 BUS_VOLTAGE = Parameter(0x1E, 1)  # 0.1 V
 TEMPERATURE = Parameter(0x20, 1)  # °C
 PEAK_LIMIT = Parameter(0x21, 1)  # 0.01 A, as are the next three
@@ -35,7 +38,8 @@ STATUS = Parameter(0xA0, 2, signed=False)
 FAULTS = Parameter(0xA4, 2, signed=False)
 
 OFF, PROGRAMMED_CURRENT = 0, 1
-SOFTWARE_DISABLED, LATCHED = 1 << 12, 1 << 22
+SOFTWARE_DISABLED, BRAKE_ON, OUTPUT_OFF, LATCHED = 1 << 12, 1 << 14, 1 << 15, 1 << 22
+VELOCITY_UNIT = 0.1  # counts/s
 
 # Status bits that mean the drive is not giving, or should not give, the force that was asked for.
 STATUS_FAULTS = {
@@ -51,8 +55,12 @@ STATUS_FAULTS = {
     22: "latched fault",
 }
 # The same, but normal for a drive that is meant to be off.
-STATUS_INHIBITS = {11: "hardware enable missing", 12: "disabled by software", 29: "phase not initialised"}
-STATUS_WARNINGS = {7: "current limited", 8: "voltage limited", 14: "brake on", 15: "output off"}
+STATUS_OBSTACLES = {11: "hardware enable missing"}
+STATUS_INHIBITS = STATUS_OBSTACLES | {12: "disabled by software"}
+# The same, but normal for a while after enabling.
+STATUS_WAITS = {14: "brake on", 15: "output off", 29: "phase not initialised"}
+# It gives less than was asked for. A step in the setpoint can set these for a moment.
+STATUS_LIMITS = {7: "current limited", 8: "voltage limited"}
 LATCHED_FAULTS = {
     0: "flash checksum (fatal)",
     1: "internal error (fatal)",
@@ -100,6 +108,11 @@ MARKER_REPLY = re.compile(rb"r -?\d{1,10}\r\Z")
 
 def words_for(bits: int, names: dict[int, str]) -> list[str]:
     return [name for bit, name in names.items() if bits >> bit & 1]
+
+
+def counts_the_load(load_encoder: int) -> bool:
+    """Whether the position is a second encoder's, by that one's type: not none, and not passive (bit 5)."""
+    return bool(load_encoder & 0x0F) and not load_encoder & 0x20
 
 
 def error_text(code: int) -> str:
@@ -161,7 +174,9 @@ class Ascii:
         raise Garbled
 
     def longest_reply(self, request: Request) -> int:
-        return len("ok\r" if request.value is not None else "v -123456789\r")
+        if request.value is not None:
+            return len("ok\r")
+        return len("v -32768\r" if request.parameter.words == 1 else "v -123456789\r")
 
 
 class Binary:

@@ -14,6 +14,7 @@ from firmware_bridge.copley.codec import MARKER, MARKER_REPLY, MAX_REPLY_BYTES, 
 
 POWER_UP_BAUD = 9600
 BITS_PER_BYTE = 10
+BREAK_S = 0.004  # four bytes at the lowest rate
 
 
 class Port:
@@ -25,6 +26,7 @@ class Port:
 
     def __init__(self, path: str, codec: Codec, baud: int) -> None:
         self.path, self._codec = path, codec
+        self.unanswered = 0  # exchanges in a row that brought no reply at all
         self._in_step = False
         self._input = b""
         self._waiting: deque[Request] = deque()
@@ -56,11 +58,14 @@ class Port:
     def set_baud(self, baud: int) -> None:
         with self._unplugging():
             self._serial.baudrate = baud
-        self._in_step = False
+        self.unanswered, self._in_step = 0, False
 
     def set_break(self, on: bool) -> None:
         with self._unplugging():
             self._serial.break_condition = on
+
+    def send_marker(self) -> None:
+        self._send(MARKER)
 
     def send_blind(self, request: Request) -> None:
         self._send(self._codec.encode(request))
@@ -99,11 +104,12 @@ class Port:
             self._ask()
             return
         if reply is not None:
-            self._replies[self._waiting.popleft()] = reply
+            self._replies[self._waiting.popleft()], self.unanswered = reply, 0
             if self._waiting:
                 self._ask()
 
     def give_up(self) -> None:
+        self.unanswered += not self._replies
         self._waiting.clear()
         self._in_step = False
 
@@ -119,6 +125,18 @@ class Port:
         with self._unplugging():
             return os.read(self.descriptor, 4096)
         return b""
+
+
+def send_break(ports: list[Port], clock: Clock) -> None:
+    """Each drive drops the command that it was reading, and goes back to its power-up rate. So do the ports."""
+    for on in (True, False):
+        for port in ports:
+            port.set_break(on)
+        clock.sleep(BREAK_S)
+    for port in ports:
+        port.set_baud(POWER_UP_BAUD)
+        port.send_marker()  # where an adapter makes no break, slow bytes look like one, and these can be spared
+    clock.sleep(2 * len(MARKER) * BITS_PER_BYTE / POWER_UP_BAUD)
 
 
 def exchange(

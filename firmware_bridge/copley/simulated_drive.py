@@ -8,13 +8,14 @@ import struct
 
 from firmware_bridge.link import Axis
 from firmware_bridge.simulated import Mechanics
+from firmware_bridge.simulated_stage import PowerStage
 
 TOO_MUCH, BAD_CHECKSUM, NO_COMMAND, TOO_LITTLE, NO_PARAMETER, OUT_OF_RANGE, READ_ONLY = 1, 2, 3, 4, 9, 10, 11
 NO_STATE, WRONG_BANK, RELAY_FAILED, SYNTAX = 14, 15, 32, 33
 
-_WIDE = {0x17, 0x18, 0x32, 0x6A, 0x90, 0xA0, 0xA4}  # 32 bits; the other numbers have 16
-_MEASURED = {0x0C, 0x17, 0x18, 0x1E, 0x20, 0x32, 0xA0}
-_FLASH_ONLY: dict[int, int | str] = {0x80: "ADP-090-36 (simulated)", 0x82: 3600, 0x83: 1200}
+_WIDE = {0x17, 0x18, 0x32, 0x5E, 0x6A, 0x90, 0xA0, 0xA4}  # 32 bits; the other numbers have 16
+_MEASURED = {0x0C, 0x17, 0x18, 0x1E, 0x20, 0x32, 0x5E, 0xA0}
+_FLASH_ONLY: dict[int, int | str] = {0x5D: 0, 0x80: "ADP-090-36 (simulated)", 0x82: 3600, 0x83: 1200}
 _STATES = {0, 1, 2, 3, 4, 5, *range(11, 15), *range(21, 26), *range(30, 43)}
 
 
@@ -22,10 +23,10 @@ class Refusal(Exception):
     """Carries the drive's error code."""
 
 
-class CopleyDrive:
+class CopleyDrive(PowerStage):
     def __init__(self, mechanics: Mechanics, index: int, axis: Axis) -> None:
-        self._mechanics, self._index, self._axis = mechanics, index, axis
-        self.hardware_enable = True
+        super().__init__(mechanics, index, axis)
+        self.flash = dict(_FLASH_ONLY)
         self.power_up(0.0)
 
     def power_up(self, now: float) -> None:
@@ -38,13 +39,9 @@ class CopleyDrive:
     def baud(self) -> int:
         return self.ram[0x90]
 
-    @property
-    def centiamps(self) -> int:
-        on = self.ram[0x24] == 1 and self.hardware_enable and not self.ram[0xA4]
-        return max(-self.ram[0x21], min(self.ram[0x21], self.ram[0x02])) if on else 0
-
     def update(self, now: float) -> None:
-        self._mechanics.push(now, self._index, self.centiamps / 100 * self._axis.force_constant_n_a)
+        on = self.ram[0x24] == 1 and not self.ram[0xA4]
+        self.deliver(now, on, self.ram[0x02] / 100, self.ram[0x21] / 100)
 
     def overheat(self, now: float) -> None:
         self.ram[0xA4] |= 1 << 3
@@ -54,18 +51,20 @@ class CopleyDrive:
         if number in _FLASH_ONLY:
             if bank != "f":
                 raise Refusal(WRONG_BANK)
-            return _FLASH_ONLY[number]
+            return self.flash[number]
         if number not in _MEASURED and number not in self.ram:
             raise Refusal(NO_PARAMETER)
         if bank != "r":
             raise Refusal(WRONG_BANK)
-        if number in (0x17, 0x32, 0x18):
-            position, velocity = self._mechanics.sense(now, self._index)
-            counts = round((10 * velocity if number == 0x18 else position) * self._axis.counts_per_m)
-            return (counts + 2**31) % 2**32 - 2**31
+        if number in (0x17, 0x32, 0x18, 0x5E):
+            position, load_velocity, motor_velocity = self.counts(now, 0.1)
+            return {0x18: motor_velocity, 0x5E: load_velocity if self.flash[0x5D] else 0}.get(
+                number, position
+            )
         if number == 0x90:
             return self.baud + self.baud // 16000  # the divider is not exact
-        return {**self.ram, 0x0C: self.centiamps, 0x1E: 480, 0x20: 31, 0xA0: self._status()}[number]
+        status = self.event_word(disabled=self.ram[0x24] == 0, faulted=self.ram[0xA4] != 0)
+        return {**self.ram, 0x0C: round(100 * self.amps), 0x1E: 480, 0x20: 31, 0xA0: status}[number]
 
     def set(self, now: float, bank: str, number: int, value: int) -> None:
         self.get(now, bank, number)
@@ -79,12 +78,6 @@ class CopleyDrive:
             raise Refusal(OUT_OF_RANGE)
         self.ram[number] = value
         self.update(now)
-
-    def _status(self) -> int:
-        off, faulted = self.ram[0x24] == 0, self.ram[0xA4] != 0
-        limited = not off and abs(self.ram[0x02]) > self.ram[0x21]
-        stopped = off or faulted or not self.hardware_enable
-        return limited << 7 | (not self.hardware_enable) << 11 | off << 12 | stopped << 15 | faulted << 22
 
 
 def split_command(pending: bytes) -> int:

@@ -99,7 +99,7 @@ class SerialRig(Device):
             self.at(cable.inbound_free + THINKING_S, partial(self._obey, cable, command))
 
     def _obey(self, cable: _Cable, command: bytes, now: float) -> None:
-        reply, relayed = simulated_drive.answer(cable.drives, command, now)
+        reply, relayed = simulated_drive.answer(cable.drives, command, self.world(now))
         baud = cable.drives[0].baud  # after a change of rate, the `ok` already goes at the new one
         for delay_s, piece in self.pieces(reply):
             start = max(cable.outbound_free, now + relayed * RELAY_S + delay_s)

@@ -69,13 +69,13 @@ def test_the_binary_checksum_catches_any_flipped_bit(counts, bit):
 
 
 def test_canopen_frames():
-    assert can.decode(0x183, bytes.fromhex("01000000 feffffff")) == (3, can.Motion(1, -2))
-    assert can.decode(0x281, bytes.fromhex("3706 18fc")) == (
-        1,
-        can.Status(can.State.OPERATION_ENABLED, -1000),
-    )
-    assert "heartbeat lost" in can.decode(0x082, bytes.fromhex("3081 11 0000000000"))[1].words
-    assert can.command(0x0F, -2) == bytes.fromhex("0f00 feff")
+    assert can.decode(0x183, bytes.fromhex("01000000 feffffff")) == can.Motion(1, -2)
+    status = can.decode(0x281, bytes.fromhex("3706 18fc"))
+    assert (status.state, status.torque) == (can.State.OPERATION_ENABLED, -1000)
+    assert "heartbeat lost" in can.decode(0x082, bytes.fromhex("3081 11 0000000000")).words
+    assert can.STANDARD.command.form.pack(0x0F, -2) == bytes.fromhex("0f00 feff")
+    odd = can.Pdos(status=can.Pdo.named(["0x6041/16", "0x1002/32"]))
+    assert can.decode(0x281, bytes.fromhex("3786 00000080"), odd) == can.Status(0x8637, None, 1 << 31)
     words = {0x0250: "switch on disabled", 0x0231: "ready", 0x0217: "quick stop", 0x0218: "fault"}
     assert {word: can.state_of(word).words for word in words} == words
 
@@ -86,9 +86,9 @@ def test_canopen_frames():
     st.binary(max_size=8),
 )
 def test_any_can_frame_is_understood_only_at_its_own_length(function, node, data):
-    sender, news = can.decode(function + node, data)
-    lengths = {can.Motion: 8, can.Status: 4, can.Emergency: 8, can.BootUp: 1, type(None): len(data)}
-    assert sender == (function + node) % 128 and lengths[type(news)] == len(data)
+    news = can.decode(function + node, data)
+    lengths = {can.Motion: 8, can.Status: 4, can.Emergency: 8, can.BootUp: 1, can.Guarded: 1}
+    assert news is None or lengths[type(news)] == len(data)
 
 
 def test_the_rt_lab_packet_is_packed_and_counts_bytes():

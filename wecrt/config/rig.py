@@ -13,10 +13,24 @@ class Axis(Section):
     )
     sign: int = key(..., "", "1 if the drive counts and pushes upward, -1 if downward.")
     zero_m: float = key(0.0, "m", "The drive's position with the buoy at rest.", ge=-1e4, le=1e4)
-    counts_per_m: float = key(1e6, "1/m", "Encoder scale. Not used over UDP.", ge=1, le=1e10)
-    force_constant_n_a: float = key(..., "N/A", "Force on the mover per amp.", ge=1e-6, le=1e10)
+    counts_per_m: float = key(
+        1e6, "1/m", "Encoder counts as the take-off moves. Not used over UDP.", ge=1, le=1e10
+    )
+    force_constant_n_a: float = key(..., "N/A", "Force on the take-off per amp.", ge=1e-6, le=1e10)
     current_limit_a: float = key(..., "A", "No setpoint passes this.", ge=0.01, le=327)
-    lever_m: float = key(1.0, "m", "CAN, rotary motor only: torque over force on the mover.", ge=1e-5, le=100)
+    lever_m: float = key(
+        1.0,
+        "m",
+        "CAN: torque over force, between a rotary motor and a linear take-off, or the other way round.",
+        ge=1e-5,
+        le=100,
+    )
+    gear_ratio: float = key(
+        1.0, "", "CAN: how many times a gear multiplies the motor's torque.", ge=1e-3, le=1e9
+    )
+    rated_current_a: float | None = key(
+        None, "A", "CAN: the current at a target torque of 1000. Unset: the drive is asked.", ge=0.001, le=1e4
+    )
 
     @field_validator("sign")
     @classmethod
@@ -36,11 +50,21 @@ class Serial(Section):
 class Can(Section):
     bitrate: int = key(1_000_000, "bit/s", "Of the bus.", ge=10_000, le=1_000_000)
     mode: Literal[4, 10] = key(4, "", "4 is profile torque; 10 is cyclic synchronous torque, a tick later.")
-    vendor: Literal["copley", "generic"] = key("copley", "", "`generic` uses no vendor's objects.")
-    supervision: Literal["auto", "guarding", "heartbeat"] = key(
+    vendor: Literal["auto", "copley", "generic"] = key(
+        "auto", "", "`auto` asks each drive. `generic` uses a vendor's objects only to switch it off and on."
+    )
+    supervision: Literal["auto", "guarding", "heartbeat", "none"] = key(
         "auto", "", "How a drive notices a dead PC. `auto`: heartbeat if it has 0x1016, else guarding."
     )
-    velocity_unit_counts_s: float = key(0.1, "1/s", "Counts a second in one unit of 0x606C.", gt=0, le=1e9)
+    velocity: bool = key(True, "", "Read velocity. Without it the observer supplies it.")
+    velocity_unit_counts_s: float | None = key(
+        None,
+        "1/s",
+        "Counts a second in one unit of 0x606C. Unset: 0.1 on Copley drives, else 1.",
+        gt=0,
+        le=1e9,
+    )
+    eds: str | None = key(None, "", "An EDS or DCF file, for the simulated drives' objects.", max_length=4000)
     adapter: dict[str, bool | int | float | str] = key({}, "", "Further keywords for python-can's `Bus`.")
 
 

@@ -2,22 +2,30 @@
 
 import contextlib
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from firmware_bridge.bench import Bench, Sample, Vector
+from firmware_bridge.canopen import eds
+from firmware_bridge.canopen.simulated_objects import built_in
 from firmware_bridge.catalog import make_link
 from firmware_bridge.clock import Clock
 from firmware_bridge.link import Rig, read_timeout
 from firmware_bridge.simulated import Device, SimulatedClock
 from firmware_bridge.udp.codec import default_signals
+from wecrt.base.errors import InputError
 from wecrt.config.load import load_config
+from wecrt.config.rig import Can
 from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant
 from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
+from wecrt.text.file import MEGABYTE, read_text
 
 IDLE_S = 0.05
 STAND_IN_CURRENT_A = 10.0
+STAND_IN_CONSTANT = 1000.0  # N/A at most: a stronger motor's data would overflow a drive's objects
+EDS_LIMIT_BYTES = 8 * MEGABYTE
 
 
 def emulated_rig(config: Config, via: str) -> Config:
@@ -29,19 +37,27 @@ def emulated_rig(config: Config, via: str) -> Config:
         "can": "can://slcan/emulator",
         "udp": "udp://emulator",
     }
-    axes = [axis.model_dump(exclude_none=True) for axis in config.rig.axes]
+    axes = config.model_dump(exclude_none=True)["rig"]["axes"]
     if link_of(config) != via:  # addresses on another link mean nothing on this one
         axes = [axis | {"node": None} for axis in axes]
-    force_constant = config.limits.force_n / config.rig.force_scale / STAND_IN_CURRENT_A
-    stand_in = {"sign": 1, "force_constant_n_a": force_constant, "current_limit_a": STAND_IN_CURRENT_A}
     changes = {
-        "rig.axes": axes or [stand_in] * config.units,
+        "rig.axes": axes or [_stand_in(config, unit) for unit in range(config.units)],
         "rig.udp.listen_port": 0,
         "rig.can.adapter": {},
         "safety.safe_state": config.safety.safe_state or "release",
     }
     url = config.rig.url if link_of(config) == via == "serial" else None  # it says which drives share a port
     return at_address(load_config(config, changes), url or stand_ins[via])
+
+
+def _stand_in(config: Config, unit: int) -> dict[str, float]:
+    constant = config.section_of(unit, "limits").force_n / config.rig.force_scale / STAND_IN_CURRENT_A
+    return {
+        "sign": 1,
+        config.worded("force_constant_n_a", unit): constant,
+        "current_limit_a": STAND_IN_CURRENT_A,
+        "gear_ratio": max(constant / STAND_IN_CONSTANT, 1.0),
+    }
 
 
 class Bolted:
@@ -90,7 +106,7 @@ def make_device(config: Config, mechanics: Bolted) -> Device:
         from firmware_bridge.canopen.simulated_bus import CanRig
 
         can = config.rig.can
-        return CanRig(mechanics, rig.axes, can.bitrate, can.vendor, can.velocity_unit_counts_s)
+        return CanRig(mechanics, rig.axes, can.bitrate, _dictionary(can), can.velocity_unit_counts_s)
     from firmware_bridge.udp.simulated_target import Blocks, UdpRig
 
     udp = config.rig.udp
@@ -100,6 +116,15 @@ def make_device(config: Config, mechanics: Bolted) -> Device:
     return UdpRig(
         mechanics, rig.units, Blocks(outputs, inputs, udp.receive_id, udp.send_id, *layout, rig.period_s / 5)
     )
+
+
+def _dictionary(can: Can) -> eds.Dictionary:
+    if can.eds is None:
+        return built_in("generic" if can.vendor == "generic" else "copley")
+    try:
+        return eds.parse(read_text(Path(can.eds), EDS_LIMIT_BYTES))
+    except ValueError as error:
+        raise InputError(f"{can.eds}: {error}; set rig.can.eds to the file from the drive's maker") from None
 
 
 def serve_drives(

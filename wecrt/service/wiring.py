@@ -3,6 +3,7 @@
 from firmware_bridge.catalog import make_link
 from firmware_bridge.link import Axis, Link, Rig, link_name
 from wecrt.base.errors import InputError, require
+from wecrt.base.kinds import ROTARY
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.safety.monitor import watchdog_timeout
@@ -19,7 +20,7 @@ def has_velocity(config: Config) -> bool:
     link, rig = link_of(config), config.rig
     if link == "udp" and rig.udp.receive:
         return any("velocity" in name for name in rig.udp.receive)
-    return link != "serial" or rig.serial.velocity
+    return {"serial": rig.serial.velocity, "can": rig.can.velocity}.get(link, True)
 
 
 def describe_rig(config: Config) -> Rig:
@@ -41,7 +42,7 @@ def describe_rig(config: Config) -> Rig:
         )
     if watchdog_timeout(config) < 3 * config.loop.period_s:
         raise InputError("safety.watchdog_s is under three ticks, so it would trip on jitter; raise it")
-    options = getattr(config.rig, link).model_dump()
+    options = getattr(config.rig, link).model_dump(exclude={"eds"})
     if link == "can":
         options["timeout_s"] = DRIVE_TIMEOUT_SHARE * watchdog_timeout(config)
     axes = tuple(_axis(config, link, index) for index in range(config.units))
@@ -54,12 +55,16 @@ def _axis(config: Config, link: str, index: int) -> Axis:
     if fields["node"] is None:
         shared_port = link == "serial" and "," not in (rig.url or "")
         fields["node"] = index + 1 if link == "can" else index * shared_port
-    axis = Axis(**fields, length_scale=rig.length_scale, force_scale=rig.force_scale)
-    reach_n = axis.force_limit_n * rig.force_scale
-    if config.limits.force_n > 1.001 * reach_n:  # the observer must know the force that was really applied
+    kind, lever_m = config.kinds[index], fields.pop("lever_m")
+    gearing = (1 / lever_m if kind is ROTARY else lever_m) / fields.pop("gear_ratio")
+    scales = {"length_scale": rig.length_scale, "force_scale": rig.force_scale}
+    axis = Axis(**fields, **scales, gearing=gearing, rotary=kind is ROTARY)
+    reach, limit = axis.force_limit_n * rig.force_scale, config.section_of(index, "limits").force_n
+    if limit > 1.001 * reach:  # the observer must know the force that was really applied
         raise InputError(
-            f"rig.axes[{index + 1}] reaches {reach_n:g} N of the model's force, and limits.force_n is "
-            f"{config.limits.force_n:g} N; lower that limit, or raise rig.force_scale"
+            f"rig.axes[{index + 1}] reaches {reach:g} {kind.force.unit} of the model's {kind.force.word}, and "
+            f"{config.worded('limits.force_n', index)} is {limit:g} {kind.force.unit}; lower that limit, "
+            "or raise rig.force_scale"
         )
     return axis
 
