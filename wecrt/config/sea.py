@@ -36,7 +36,7 @@ class Change(Section):
     tp_s: float | None = key(None, "s", "The new peak period.", ge=0.2, le=100)
     gamma: float | None = key(None, "", "The new peak enhancement.", ge=1, le=20)
     direction_deg: float | None = key(None, "deg", "The new direction.", ge=-360, le=360)
-    date: Date | None = key(None, "", "The new record of an NDBC file.")
+    date: Date | None = key(None, "", "The new record of a file of spectra.")
 
 
 class Sea(Section):
@@ -55,11 +55,15 @@ class Sea(Section):
     file: str | None = key(
         None, "", "file: a spectrum or an elevation record, relative to the config. `--sea` sets it."
     )
-    date: Date | None = key(None, "", "file: use the NDBC record nearest to this, in UTC. Unset: the first.")
-    follow_records: bool = key(False, "", "file: pass through the later NDBC records as their times come.")
+    date: Date | None = key(None, "", "file: use the record nearest to this, in UTC. Unset: the first.")
+    site: int | None = key(None, "", "file: which of a wave model's sites, from 1.", ge=1)
+    follow_records: bool = key(False, "", "file: pass through the later records as their times come.")
     column: str | int | None = key(None, "", "file: the elevation's or density's column, by name or from 1.")
     unit: Literal["m", "cm", "mm", "ft", "in", "hz", "rad/s"] | None = key(
         None, "", "file: of the elevation, or of a spectrum's frequencies. Unset: the header's, else m or hz."
+    )
+    rate_hz: float | None = key(
+        None, "Hz", "file: an elevation record's sampling rate, in place of a time column.", ge=0.01, le=1e6
     )
     content: Literal["spectrum", "elevation"] | None = key(None, "", "file: what it holds. Unset: detected.")
     direction_deg: float = key(

@@ -1,6 +1,5 @@
 """The force and position of a bench test, from a live run or a file, and the config that follows from its fit."""
 
-import re
 from array import array
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,19 +10,17 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
+from wecrt.base.kinds import LINEAR, Kind
 from wecrt.config.device import Limits
 from wecrt.config.schema import Config
 from wecrt.identification.fit import Identified
+from wecrt.identification.table import read_test
 from wecrt.model.fitting.tables import rounded
 from wecrt.recording.columns import blocks
 from wecrt.recording.reader import Recording
 from wecrt.service.tick_record import TickRecord
-from wecrt.text.columns import read_columns
-from wecrt.text.file import MEGABYTE, read_text
-from wecrt.text.table import split_rows
 
 MOST_TICKS = 1_000_000
-TABLE_LIMIT_BYTES = 50 * MEGABYTE
 ABORT_SHARE = 0.8  # of a stroke or speed limit
 _MOST_LOST = 0.1
 
@@ -35,6 +32,7 @@ class Trace:
     seq: Array
     force: Array  # the setpoint written after the sample
     position: Array
+    assumed: tuple[str, ...] = ()  # a table's columns that give no unit, and were taken to be in SI
 
     def by_tick(self) -> tuple[Array, Array]:
         """Force and position on every tick. Through a missed slot the force held."""
@@ -96,20 +94,9 @@ def recorded_trace(recording: Recording, unit: int) -> Trace:
     return Trace(*np.hstack(parts))
 
 
-def tabled_trace(path: Path, unit: int, tick: float) -> Trace:
-    """From the CSV that `wecrt export` writes, or any table with the columns t, force and position in SI."""
-    table = read_columns(path, split_rows(read_text(path, TABLE_LIMIT_BYTES)))
-
-    def column(name: str, si: str) -> Array:
-        pattern = rf"({name})(_{unit + 1})?([_ ]*[(\[]?{si}[)\]]?)?"
-        found = [index for index, title in enumerate(table.names) if re.fullmatch(pattern, title.lower())]
-        if not found:
-            raise InputError(
-                f"{path}: no column '{name.split('|')[0]}'; head the columns t (s), force (N), position (m)"
-            )
-        return table.numbers(found[0])
-
-    t, force, position = column("t|time", "s"), column("force", "n"), column("position", "m")
+def tabled_trace(path: Path, unit: int, tick: float, kind: Kind = LINEAR) -> Trace:
+    """From the CSV that `wecrt export` writes, or any table of time, force and position."""
+    t, force, position, assumed = read_test(path, unit, kind)
     timed = np.isfinite(t)
     if timed.sum() < 2 or abs((step := float(np.median(np.diff(t[timed])))) / tick - 1) > 0.02:
         found = f", not {step:.4g} s" if timed.sum() >= 2 else ""
@@ -117,7 +104,7 @@ def tabled_trace(path: Path, unit: int, tick: float) -> Trace:
             f"{path}: rows must be one tick of {tick:g} s apart{found}; set loop.period_s to match"
         )
     seq = np.append(0, np.cumsum(np.rint(np.diff(t[timed]) / tick)))
-    return Trace(seq, force[timed], position[timed])
+    return Trace(seq, force[timed], position[timed], tuple(assumed))
 
 
 def identified_tables(config: Config, found: Identified) -> dict[str, Any]:

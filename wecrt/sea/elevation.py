@@ -30,9 +30,11 @@ class Elevation:
         count = len(self.values)
         size = min(count, max(16, count // 4), max(16, round(256 / self.step)))
         segments = np.lib.stride_tricks.sliding_window_view(self.values, size)[:: size // 2]
-        segments = (segments - segments.mean(axis=1, keepdims=True)) * np.hanning(size)
-        omega = 2 * np.pi * fft.rfftfreq(4 * size, self.step)[4:]
-        density = (np.abs(fft.rfft(segments, 4 * size)[:, 4:]) ** 2).mean(axis=0)
+        window, density = np.hanning(size), np.zeros(2 * size + 1)
+        for batch in np.array_split(segments, min(len(segments), count // 20_000 + 1)):  # to bound the memory
+            batch = (batch - batch.mean(axis=1, keepdims=True)) * window
+            density += (np.abs(fft.rfft(batch, 4 * size)) ** 2).sum(axis=0)
+        omega, density = 2 * np.pi * fft.rfftfreq(4 * size, self.step)[4:], density[4:]
         return Spectrum(omega, density * self.values.var() / np.trapezoid(density, omega))
 
 

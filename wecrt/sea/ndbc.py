@@ -2,63 +2,30 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
+from wecrt.sea.records import MISSING, Record, are_bins, choose, valid_spectrum
 from wecrt.sea.spectrum import Spectrum
-from wecrt.text.file import MEGABYTE, read_text
+from wecrt.text.file import MEGABYTE, read_bytes
 from wecrt.text.table import Row, number, split_rows
 
 LIMIT_BYTES = 50 * MEGABYTE
-NEAR = timedelta(hours=3)
-_MISSING = 999.0
 _HEADER = re.compile(r"#?\s*(YY|YYYY)\s+MM\s+DD\s+hh\b(\s+mm\b)?(.*)", re.IGNORECASE)
 _CURE = "use the station's spectral wave density file (swden or .data_spec)"
 
 
-@dataclass(frozen=True)
-class Record:
-    time: datetime  # UTC, with no zone attached
-    spectrum: Spectrum
-
-
 def read_ndbc(path: Path, when: datetime | None = None) -> Spectrum:
     """The file's first valid record, or the one nearest to `when`."""
-    return choose(path, records(path, split_rows(read_text(path, LIMIT_BYTES))), when).spectrum
-
-
-def parse_date(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        raise InputError(
-            f"'{text}' is not a date; write it as 2018-01-31 or 2018-01-31T06:40, in UTC"
-        ) from None
+    return choose(path, records(path, split_rows(path, read_bytes(path, LIMIT_BYTES))), when).spectrum
 
 
 def is_header(row: Row) -> bool:
     return _HEADER.match(" ".join(row.cells)) is not None
-
-
-def choose(path: Path, found: Iterable[Record], when: datetime | None) -> Record:
-    if when is None:
-        return next(iter(found))
-    wanted = when.astimezone(UTC).replace(tzinfo=None) if when.tzinfo else when
-    found = list(found)
-    nearest = min(found, key=lambda record: abs(record.time - wanted))
-    if abs(nearest.time - wanted) > NEAR:
-        times = [record.time for record in found]
-        raise InputError(
-            f"{path}: no valid record within 3 hours of {wanted:%Y-%m-%d %H:%M}. It runs from "
-            f"{min(times):%Y-%m-%d %H:%M} to {max(times):%Y-%m-%d %H:%M} UTC; "
-            f"the nearest is {nearest.time:%Y-%m-%dT%H:%M}"
-        )
-    return nearest
 
 
 def records(path: Path, rows: Iterable[Row]) -> Iterator[Record]:
@@ -79,7 +46,7 @@ def records(path: Path, rows: Iterable[Row]) -> Iterator[Record]:
             # A spreadsheet reads (0.033) as a negative amount.
             frequency = np.abs(_numbers(path, row, [word.strip("()") for word in values[2::2]]))
             values = values[1::2]
-        if len(values) != len(frequency) or len(values) < 3 or not np.all(np.diff(frequency) > 0):
+        if len(values) != len(frequency) or not are_bins(frequency):
             cut = row
         elif spectrum := _spectrum(path, row, frequency, _numbers(path, row, values)):
             valid += 1
@@ -106,13 +73,13 @@ def _bins(path: Path, line: int, names: list[str]) -> Array | None:
     if len(bins) < 3 or None in bins:
         raise InputError(f"{path}, line {line}: these NDBC columns are not spectral density; {_CURE}")
     frequency = np.array(bins)
-    if not (frequency[0] > 0 and frequency[-1] < 10 and np.all(np.diff(frequency) > 0)):
+    if not are_bins(frequency):
         raise InputError(f"{path}, line {line}: the frequencies must be in Hz and rise; check the header")
     return frequency
 
 
 def _numbers(path: Path, row: Row, words: list[str]) -> Array:
-    values = [_MISSING if word.upper() in ("MM", "N/A", "NAN") else number(word) for word in words]
+    values = [MISSING if word.upper() in ("MM", "N/A", "NAN") else number(word) for word in words]
     if None in values:
         raise InputError(
             f"{path}, line {row.line}: '{words[values.index(None)]}' is not a number; correct it"
@@ -121,13 +88,12 @@ def _numbers(path: Path, row: Row, words: list[str]) -> Array:
 
 
 def _spectrum(path: Path, row: Row, frequency: Array, density: Array) -> Spectrum | None:
-    # Older hulls leave their outermost bins missing in every record. A hole further in spoils the record.
-    kept = np.flatnonzero((density >= 0) & np.isfinite(density) & (density != _MISSING) & (density != 9999))
-    if len(kept) < max(3, 0.8 * len(density)) or kept[-1] - kept[0] >= len(kept) or not density[kept].any():
+    if not (spectrum := valid_spectrum(frequency, density)):
         return None
-    spectrum = Spectrum(2 * np.pi * frequency[kept], density[kept] / (2 * np.pi))
     # The historical direction files have the same header, but hold whole degrees or percentages.
-    if spectrum.hm0 > 30 or (np.all(density == density.round()) and np.median(density[kept]) > 9):
+    if spectrum.hm0 > 30 or (
+        np.all(density == density.round()) and 2 * np.pi * np.median(spectrum.density) > 9.5
+    ):
         raise InputError(f"{path}, line {row.line}: these values are directions, not m²/Hz; {_CURE}")
     return spectrum
 

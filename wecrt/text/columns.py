@@ -1,11 +1,11 @@
-"""A table of numbers with its column names, from among the titles and footers of a text file."""
+"""A table of numbers with its headings and units, from among the titles and footers of a text file."""
 
 import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
@@ -14,106 +14,256 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, suggestion
-from wecrt.text.table import Row, number
+from wecrt.text.header import GAPS, read_header
+from wecrt.text.heading import Heading, read_heading, units_named
+from wecrt.text.table import Row, number, with_unit
+from wecrt.text.units import Unit
 
+MOST_CELLS = 25_000_000
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)")
-_GAPS = ("", "-", "--", "mm", "na", "n/a", "#n/a", "null", "none")
 _HEAD_ROWS = 300
+_LEAST_ALONE = 32  # rows, for a single column to count as a table
 
 
 @dataclass(frozen=True)
 class Columns:
     path: Path
-    names: list[str]  # empty strings where the file has no header
+    headings: list[Heading]  # with empty text where the file has no header
     values: Array  # (row, column); NaN where a cell holds no number. Dates and clock times are in seconds
-    lines: Array  # of each row in the file
-    stamps: int | None  # the column that held dates or clock times
-    strays: dict[int, tuple[int, str]]  # by column: the line and text of its first cell that is no number
+    lines: Sequence[int]  # of each row in the file
+    stamps: Sequence[int] = ()  # the columns that held dates or clock times
+    strays: dict[int, tuple[int, str]] = field(
+        default_factory=dict
+    )  # by column: its first cell that is no number
+    titles: Sequence[Row] = ()  # other text that may name a unit
 
     def label(self, index: int) -> str:
-        return f"'{self.names[index]}'" if self.names[index] else f"column {index + 1}"
+        return f"'{self.headings[index].text:.60}'" if self.headings[index].text else f"column {index + 1}"
 
-    def matching(self, pattern: str) -> list[int]:
-        return [index for index, name in enumerate(self.names) if re.search(pattern, name.lower())]
+    def listed(self, indices: Sequence[int]) -> str:
+        return ", ".join(map(self.label, indices[:12]))
+
+    def having(self, *roles: str) -> list[int]:
+        return [index for index, heading in enumerate(self.headings) if heading.role in roles]
+
+    def measured_in(self, quantity: str) -> list[int]:
+        """The columns whose heading gives a unit of this."""
+        return [
+            index
+            for index, heading in enumerate(self.headings)
+            if heading.sure and heading.unit and heading.unit.quantity == quantity
+        ]
+
+    def times(self) -> list[int]:
+        """The columns that say that they hold the time, the likeliest first."""
+        named = self.having("time")
+        timed = [index for index in self.measured_in("time") if self.headings[index].role != "period"]
+        return list(
+            dict.fromkeys([*self.stamps, *(index for index in named if index in timed), *timed, *named])
+        )
+
+    def filled(self) -> list[int]:
+        """The columns that mostly hold numbers."""
+        return np.flatnonzero(np.isfinite(self.values).mean(axis=0) > 0.5).tolist()
 
     def find(self, wanted: str | int) -> int:
         """By number from 1, or by name with or without its unit."""
-        known = {str(index + 1): index for index in range(len(self.names))}
-        for index, name in enumerate(self.names):
-            if name:
-                known.setdefault(re.split(r"\s*[(\[]", name)[0].lower(), index)
-        exact = {name.lower(): index for index, name in enumerate(self.names) if name}
         word = str(wanted).strip().lower()
-        if word not in known | exact:
-            raise InputError(f"{self.path}: no column '{wanted}'; {suggestion(word, known)}")
-        return (known | exact)[word]
+        forms = [
+            (
+                heading.text.lower(),
+                re.split(r"\s*[(\[/]", heading.text)[0].lower(),
+                str(index + 1),
+                heading.words,
+            )
+            for index, heading in enumerate(self.headings)
+        ]
+        for form in zip(*forms, strict=True):
+            found = [index for index, name in enumerate(form) if name and name == word]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.path}: '{wanted}' could be {self.listed(found)}; give its number, from 1"
+                )
+            if found:
+                return found[0]
+        known = {name for form in forms for name in form[1:3] if name}
+        raise InputError(f"{self.path}: no column '{wanted}'; {suggestion(word, known)}")
 
     def numbers(self, index: int) -> Array:
         if index in self.strays:
             line, text = self.strays[index]
-            cure = "write dates as 2024-01-31 12:00:00" if _OTHER_DATE.match(text) else "correct or empty it"
-            raise InputError(
-                f"{self.path}, line {line}: '{text:.40}' in {self.label(index)} is not a number; {cure}"
-            )
+            if with_unit(text):
+                cause = "is not in the unit of the rest; give the column one unit"
+            elif _OTHER_DATE.match(text):
+                cause = "is not a number; write dates as 2024-01-31 12:00:00"
+            else:
+                cause = "is not a number; correct or empty it"
+            raise InputError(f"{self.path}, line {line}: '{text:.40}' in {self.label(index)} {cause}")
         return self.values[:, index]
 
+    def unit(self, index: int, quantity: str, cure: str, assumed: float = 1.0) -> Unit | None:
+        """The column's unit, which must be one of this quantity. None if the file leaves it to be assumed."""
+        unit, label = self.headings[index].stated(quantity), self.label(index)
+        if unit and unit.quantity != quantity:
+            cause = f"a unit of {unit.quantity}, not of" if unit.quantity else "which is no known unit of"
+            raise InputError(f"{self.path}: {label} is in '{unit.text:.40}', {cause} {quantity}; {cure}")
+        for row in self.titles if unit is None else ():
+            for named in units_named(row.text):
+                if named.text.lower().startswith("volts") or (
+                    named.quantity == quantity and not math.isclose(named.scale, assumed)
+                ):
+                    raise InputError(
+                        f"{self.path}: {label} has no unit, and line {row.line} speaks of {named.text}; {cure}"
+                    )
+        return unit
 
-def read_columns(path: Path, rows: Iterable[Row]) -> Columns:
-    rows = (Row(line, _joined(cells), blanks) for line, cells, blanks in rows)
-    head = list(islice(rows, _HEAD_ROWS))
-    counts = Counter(count for row in head if (count := _count(row.cells)) >= 2)
-    if not counts:
-        raise InputError(
-            f"{path}: no rows of numbers; give an NDBC spectrum, or columns of frequency and density, "
-            "or of time and elevation"
-        )
-    usual = counts.most_common(1)[0][0]
-    start = next(index for index, row in enumerate(head) if _count(row.cells) >= max(2, usual - 1))
-    width = max(len(row.cells) for row in head[start:] if _count(row.cells) >= 2)
-    first = head[start].cells
-    stamps = next((index for index, cell in enumerate(first) if _seconds(cell) is not None), None)
-    values, lines = array("d"), array("l")
-    strays: dict[int, tuple[int, str]] = {}
-    pending: list[tuple[int, int, str]] = []
-    for line, cells, _ in chain(head[start:], rows):
-        parsed = [number(cell) for cell in cells[:width]]
-        if stamps is not None and stamps < len(parsed):
-            parsed[stamps] = _seconds(cells[stamps])
-        if cells[0].startswith(("#", "%")) or all(value is None for value in parsed):
-            continue  # a comment, or the header again
-        for column, place, text in pending:  # not at once: the last row may be a total, or cut short
-            strays.setdefault(column, (place, text))
-        pending = [
-            (i, line, cells[i])
-            for i, value in enumerate(parsed)
-            if value is None and cells[i].lower() not in _GAPS
-        ]
-        values.extend(
-            [math.nan if value is None else value for value in parsed] + [math.nan] * (width - len(parsed))
-        )
-        lines.append(line)
-    table = np.array(values).reshape(-1, width)
+
+def read_columns(path: Path, rows: Iterable[Row], wanted: str) -> Columns:
+    """`wanted` says what the file should hold, for the message if it has no table."""
+    rows = iter(rows)
+    head = [row._replace(cells=_joined(row.cells)) for row in islice(rows, _HEAD_ROWS)]
+    counts = [_count(row.cells) for row in head]
+    least = 1 if counts.count(1) > max(_LEAST_ALONE, 0.8 * len(counts)) else 2
+    if max(counts, default=0) < least:
+        raise InputError(f"{path}: no rows of numbers; give {wanted}")
+    usual = Counter(count for count in counts if count >= least).most_common(1)[0][0]
+    body = [row for row, count in zip(head, counts, strict=True) if count >= least]
+    # A title or a header can hold numbers too, but not where the rows below begin with one.
+    led = 2 * sum(_count(row.cells[:1]) for row in body) > len(body)
+    first = next(
+        (
+            row
+            for row in body
+            if _count(row.cells) >= usual - 1
+            and (not led or _count(row.cells[:1]) or row.cells[0].lower() in GAPS)
+        ),
+        body[0],
+    )
+    start = head.index(first)
+    width = max(len(row.cells) for row in body if row.line >= first.line)
+    stamps = [index for index, cell in enumerate(first.cells) if _seconds(cell) is not None]
+    above = head[:start]
+    # A logger's first rows can have gaps. Taken for the header, they would hide its units.
+    while (
+        len(above) > 1 and _count(above[-1].cells) and (_count(above[-1].cells[:1]) or _only_gaps(above[-1]))
+    ):
+        above.pop()
     # The header may also name last columns that are empty so far, such as one for remarks.
-    names = _names(head[:start], usual, max(width, len(first) + head[start].blanks))[:width]
-    return Columns(path, names, table, np.array(lines), stamps, strays)
+    names, titles = read_header(path, above, usual, max(width, len(first.cells) + first.blanks))
+    cells = _Cells(path, [read_heading(name) for name in names[:width]], stamps)
+    for row in chain(head[start:], rows):
+        cells.add(row)
+    # Units can also have a column of their own.
+    remarks = first._replace(text=" ".join(cell for cell in first.cells if cell[:1].isalpha()))
+    return replace(cells.table(), titles=[*titles, remarks])
+
+
+class _Cells:
+    """Gathers the rows below the header."""
+
+    def __init__(self, path: Path, headings: list[Heading], stamps: list[int]) -> None:
+        self._path, self._headings, self._stamps = path, headings, stamps
+        self._values, self._lines = array("d"), array("I")
+        self._strays: dict[int, tuple[int, str]] = {}
+        self._units: dict[int, tuple[Unit, int, str]] = {}  # the first that a column's cells give, and where
+        self._united: Counter[int] = Counter()
+
+    def add(self, row: Row) -> None:
+        try:
+            values = list(map(float, row.cells))
+        except ValueError:
+            values = []
+        if len(values) != len(self._headings) or "_" in row.text:
+            values = self._awkward(row)
+        if values:
+            self._values.extend(values)
+            self._lines.append(row.line)
+
+    def _awkward(self, row: Row) -> list[float]:
+        width = len(self._headings)
+        cells = _joined(row.cells)[:width]
+        if cells[0].startswith(("#", "%")) and cells[0].lower() not in GAPS:
+            return []
+        if len(self._values) > MOST_CELLS:
+            raise InputError(f"{self._path}: over the limit of {MOST_CELLS:,} cells; remove rows or columns")
+        values = [
+            _seconds(cell) if index in self._stamps else self._number(index, row.line, cell)
+            for index, cell in enumerate(cells)
+        ]
+        if all(value is None for value in values):
+            self._check_repeated_header(row)
+            return []
+        for index, value in enumerate(values):
+            if value is None and cells[index].lower() not in GAPS:
+                self._strays.setdefault(index, (row.line, cells[index]))
+        return [math.nan if value is None else value for value in values] + [math.nan] * (width - len(values))
+
+    def _number(self, index: int, line: int, cell: str) -> float | None:
+        if (value := number(cell)) is not None or not (found := with_unit(cell)):
+            return value
+        self._united[index] += 1
+        return found[0] if _same(found[1], self._units.setdefault(index, (found[1], line, cell))[0]) else None
+
+    def _check_repeated_header(self, row: Row) -> None:
+        for heading, cell in zip(self._headings, row.cells, strict=False):
+            again = read_heading(cell)
+            if (
+                heading.unit
+                and again.unit
+                and again.words == heading.words
+                and not _same(heading.unit, again.unit)
+            ):
+                raise InputError(
+                    f"{self._path}, line {row.line}: '{cell:.40}' changes the column's unit; give each part a file"
+                )
+
+    def table(self) -> Columns:
+        values = np.frombuffer(self._values).reshape(-1, len(self._headings))
+        values[np.isinf(values)] = np.nan
+        if not len(values):
+            raise InputError(f"{self._path}: no rows of numbers; write dates as 2024-01-31 12:00:00")
+        # The last row may be a total, or cut short.
+        strays = {index: stray for index, stray in self._strays.items() if stray[0] < self._lines[-1]}
+        for index, (unit, line, cell) in self._units.items():
+            stated = self._headings[index].stated(unit.quantity)
+            if not stated and self._united[index] >= np.count_nonzero(np.nan_to_num(values[:, index])) - 1:
+                self._headings[index] = replace(self._headings[index], unit=unit, sure=True)
+            elif not (
+                _same(unit, stated) if stated else unit.scale == 1 and unit.quantity in ("length", "time")
+            ):
+                strays[index] = line, cell
+        return Columns(self._path, self._headings, values, self._lines, self._stamps, strays)
+
+
+def _same(one: Unit, other: Unit) -> bool:
+    return one.quantity == other.quantity and math.isclose(one.scale, other.scale)
+
+
+def _only_gaps(row: Row) -> bool:
+    return all(cell.lower() in GAPS or number(cell) is not None for cell in row.cells)
 
 
 def _count(cells: list[str]) -> int:
     if cells[0].startswith(("#", "%")):
         return 0
     return sum(
-        number(c) is not None or bool(_ISO_DATE.match(c) or _OTHER_DATE.match(c) or _CLOCK.match(c))
+        number(c) is not None
+        or bool(_ISO_DATE.match(c) or _OTHER_DATE.match(c) or _CLOCK.match(c) or with_unit(c))
         for c in cells
     )
 
 
 def _joined(cells: list[str]) -> list[str]:
-    """A date and a clock time side by side are one stamp."""
-    if len(cells) > 2 and ":" in cells[1] and _ISO_DATE.fullmatch(cells[0]) and _CLOCK.match(cells[1]):
-        return [f"{cells[0]} {cells[1]}", *cells[2:]]
-    return cells
+    """A date and the clock time after it are one stamp."""
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if ":" in cell and _ISO_DATE.fullmatch(joined[-1]) and _CLOCK.match(cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
 
 
 def _seconds(cell: str) -> float | None:
@@ -124,24 +274,3 @@ def _seconds(cell: str) -> float | None:
     except ValueError:
         return None
     return None if stamp is None else stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()
-
-
-def _names(above: list[Row], usual: int, width: int) -> list[str]:
-    """The last row above the numbers that has a name for each column, with any row of units under it."""
-    found: list[list[str]] = []
-    # A logger's first rows can have gaps. Taken for the header, they would hide its units.
-    while len(above) > 1 and _count(above[-1].cells):
-        above = above[:-1]
-    for row in above[-2:]:
-        words: list[str] = []
-        for cell in (row.cells[0].lstrip("#% "), *row.cells[1:]):
-            if words and cell[:1] in ("(", "[") and words[-1][:1] not in ("(", "["):  # split by white space
-                words[-1] += f" {cell}"
-            elif cell or words or not row.cells[0]:
-                words.append(cell)
-        if len(words) == width + 1 and words[0].lower() == "date":
-            del words[0]
-        found = [*found, words + [""] * (width - len(words))] if usual <= len(words) <= width else []
-    if len(found) == 2 and all(re.fullmatch(r"[(\[].*|.{0,3}|.*/.*", unit) for unit in found[1]):
-        return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*found, strict=True)]
-    return found[-1] if found else [""] * width

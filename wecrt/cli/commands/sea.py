@@ -1,4 +1,4 @@
-"""Summarise a measured sea: an NDBC file, a two-column spectrum or an elevation record."""
+"""Summarise a measured sea: a buoy's or a model's spectra, a table of a spectrum, or an elevation record."""
 
 import argparse
 import json
@@ -6,9 +6,10 @@ import sys
 
 import numpy as np
 
+from wecrt.base.errors import InputError
 from wecrt.cli.shared import figures
 from wecrt.config.sea import Sea
-from wecrt.sea.measured import METRES, read_sea
+from wecrt.sea.measured import read_sea
 from wecrt.sea.waves import GRAVITY
 
 SEA_WATER = 1025.0
@@ -16,14 +17,22 @@ SEA_WATER = 1025.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="text or CSV, gzipped or not")
-    add("--date", metavar="WHEN", help="NDBC: the record nearest to this, such as 2018-01-31T06:40 (UTC)")
+    add("file", metavar="FILE", help="text, CSV, .mat or NetCDF, gzipped or not")
+    add("--date", metavar="WHEN", help="the record nearest to this, such as 2018-01-31T06:40 (UTC)")
+    add("--site", type=int, metavar="N", help="which of a wave model's sites, from 1")
     add("--column", metavar="NAME|N", help="the column of elevations or densities, by name or from 1")
     add(
         "--unit",
         type=str.lower,
-        choices=[*METRES, "hz", "rad/s"],
+        choices=["m", "cm", "mm", "ft", "in", "hz", "rad/s"],
         help="of the elevation, or of a spectrum's frequencies",
+    )
+    add(
+        "--rate",
+        dest="rate_hz",
+        type=float,
+        metavar="HZ",
+        help="the sampling rate, in place of a time column",
     )
     add("--content", choices=["spectrum", "elevation"], help="what the file holds (default: detected)")
     figures.add_output_options(parser, "the sea")
@@ -31,7 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     figures.check_outputs(args)
-    options = {name: getattr(args, name) for name in ("file", "date", "column", "unit", "content")}
+    options = {
+        name: getattr(args, name) for name in ("file", "date", "site", "column", "unit", "rate_hz", "content")
+    }
+    if not (args.site is None or args.site >= 1) or not (args.rate_hz is None or 0.01 <= args.rate_hz <= 1e6):
+        raise InputError("--site counts from 1, and --rate must be from 0.01 to 1e6 Hz")
     measured = read_sea(Sea(kind="file", **options))
     spectrum = measured.spectrum
     flux = SEA_WATER * GRAVITY**2 * spectrum.hm0**2 * spectrum.te / (64 * np.pi)

@@ -1,0 +1,63 @@
+"""A logged record, with its gaps and disorder, as even samples about still water."""
+
+from pathlib import Path
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
+from wecrt.sea.elevation import Elevation
+
+MAX_SAMPLES = 10_000_000
+_MOST_MISSING = 0.2
+_BATCH = 100_000
+
+
+def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:
+    """Adds a note on each repair. A long record is worked on in place: `height` is used up."""
+    rows = len(t)
+    if not (kept := np.isfinite(t) & np.isfinite(height)).all():
+        notes.append(f"set aside {(~kept).sum()} of {rows} rows as missing or cut short")
+        t, height = t[kept], height[kept]
+    if disordered := np.count_nonzero(t[1:] <= t[:-1]):
+        notes.append(f"sorted by time: {disordered} rows were out of order or repeated")
+        order = np.argsort(t, kind="stable")
+        order = order[np.diff(t[order], prepend=-np.inf) > 0]
+        t, height = t[order], height[order]
+        del order
+    if len(t) < max(32, (1 - _MOST_MISSING) * rows):
+        raise InputError(
+            f"{path}: only {len(t)} of {rows} rows have a value and a time of their own; mend the record"
+        )
+    t = t - t.mean()
+    height -= height.mean()
+    height -= t * (t @ height / (t @ t))
+    t -= t[0]
+    step, long = _sampling(path, t, notes)
+    # Across more than a quarter of a wave a straight line would be a false swell, so the water is still.
+    wave = 2 * t[-1] / max(1, np.count_nonzero(np.diff(height > 0)))
+    values = np.empty(round(t[-1] / step) + 1)
+    step = float(t[-1] / (len(values) - 1))
+    for start in range(0, len(values), _BATCH):
+        grid = step * np.arange(start, min(start + _BATCH, len(values)))
+        after = np.searchsorted(t, grid).clip(1, len(t) - 1)
+        inside = np.minimum(grid - t[after - 1], t[after] - grid) > step / 2
+        still = inside & (t[after] - t[after - 1] > max(long, wave / 4))
+        values[start : start + _BATCH] = np.where(still, 0, np.interp(grid, t, height))
+    notes.append(f"{t[-1]:.6g} s at {1 / step:.4g} Hz, with its mean and trend removed")
+    return Elevation(step, values)
+
+
+def _sampling(path: Path, t: Array, notes: list[str]) -> tuple[float, float]:
+    """The usual step, and the least that counts as a gap."""
+    gaps = np.diff(t)
+    usual = float(np.median(gaps))
+    long = gaps[gaps > 2.5 * usual]
+    if long.sum() > _MOST_MISSING * t[-1] or not t[-1] < MAX_SAMPLES * usual:
+        raise InputError(
+            f"{path}: {long.sum() / t[-1]:.0%} of its span is gaps, the longest {gaps.max():.4g} s from "
+            f"{t[np.argmax(gaps)]:.6g} s after the start; keep one continuous stretch"
+        )
+    if len(long):
+        notes.append(f"bridged {len(long)} gaps, the longest {long.max():.3g} s")
+    return max(float(gaps.mean(where=gaps < 1.5 * usual)), t[-1] / MAX_SAMPLES), 2.5 * usual
