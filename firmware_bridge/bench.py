@@ -1,12 +1,14 @@
 """What the control loop needs from any bench, real or emulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
+
+MOST_CHANNELS, MOST_NAME_LETTERS = 256, 64
 
 
 class LinkError(Exception):
@@ -24,6 +26,7 @@ class Sample:
     force: Vector | None = None  # measured, where the bench has it
     fault: str | None = None  # the bench's own complaint, in words
     energy: Vector | None = None  # absorbed since the start, where the bench meters it; for reports only
+    channels: dict[str, float] = field(default_factory=dict)  # extra signals by name, as the bench sent them
     starting: bool = False  # a drive is enabled, but gives no force yet: it is finding its motor's phase
 
 

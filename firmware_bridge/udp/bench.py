@@ -132,6 +132,11 @@ class UdpBench(Bench):
             np.array([axis.model_velocity(velocity[unit]) for unit, axis in axes]) if velocity else None,
             np.array([axis.model_force(force[unit]) for unit, axis in axes]) if force else None,
             f"the model reports fault {code:g}" if code else None,
+            channels={
+                name.removeprefix(codec.CHANNEL): values[0]
+                for name, values in signals.items()
+                if name.startswith(codec.CHANNEL)
+            },
         )
 
     def write(self, seq: int, force: Vector) -> None:

@@ -5,12 +5,15 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from firmware_bridge.bench import MOST_CHANNELS, MOST_NAME_LETTERS
+
 # Device id, message id and payload bytes. `opal-padded` is the same C struct compiled without packing.
 HEADERS = {"opal": "hih", "opal-padded": "h2xih6x", "none": ""}
 MAX_OPAL_VALUES = 64
 
 RECEIVED = (("position", "velocity", "force"), ("time", "fault", "unused"))
 SENT = (("force",), ("enable", "counter", "unused"))
+CHANNEL = "channel:"  # before the name of an extra signal, so that a misspelt position is still refused
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,18 +67,28 @@ def default_signals(units: int, *signals: str) -> list[str]:
 
 
 def parse_signals(names: Sequence[str], units: int, sent: bool) -> list[Slot]:
-    """Names such as `position1` or `-force2`. Raises ValueError with the cure."""
+    """Names such as `position1`, `-force2` or `channel:probe`. Raises ValueError with the cure."""
     per_unit, single = SENT if sent else RECEIVED
     slots = []
     for name in names:
         match = re.fullmatch(r"(-?)([a-z]+)([1-9][0-9]?)", name)
-        if name in single:
+        if name in single or (not sent and name.startswith(CHANNEL)):
             slots.append(Slot(name))
         elif match and match[2] in per_unit and int(match[3]) <= units:
             slots.append(Slot(match[2], int(match[3]) - 1, -1 if match[1] else 1))
         else:
             known = ", ".join([*(f"{signal}1 to {signal}{units}" for signal in per_unit), *single])
-            raise ValueError(f"{name!r} is not a signal; choose from {known}")
+            extra = "" if sent else f", or {CHANNEL}NAME for one of your own"
+            raise ValueError(f"{name!r} is not a signal; choose from {known}{extra}")
+    own = [name.removeprefix(CHANNEL) for name in names if name.startswith(CHANNEL)]
+    if (
+        len({name for name in own if 0 < len(name) <= MOST_NAME_LETTERS}) < len(own)
+        or len(own) > MOST_CHANNELS
+    ):
+        raise ValueError(
+            f"give each channel a name of its own, of 1 to {MOST_NAME_LETTERS} letters, "
+            f"and list at most {MOST_CHANNELS}"
+        )
     for signal in per_unit:
         found = sorted(slot.unit for slot in slots if slot.signal == signal)
         if found != list(range(units)) and (found or signal == per_unit[0]):

@@ -45,6 +45,7 @@ class UdpRig(Device):
         self._header = np.dtype(fields).newbyteorder(blocks.byte_order)  # type: ignore[call-overload]
         self._force = [0.0] * units
         self.fault = 0.0
+        self.others = dict.fromkeys(blocks.outputs, 0.0)  # outputs that the mechanics know nothing of
         self._message_id = 2**31 - 200  # nothing says where it starts, so start where it soon wraps
         self._peer: tuple[str, int] | None = None
         self._socket: socket.socket | None = None
@@ -94,7 +95,7 @@ class UdpRig(Device):
             self._mechanics.push(now, axis, self._force[axis])
 
     def _step(self, now: float) -> None:
-        signals = {"time": now, "fault": self.fault, "unused": 0.0}
+        signals = self.others | {"time": now, "fault": self.fault}
         for axis, force in enumerate(self._force):
             position, velocity = self._mechanics.sense(now, axis)
             for name, value in (("position", position), ("velocity", velocity), ("force", force)):

@@ -1,11 +1,13 @@
 """Messages of the ZeroMQ bench protocol: one frame, a msgpack map with `v` and `op`."""
 
+import itertools
+import math
 from typing import Any
 
 import msgpack
 import numpy as np
 
-from firmware_bridge.bench import Sample, Vector
+from firmware_bridge.bench import MOST_CHANNELS, MOST_NAME_LETTERS, Sample, Vector
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20
@@ -33,6 +35,16 @@ def vector(value: object) -> Vector:
     return np.empty(0)
 
 
+def _channels(sent: object) -> dict[str, float]:
+    """A value that is no number becomes NaN: a probe that fails is no reason to stop the loop."""
+    named = itertools.islice(sent.items(), MOST_CHANNELS) if isinstance(sent, dict) else ()
+    return {
+        name[:MOST_NAME_LETTERS]: float(value) if isinstance(value, float | int) else math.nan
+        for name, value in named
+        if isinstance(name, str) and name
+    }
+
+
 def sample_from(message: dict[str, Any]) -> Sample:
     t, fault = message.get("t"), message.get("fault")
     force, energy = message.get("force"), message.get("energy")
@@ -44,6 +56,7 @@ def sample_from(message: dict[str, Any]) -> Sample:
         force=None if force is None else vector(force),
         fault=str(fault)[:200] if fault else None,
         energy=None if energy is None else vector(energy),
+        channels=_channels(message.get("channels")),
     )
 
 
@@ -52,4 +65,6 @@ def encode_sample(sample: Sample) -> bytes:
     fields = {name: value.tolist() for name, value in lists.items() if value is not None}
     if sample.fault:
         fields["fault"] = sample.fault
+    if sample.channels:
+        fields["channels"] = sample.channels
     return encode("sample", seq=sample.seq, t=sample.t, **fields)

@@ -15,6 +15,7 @@ class Command:
     fallback: str | None = None  # "plan" or "damping", when the controller's own answer was unusable
     plan_times: Array | None = None  # s from now
     plan: Array | None = None  # planned force, (time, unit)
+    failure: str | None = None  # why a user's law must not be asked again
 
 
 class Controller(Protocol):

@@ -1,6 +1,6 @@
 """What a controller is given on each tick."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from wecrt.base.arrays import Array
@@ -21,6 +21,7 @@ class Estimate:
     spread: Array  # internal: standard deviation of predicted (position or velocity, ticks ahead)
     notices: tuple[tuple[Literal["info", "warning"], str, str], ...] = ()  # internal: a forecaster's events
     surface: dict[str, Any] | None = None  # internal: a forecaster's new picture of the sea, for telemetry
+    channels: dict[str, float] = field(default_factory=dict)  # the bench's extra signals, each as last sent
 
 
 class Forecaster(Protocol):

@@ -1,16 +1,20 @@
 """Where forecast messages come from: a ZeroMQ publisher, or a station in lockstep."""
 
 import math
+import time
 from collections.abc import Callable
 from typing import Protocol
 
 import zmq
+from zmq.utils.monitor import recv_monitor_message
 
 from wecrt.base.errors import InputError
 from wecrt.preview.message import FIELD, FORECAST, MAX_BYTES
 from wecrt.preview.station import Station
 
 _DRAIN = 8  # messages taken in one tick
+_RETRY_S = 0.2  # ZeroMQ announces a retry as soon as it loses a publisher
+_OVERSIZE = bytes(MAX_BYTES + 1)  # stands for a message that ZeroMQ would not even take
 
 
 class Source(Protocol):
@@ -29,6 +33,8 @@ class ZmqSource:
         self.ended: str | None = None
         self._socket = zmq.Context().socket(zmq.SUB)
         self._socket.linger, self._socket.rcvhwm, self._socket.maxmsgsize = 0, _DRAIN, 16 << 20
+        self._url, self._retry_due = url, math.inf
+        self._news = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
         for topic in (FORECAST, FIELD):
             self._socket.subscribe(topic)
         try:
@@ -53,9 +59,27 @@ class ZmqSource:
                 newest[FORECAST] = b""  # malformed, and reported as such
             elif topic in (FORECAST, FIELD):
                 newest[topic] = body[0]
+        if self._hung_up():
+            self._socket.disconnect(self._url)
+            self._socket.connect(self._url)
+            newest[FORECAST] = _OVERSIZE
         return newest
 
+    def _hung_up(self) -> bool:
+        """ZeroMQ drops a publisher whose message is past `maxmsgsize`, and does not try that one again."""
+        for _ in range(_DRAIN):
+            if not self._news.poll(0):
+                break
+            lost = recv_monitor_message(self._news)["event"] == zmq.EVENT_DISCONNECTED
+            self._retry_due = time.monotonic() + _RETRY_S if lost else math.inf
+        if time.monotonic() < self._retry_due:
+            return False
+        self._retry_due = math.inf
+        return True
+
     def close(self) -> None:
+        self._socket.disable_monitor()
+        self._news.close(0)
         self._socket.close()
         self._socket.context.term()
 
