@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -30,6 +30,7 @@ _KEY = re.compile(r"""=|^[ \t\[]++[A-Za-z_"']|^\[[^,\n]*+$""", re.MULTILINE)
 _SHIPPED = Path(hil_configs.__file__).parent
 
 Table = dict[str, Any]
+Root = TypeVar("Root", bound=Section)
 
 
 def shipped_names() -> list[str]:
@@ -55,13 +56,17 @@ def load_config(
 
 def check(data: Table, label: str) -> Config:
     """Validate a config's tables. `label` says in errors where they came from."""
+    return check_as(Config, data, label)
+
+
+def check_as(root: type[Root], data: Table, label: str) -> Root:
     try:
-        return Config.model_validate(data)
+        return root.model_validate(data)
     except ValidationError as error:
         # A misspelt key comes first: it explains the missing one that often follows.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise InputError(
-            "\n".join(f"{label}: {_worded(problem, data)}" for problem in problems[:5])
+            "\n".join(f"{label}: {_worded(problem, data, root)}" for problem in problems[:5])
         ) from None
 
 
@@ -116,14 +121,9 @@ def _locate(name: str, folder: Path) -> Path:
     return path
 
 
-def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
+def read_tables(path: Path) -> Table:
+    """A TOML file that names a version which this release reads."""
     text = read_text(path, LIMIT_BYTES)
-    if path.resolve() in extended_by:
-        raise InputError(f"{path}: `extends` leads back to this file; remove it from one of them")
-    if len(extended_by) > MOST_EXTENDS:
-        raise InputError(
-            f"{extended_by[0]}: its chain of `extends` passes the limit of {MOST_EXTENDS} files; merge some"
-        )
     try:
         data = _parse(text, str(path))
     except (ValueError, RecursionError) as error:
@@ -135,6 +135,17 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
         raise InputError(
             f"{path}: version {version} is newer than this wecrt reads ({VERSION}); upgrade wecrt"
         )
+    return data
+
+
+def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
+    if path.resolve() in extended_by:
+        raise InputError(f"{path}: `extends` leads back to this file; remove it from one of them")
+    if len(extended_by) > MOST_EXTENDS:
+        raise InputError(
+            f"{extended_by[0]}: its chain of `extends` passes the limit of {MOST_EXTENDS} files; merge some"
+        )
+    data = read_tables(path)
     data.setdefault("name", path.stem)
     _anchor_files(data, path.parent)
     base = data.pop("extends", None)
@@ -192,23 +203,24 @@ def _assign(data: Table, dotted: str, value: object) -> None:
         data[last] = copy.deepcopy(value.tolist() if hasattr(value, "tolist") else value)
 
 
-def _worded(problem: Any, data: Table) -> str:
+def _worded(problem: Any, data: Table, root: type[Section]) -> str:
     """In the words of the take-off that it concerns."""
     error = problem.get("ctx", {}).get("error")
     turns = rotary.kind_at(data, problem["loc"]) is ROTARY and not isinstance(error, rotary.WrongKindError)
-    return rotary.reworded(_explain(problem, turns), Config) if turns else _explain(problem, turns)
+    text = _explain(problem, root, turns)
+    return rotary.reworded(text, root) if turns else text
 
 
-def _explain(problem: Any, turns: bool) -> str:
+def _explain(problem: Any, root: type[Section], turns: bool) -> str:
     place = problem["loc"]
     dotted = rotary.dotted(place)
     names = [part for part in place if isinstance(part, str)]
-    section: type[Section] = Config
+    section = root
     for name in names[:-1]:
         field = section.model_fields.get(name)
         section = (field and section_in(field.annotation)) or section
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {dotted:.200}: {_cure_for_unknown(names[-1], section, turns)}"
+        return f"unknown key {dotted:.200}: {_cure_for_unknown(names[-1], section, root, turns)}"
     if problem["type"] == "value_error":
         return f"{dotted}: {problem['ctx']['error']}".removeprefix(": ")
     field = section.model_fields.get(names[-1]) if names else None
@@ -222,14 +234,14 @@ def _explain(problem: Any, turns: bool) -> str:
     return f"{dotted} = {problem['input']!r:.60}: {wanted}{unit}"
 
 
-def _cure_for_unknown(name: str, section: type[Section], turns: bool) -> str:
+def _cure_for_unknown(name: str, section: type[Section], root: type[Section], turns: bool) -> str:
     def keys(of: type[Section]) -> list[str]:
         renamed = rotary.rotary_keys(of) if turns else {}
         return [renamed[key][0] if key in renamed else key for key in of.model_fields]
 
     homes = [
         home
-        for home, field in Config.model_fields.items()
+        for home, field in root.model_fields.items()
         if (other := section_in(field.annotation)) and name in keys(other)
     ]
     if homes:

@@ -79,17 +79,21 @@ class Hydro:
         parts = (self.added_mass, self.damping, self.excitation)
         return np.all([np.isfinite(part).all(axis=(1, 2)) for part in parts], axis=0)
 
-    def only(self, wanted: Sequence[str | int]) -> Self:
-        """Some of the bodies, by name or by number from 1. The rest are held still."""
+    def find(self, word: str | int) -> int:
+        """A body's place in `bodies`, from its name or its number from 1."""
         known = {body.name.lower(): index for index, body in enumerate(self.bodies)}
         known |= {str(index + 1): index for index in range(len(self.bodies))}
+        if (name := str(word).lower()) not in known:
+            raise InputError(f"there is no body '{name}'; {suggestion(name, known)}")
+        return known[name]
+
+    def only(self, wanted: Sequence[str | int]) -> Self:
+        """Some of the bodies, by name or by number from 1. The rest are held still."""
         kept = []
-        for name in (str(word).lower() for word in wanted):
-            if name not in known:
-                raise InputError(f"there is no body '{name}'; {suggestion(name, known)}")
-            if known[name] in kept:
-                raise InputError(f"body '{name}' is chosen twice; name it once")
-            kept.append(known[name])
+        for word in wanted:
+            if self.find(word) in kept:
+                raise InputError(f"body '{str(word).lower()}' is chosen twice; name it once")
+            kept.append(self.find(word))
         return self.pick([mode for body in kept for mode in self.modes if mode.body == body])
 
     def pick(self, modes: Sequence[Mode]) -> Self:

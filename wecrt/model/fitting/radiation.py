@@ -8,6 +8,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.model.bem import Hydro
+from wecrt.model.bem.hydro import HEAVE, Body
 from wecrt.model.fitting import screening
 from wecrt.model.fitting.rational import Samples, fit_passive
 
@@ -21,6 +22,19 @@ _PATIENCE = 5  # orders in a row with no gain, after which more poles would only
 
 
 @dataclass(frozen=True)
+class Structure:
+    """All that resists motion but for radiation, each (mode, mode)."""
+
+    mass: Array
+    stiffness: Array
+    friction: Array
+
+    def impedance(self, omega: Array, added_mass: Array, damping: Array) -> Array:
+        s = 1j * omega[:, None, None]
+        return damping + self.friction + s * (self.mass + added_mass) + self.stiffness / s
+
+
+@dataclass(frozen=True)
 class RadiationFit:
     """x' = a x + b v, and the radiation force is -(added_mass_inf v' + c x + d v), in SI."""
 
@@ -29,13 +43,22 @@ class RadiationFit:
     c: Array
     d: Array
     added_mass_inf: Array  # kg, (body, body)
-    mass: Array  # kg, dry, one a body
-    stiffness: Array  # N/m, one a body
+    structure: Structure
     band: tuple[float, float]  # rad/s
     impedance_error: float  # the largest in the band, relative to the impedance at that frequency
     damping_error: float  # the largest in the band, relative to the peak damping
     hydro: Hydro  # the rows that were used
     notes: tuple[str, ...] = ()
+
+    @property
+    def mass(self) -> Array:
+        """Dry, in kg, one a body."""
+        return np.diag(self.structure.mass)
+
+    @property
+    def stiffness(self) -> Array:
+        """In N/m, one a body."""
+        return np.diag(self.structure.stiffness)
 
     @property
     def order(self) -> int:
@@ -51,12 +74,7 @@ class RadiationFit:
 
     def impedance(self, omega: Array) -> Array:
         """Force per velocity, (frequency, body, body)."""
-        return impedance(omega, *self.coefficients(omega), self.mass, self.stiffness)
-
-
-def impedance(omega: Array, added_mass: Array, damping: Array, mass: Array, stiffness: Array) -> Array:
-    s = 1j * omega[:, None, None]
-    return damping + s * (np.diag(mass) + added_mass) + np.diag(stiffness) / s
+        return self.structure.impedance(omega, *self.coefficients(omega))
 
 
 def fit_radiation(
@@ -78,6 +96,62 @@ def fit_radiation(
         raise InputError(
             f"{len(hydro.bodies)} bodies is over the limit of {MAX_BODIES}; choose some with --body"
         )
+    if any(mode.motion != HEAVE for mode in hydro.modes):
+        raise InputError('this fits heave; read the file with modes="heave", or use `wecrt fit`')
+    notes: list[str] = []
+    count = len(hydro.bodies)
+    masses = (
+        [dry_mass(body, hydro.rho, notes) for body in hydro.bodies]
+        if mass is None
+        else _given(mass, count, "--mass")
+    )
+    springs = _stiffnesses(hydro) if stiffness is None else _given(stiffness, count, "--stiffness")
+    structure = Structure(np.diag(masses), np.diag(springs), np.zeros((count, count)))
+    return _fit(hydro, structure, notes, tolerance, band, max_order)
+
+
+def fit_modes(
+    hydro: Hydro,
+    structure: Structure,
+    tolerance: float | None,
+    band: tuple[float, float] | None,
+    max_order: int,
+) -> RadiationFit:
+    """The same for any modes. Each is scaled to unit inertia meanwhile, since kg and kg m² do not compare."""
+    added = screening.own(hydro.added_mass)[hydro.finite()]
+    size = np.sqrt(np.diag(structure.mass) + (np.abs(np.median(added, axis=0)) if len(added) else 0))
+    both = np.outer(size, size)
+    scaled = Structure(structure.mass / both, structure.stiffness / both, structure.friction / both)
+    fit = _fit(_scaled(hydro, 1 / size), scaled, [], tolerance, band, max_order)
+    return replace(
+        fit,
+        c=fit.c * np.repeat(both, fit.order, axis=1),
+        d=fit.d * both,
+        added_mass_inf=fit.added_mass_inf * both,
+        structure=structure,
+        hydro=_scaled(fit.hydro, size),
+    )
+
+
+def _scaled(hydro: Hydro, size: Array) -> Hydro:
+    both = np.outer(size, size)
+    return replace(
+        hydro,
+        added_mass=hydro.added_mass * both,
+        damping=hydro.damping * both,
+        excitation=hydro.excitation * size,
+        added_mass_inf=None if hydro.added_mass_inf is None else hydro.added_mass_inf * both,
+    )
+
+
+def _fit(
+    hydro: Hydro,
+    structure: Structure,
+    notes: list[str],
+    tolerance: float | None,
+    band: tuple[float, float] | None,
+    max_order: int,
+) -> RadiationFit:
     if tolerance is not None and not 0 < tolerance < 1:
         raise InputError(f"--tolerance is {tolerance:g}; give a share between 0 and 1, such as 0.03 for 3%")
     if band is not None and not 0 <= band[0] < band[1]:
@@ -85,10 +159,8 @@ def fit_radiation(
     if not 2 <= max_order <= 2 * MAX_ORDER:
         raise InputError(f"--max-order is {max_order}; give 2 to {2 * MAX_ORDER}")
     tolerance, refused = tolerance or TOLERANCE, tolerance or _USABLE
-    notes: list[str] = []
-    masses, springs = _masses(hydro, mass, notes), _stiffnesses(hydro, stiffness, notes)
-    hydro, band = _screen(hydro, masses, springs, band, notes)
-    problem = _Problem(hydro, masses, springs, band)
+    hydro, band = _screen(hydro, np.diag(structure.mass), np.diag(structure.stiffness), band, notes)
+    problem = _Problem(hydro, structure, band)
     highest = min(max_order, int(problem.inside.sum()))
     fit = problem.search(hydro.added_mass_inf, tolerance, highest)
     if hydro.added_mass_inf is None:
@@ -122,43 +194,31 @@ def _given(values: Sequence[float], count: int, flag: str) -> Array:
     return np.resize(np.array(values, float), count)
 
 
-def _masses(hydro: Hydro, given: Sequence[float] | None, notes: list[str]) -> Array:
-    if given is not None:
-        return _given(given, len(hydro.bodies), "--mass")
-    masses = []
-    for body in hydro.bodies:
-        if body.mass and 0 < body.mass < np.inf:
-            masses.append(body.mass)
-        elif body.volume and 0 < body.volume < np.inf:
-            masses.append(hydro.rho * body.volume)
-            notes.append(
-                f"mass of {body.name} taken as the water it displaces, {masses[-1]:,.6g} kg, "
-                "as for a freely floating body: the file gives none (--mass)"
+def dry_mass(body: Body, rho: float, notes: list[str]) -> float:
+    if body.mass and 0 < body.mass < np.inf:
+        return body.mass
+    if not (body.volume and 0 < body.volume < np.inf):
+        raise InputError(f"the file gives neither the mass nor the volume of {body.name}; give --mass KG")
+    notes.append(
+        f"mass of {body.name} taken as the water it displaces, {rho * body.volume:,.6g} kg, "
+        "as for a freely floating body: the file gives none (--mass)"
+    )
+    return rho * body.volume
+
+
+def _stiffnesses(hydro: Hydro) -> Array:
+    afloat = [bool(body.stiffness and 1e-3 <= body.stiffness < np.inf) for body in hydro.bodies]
+    for number, body in enumerate(hydro.bodies, 1):
+        if body.stiffness is not None and not afloat[number - 1] and any(afloat):
+            raise InputError(
+                f"{body.name} is under water, so nothing holds it in heave; hold it still with --fixed {number} "
+                f"or --body {afloat.index(True) + 1}, or give its mooring with --stiffness"
             )
-        else:
-            raise InputError(f"the file gives neither the mass nor the volume of {body.name}; give --mass KG")
-    return np.array(masses)
-
-
-def _stiffnesses(hydro: Hydro, given: Sequence[float] | None, notes: list[str]) -> Array:
-    if given is not None:
-        return _given(given, len(hydro.bodies), "--stiffness")
-    valid = hydro.rows(hydro.finite())
-    for index, body in enumerate(hydro.bodies):
-        if not (body.stiffness and 1e-3 <= body.stiffness < np.inf):
+        if not afloat[number - 1]:
             raise InputError(
                 f"the file gives no heave stiffness for {body.name}; give --stiffness N_PER_M "
                 "(density × gravity × waterplane area, plus any spring)"
             )
-        # The force of a very long wave is the hydrostatic force, which checks one against the other.
-        inertia = valid.omega[0] ** 2 * valid.added_mass[0, index, index]
-        if len(valid.headings) and inertia < 0.002 * body.stiffness:
-            force = abs(valid.excitation[0, 0, index])
-            if abs(force / body.stiffness - 1) > 0.015:
-                notes.append(
-                    f"check the stiffness of {body.name}: the file says {body.stiffness:,.6g} N/m, which is "
-                    f"used, but the force of its longest wave implies {force:,.6g} N/m (--stiffness)"
-                )
     return np.array([body.stiffness for body in hydro.bodies])
 
 
@@ -187,7 +247,7 @@ def _screen(
             f"at {screening.spans(hydro.omega, spoilt)}"
         )
     if resonance.max() > high or resonance.min() < low:
-        notes.append("a heave resonance lies outside the fitted band, where the model is only extrapolated")
+        notes.append("a resonance lies outside the fitted band, where the model is only extrapolated")
     clean = clean.rows(clean.omega <= _REACH * high)
     if len(mass) > 1:  # reciprocity: any asymmetry is the solver's error
         symmetric = [(part + part.swapaxes(1, 2)) / 2 for part in (clean.added_mass, clean.damping)]
@@ -206,13 +266,13 @@ def _score(fit: RadiationFit, tolerance: float) -> float:
 
 
 class _Problem:
-    def __init__(self, hydro: Hydro, mass: Array, stiffness: Array, band: tuple[float, float]) -> None:
-        self.hydro, self.mass, self.stiffness, self.band = hydro, mass, stiffness, band
+    def __init__(self, hydro: Hydro, structure: Structure, band: tuple[float, float]) -> None:
+        self.hydro, self.structure, self.band = hydro, structure, band
         self.inside = (hydro.omega >= band[0]) & (hydro.omega <= band[1])
         self.peak = float(screening.own(hydro.damping)[self.inside].max())
         if not self.peak > 0:
-            raise InputError("the file's heave damping is nowhere positive; check the solver's run")
-        self.impedance = impedance(hydro.omega, hydro.added_mass, hydro.damping, mass, stiffness)
+            raise InputError("the file's damping is nowhere positive; check the solver's run")
+        self.impedance = structure.impedance(hydro.omega, hydro.added_mass, hydro.damping)
 
     def search(self, limit: Array | None, tolerance: float, highest: int) -> RadiationFit | None:
         best = None
@@ -255,7 +315,7 @@ class _Problem:
             return None
         a, b, c = rational.state_space()
         added = known + rational.mass * peak / scale
-        if np.linalg.eigvalsh(np.diag(self.mass) + added)[0] <= 0:
+        if np.linalg.eigvalsh(self.structure.mass + added)[0] <= 0:
             return None
         fit = RadiationFit(
             a * scale,
@@ -263,8 +323,7 @@ class _Problem:
             c * peak,
             rational.direct * peak,
             added,
-            self.mass,
-            self.stiffness,
+            self.structure,
             self.band,
             0,
             0,
@@ -277,8 +336,6 @@ class _Problem:
         """Of the impedance and of the damping, at each frequency in the band."""
         wanted = self.impedance[self.inside]
         miss = fit.impedance(self.hydro.omega[self.inside]) - wanted
-        size = np.sqrt(
-            self.mass + np.diag(fit.added_mass_inf)
-        )  # so that a heavy body does not swamp a light one
+        size = np.sqrt(fit.mass + np.diag(fit.added_mass_inf))  # so that a heavy body swamps no light one
         relative = size[:, None] * np.linalg.solve(wanted, miss) / size
         return np.linalg.norm(relative, 2, axis=(1, 2)), np.abs(miss.real).max(axis=(1, 2)) / self.peak
