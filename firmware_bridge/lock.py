@@ -29,13 +29,17 @@ def resources(url: str) -> list[str]:
     return [url]
 
 
+def resource_name(purpose: str, resource: str) -> str:
+    return f"wecrt-{purpose}-" + hashlib.sha256(os.fsencode(resource)).hexdigest()[:32]
+
+
 @contextlib.contextmanager
 def lock_rig(url: str) -> Iterator[list[int]]:
     """Yields the descriptors that hold the locks. They bind every user of this machine, and no other one."""
     with contextlib.ExitStack() as stack:
         descriptors = []
         for resource in resources(url):
-            name = "wecrt-rig-" + hashlib.sha256(os.fsencode(resource)).hexdigest()[:32]
+            name = resource_name("rig", resource)
             descriptors.append((_claim_name if sys.platform == "linux" else _claim_file)(name, resource))
             stack.callback(os.close, descriptors[-1])
         yield descriptors

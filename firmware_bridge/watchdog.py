@@ -72,10 +72,10 @@ class Watchdog:
                 raise LinkError(f"the watchdog did not start: {error}; check the installation") from error
             raise
 
-    def brief(self, drives: list[dict[str, Any]]) -> None:
-        """Pass on the survey of the open link. It is on guard from here."""
+    def brief(self, drives: list[dict[str, Any]], grace_s: float = 0.0) -> None:
+        """Pass on the survey and the grace of the open link. It is on guard from here."""
         with contextlib.suppress(OSError):  # `feed` notices a process that has ended
-            self._tell(drives)
+            self._tell([drives, grace_s])
 
     def _tell(self, news: object) -> None:
         if self.process and self.process.stdin:
@@ -164,8 +164,8 @@ def main(hold: Callable[[Link, dict[str, Any]], None] | None = None) -> None:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(orders["priority"]))
     with contextlib.suppress(OSError):
         line.send(READY)
-    drives = json.loads(sys.stdin.readline() or "[]")
-    if outcome := await_failure(line, orders["timeout_s"]):
+    drives, link.grace_s = json.loads(sys.stdin.readline() or "[[], 0]")
+    if outcome := await_failure(line, orders["timeout_s"] + link.grace_s):
         failure, state = outcome
         with contextlib.suppress(OSError):
             line.send(FIRED)  # first, so that a daemon that wakes latches, and writes no more

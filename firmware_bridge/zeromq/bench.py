@@ -21,7 +21,7 @@ class ZmqBench(Bench):
         self._units = units
         self._patience_s = patience_s
         self._socket: zmq.Socket[bytes] | None = None
-        self.grace_s = 0.0  # a late sample is waited out this long, and dropped: one stall is one bad sample
+        self.grace_s = 0.0
         self.survey = Survey()
         self.released = True
         self._driving = False
@@ -70,14 +70,13 @@ class ZmqBench(Bench):
             )
 
     def read(self, seq: int, timeout_s: float) -> Sample | None:
-        deadline = time.monotonic() + timeout_s
+        deadline = time.monotonic() + timeout_s + self.grace_s
         if not (self._driving or self.released):
             self.release()  # the first `stop` may have met an outage
         if not self._send(codec.encode("read", seq=seq)):
             return None
         message = self._await("sample", seq, deadline)
         if message is None:
-            self._await("sample", seq, deadline + self.grace_s)
             return None
         self.released = not self._driving  # messages keep their order, so the bench has had the `stop`
         return codec.sample_from(message)

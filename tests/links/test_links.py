@@ -8,7 +8,6 @@ from support import wecrt_json
 
 from firmware_bridge.bench import LinkError
 from firmware_bridge.lock import lock_rig
-from firmware_bridge.zeromq.bench import ZmqBench
 from wecrt import InputError, load_config, simulate
 from wecrt.service.wiring import describe_rig
 
@@ -105,12 +104,3 @@ def test_a_rig_is_locked_under_any_of_its_names(tmp_path):
         pass
     with lock_rig(f"serial://{tmp_path}/alias") as locks:
         assert len(locks) == 1
-
-
-def test_a_stalled_emulator_is_waited_out_and_its_late_sample_dropped():
-    with Lab("zmq") as lab:
-        lab.start()
-        answers = []
-        lab.device.mishap = lambda reply: answers.append(reply) or [(0.0, reply)]
-        lab.link.grace_s = 30.0
-        assert ZmqBench.read(lab.link, lab.seq, 0.0) is None and len(answers) == 1

@@ -19,10 +19,10 @@ from wecrt.config.load import load_config
 from wecrt.config.rig import Can
 from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant
+from wecrt.emulator.world import IDLE_S, WorldClock
 from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
 from wecrt.text.file import MEGABYTE, read_text
 
-IDLE_S = 0.05
 STAND_IN_CURRENT_A = 10.0
 STAND_IN_CONSTANT = 1000.0  # N/A at most: a stronger motor's data would overflow a drive's objects
 EDS_LIMIT_BYTES = 8 * MEGABYTE
@@ -133,17 +133,24 @@ def serve_drives(
     ready: Callable[[str], None],
     stopping: Callable[[], bool],
     mechanics: Bolted | None = None,
+    world: WorldClock | None = None,
 ) -> None:
-    """In real time, until `stopping`. `ready` is given the address of the drives."""
+    """In real time, until `stopping`. `ready` is given the address of the drives.
+
+    With no `world` they keep the machine's time whatever happens, as real drives do."""
     config, clock = emulated_rig(config, via), Clock()
     mechanics = mechanics or Bolted(config)
     mechanics.plant.prepare()
     with contextlib.closing(make_device(config, mechanics)) as device:
+        if world:
+            world.listen(device.url)
         ready(device.url)
         while not stopping():
-            if not clock.wait(device.descriptors(), min(device.due(), clock.now() + IDLE_S)):
-                mechanics.keep_time(min(device.due(), clock.now()))
-            device.service(clock.now())
+            idle = not clock.wait(device.descriptors(), min(device.due(), clock.now() + IDLE_S))
+            world_s = world.now() if world else None
+            if idle:
+                mechanics.keep_time(min(device.due(), clock.now()) if world_s is None else world_s)
+            device.service(clock.now(), world_s)
 
 
 class LockstepDrives(Bench):

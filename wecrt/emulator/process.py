@@ -11,6 +11,7 @@ from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
 from wecrt.emulator.drives import serve_drives
 from wecrt.emulator.server import serve
+from wecrt.emulator.world import WorldClock
 from wecrt.service.realtime import lock_memory
 
 
@@ -45,9 +46,9 @@ def _main() -> None:
     ready, stopping = partial(print, "ready", flush=True), lambda: not parent.is_alive()
     try:
         if via == "zmq":
-            serve(config, "tcp://127.0.0.1:*", ready, stopping)
+            serve(config, "tcp://127.0.0.1:*", ready, stopping, WorldClock())
         else:
-            serve_drives(config, via, ready, stopping)
+            serve_drives(config, via, ready, stopping, world=WorldClock())
     except (InputError, LinkError) as error:
         print("error", error, flush=True)
 

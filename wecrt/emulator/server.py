@@ -11,9 +11,9 @@ from firmware_bridge.zeromq import codec as zmq_codec
 from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant
+from wecrt.emulator.world import IDLE_S, WorldClock
 
 WATCHDOG_S = 0.1
-IDLE_POLL_MS = 50
 
 
 class Emulator:
@@ -22,15 +22,16 @@ class Emulator:
     def __init__(self, config: Config, now: Callable[[], float] = time.monotonic) -> None:
         self._config, self._now = config, now
         self.plant = Plant(config)
-        self._origin: float | None = None  # the wall time at which the plant's clock read zero
+        self._origin: float | None = None  # the time at which the plant's clock read zero
         self._lockstep_substeps: int | None = None
         self._patience = WATCHDOG_S
         self._release_at: float | None = None
 
     def keep_time(self) -> None:
+        now = self._now()  # also while it is not needed, or the world would take the gap for a stall
         if self._origin is None or self._lockstep_substeps:
             return
-        t = self._now() - self._origin
+        t = now - self._origin
         if self._release_at is not None and t > self._release_at:
             self.plant.advance_to(self._release_at)
             self._release()
@@ -83,21 +84,24 @@ class Emulator:
         self._release_at = None
 
 
-def serve(config: Config, url: str, ready: Callable[[str], None], stopping: Callable[[], bool]) -> None:
+def serve(
+    config: Config, url: str, ready: Callable[[str], None], stopping: Callable[[], bool], world: WorldClock
+) -> None:
     """Answer on `url` until `stopping`. `ready` is given the address that was bound."""
-    emulator = Emulator(config)
+    emulator = Emulator(config, world.now)
     emulator.plant.prepare()
     with zmq.Context() as context, context.socket(zmq.ROUTER) as socket:
         socket.linger = 0
         socket.maxmsgsize = zmq_codec.MAX_MESSAGE_BYTES
-        socket.rcvtimeo = IDLE_POLL_MS
+        socket.rcvtimeo = round(1e3 * IDLE_S)
         try:
             socket.bind(url)
         except zmq.ZMQError as error:
             raise InputError(
                 f"cannot bind {url}: {error.strerror}; give a free tcp://127.0.0.1:PORT"
             ) from error
-        ready(socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        world.listen(bound := socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        ready(bound)
         while not stopping():
             try:
                 sender, *frames = socket.recv_multipart()

@@ -70,6 +70,9 @@ class Connection:
         if self.trouble is None:
             self.link.clear_faults()
 
+    def waited(self, slots: int) -> int:
+        return self.link.waited(slots) if self.trouble is None else 0
+
     def close(self) -> None:
         self._closing.set()
         self._lost.set()
@@ -107,7 +110,7 @@ class Connection:
             self.watchdog.start(self._locks)
         self.link.open()
         if self.watchdog:
-            self.watchdog.brief(self.link.survey.drives)
+            self.watchdog.brief(self.link.survey.drives, self.link.grace_s)
 
     def _shut(self) -> None:
         """A watchdog that has fired may be using the link, and one that has not is needed until it is off."""

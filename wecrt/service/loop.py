@@ -40,7 +40,11 @@ def run_loop(
                     if late > LATE_SHARE * period:  # no burst of ticks to catch up
                         skipped = min(math.ceil(late / period - LATE_SHARE), slots - seq)
                         tally.missed += skipped
-                        seq += skipped
+                        waited = bench.waited(
+                            skipped
+                        )  # an emulated world has stood still, and goes on from there
+                        tally.stalls += waited > 0
+                        seq, start, slots = seq + skipped - waited, start + waited * period, slots - waited
                         continue
                     tally.jitter.add(abs(late - was_late))
                     was_late = late

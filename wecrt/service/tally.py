@@ -33,7 +33,9 @@ class Histogram:
 
 class Tally:
     def __init__(self) -> None:
-        self.ticks = self.missed = self.fallbacks = self.bad_samples = self.unfinished_solves = 0
+        self.ticks = self.missed = self.stalls = self.fallbacks = self.bad_samples = (
+            self.unfinished_solves
+        ) = 0
         self.state = "disarmed"
         self.fault: str | None = None
         self.energy_j = 0.0
@@ -79,6 +81,7 @@ class Tally:
         return {
             "ticks": self.ticks,
             "missed": self.missed,
+            "stalls": self.stalls,
             "fallbacks": self.fallbacks,
             "unfinished_solves": self.unfinished_solves,
             "bad_samples": self.bad_samples,

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import math
 from collections.abc import Iterator
 
 from firmware_bridge.bench import Bench
@@ -14,14 +15,13 @@ from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.emulator.drives import LockstepDrives, emulated_rig
 from wecrt.emulator.process import EmulatorProcess
+from wecrt.emulator.world import PATIENCE_S, PacedLink
 from wecrt.model.assumptions import make_assumptions
 from wecrt.safety.monitor import watchdog_timeout
 from wecrt.service.connection import Connection
 from wecrt.service.handover import damping_orders
 from wecrt.service.realtime import set_priority, share_core
 from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
-
-EMULATOR_GRACE_S = 0.05
 
 
 class Site:
@@ -65,12 +65,12 @@ class Site:
                 set_priority(self._emulator.child.pid, config.realtime.priority - 1)
         bench: Bench
         if not self._lockstep:
-            link, watched = link_for(config), guarded
-            if self._emulator and isinstance(link, ZmqBench):
-                # Our own emulator releases the force by itself, and ends with us. It shares this PC's stalls.
-                link.grace_s, watched = EMULATOR_GRACE_S, False
+            # A child emulator ends with us, so it needs no watchdog, and waits for us however long we stall.
+            link = _paced_link(config, math.inf if self._emulator else PATIENCE_S)
+            watchdog = _watchdog(config) if guarded and not self._emulator else None
+            if self._emulator and link_of(config) == "zmq":
                 share_core(self._emulator.child.pid, config.realtime.cpu)
-            bench = self.connection = Connection(link, _watchdog(config) if watched else None, self._locks)
+            bench = self.connection = Connection(link, watchdog, self._locks)
         elif link_of(config) == "zmq":
             bench = ZmqBench(config.rig.url or "", config.units, config.loop.period_s, lockstep=True)
         else:
@@ -80,6 +80,13 @@ class Site:
         if self.connection and guarded:
             self.connection.reconnect_in_background()
         return bench
+
+
+def _paced_link(config: Config, patience_s: float) -> PacedLink:
+    link = link_of(config)
+    bench_tells_time = link == "zmq" or (link == "udp" and "time" in (config.rig.udp.receive or ()))
+    url, period_s = config.rig.url or "", config.loop.period_s
+    return PacedLink(link_for(config), url, period_s, not bench_tells_time, patience_s)
 
 
 def _watchdog(config: Config) -> Watchdog:
