@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.optimize import minimize_scalar
 
 from wecrt.base.arrays import Array
@@ -15,6 +16,7 @@ _ORDERS = (0, 2, 3, 4, 6)
 _MOST_TICKS = 25
 _FLOOR = 0.004  # relative error that is not worth more states
 _WORST = 0.15
+_SMOOTH, _SHARP = 0.3, 0.02  # the least damping of a pole
 
 
 @dataclass(frozen=True)
@@ -32,11 +34,45 @@ class Identified:
     measured: Array  # impedance, with the hold, the known lag and the delay taken out
     fitted: Array
     noise: Array  # of each measured value, relative to it
+    scatter: Array  # the same with distortion, which repeats each period and so does not show as noise
 
     @property
     def error(self) -> float:
         """The median over the measured frequencies."""
         return float(np.median(np.abs(self.fitted / self.measured - 1)))
+
+
+@dataclass(frozen=True)
+class _Fit:
+    rational: Rational | None
+    delay: float
+    misses: Array  # at each frequency, over its scatter
+
+    @property
+    def cost(self) -> float:
+        return float(self.misses @ self.misses)
+
+    @property
+    def criterion(self) -> float:
+        """The Bayesian information criterion, with the cost of pure noise as its floor."""
+        count = 2 * len(self.misses)
+        free = 2 * len(self.rational.a) + bool(self.delay) if self.rational else 0
+        return count * np.log(max(self.cost, count / 8)) + free * np.log(count)
+
+
+def _scatter(omega: Array, stiffness: Array) -> Array:
+    """How far each value lies from the cubic through its neighbours, relative to its size.
+
+    A linear body's dynamic stiffness is smooth, so this is its noise and distortion together.
+    """
+    misses = np.empty(len(omega))
+    for line in range(len(omega)):
+        first = min(max(line - 2, 0), len(omega) - 5)
+        near = np.setdiff1d(np.arange(first, first + 5), line)
+        apart = (omega[near] - omega[line]) / (omega[near[-1]] - omega[near[0]])
+        share = np.linalg.pinv(np.vander(apart, 4))[-1]
+        misses[line] = abs(share @ stiffness[near] / stiffness[line] - 1) / np.sqrt(1 + share @ share)
+    return np.maximum(median_filter(misses, 7, mode="mirror"), misses / 2)
 
 
 def identify(response: Response, tick: float, pto: Pto) -> Identified:
@@ -51,39 +87,44 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
             "or waves drove this run; check the signs, and measure in still water"
         )
     size, scale = float(np.abs(impedance).min()), float(omega[np.argmin(np.abs(impedance))])
-    weight = (size / np.abs(impedance) / np.hypot(response.noise, _FLOOR))[:, None, None]
+    scatter = np.maximum(response.noise, _scatter(omega, s * impedance))
+    weight = (size / np.abs(impedance) / np.hypot(scatter, _FLOOR))[:, None, None]
 
-    def fit(order: int, delay: float) -> tuple[float, Rational | None]:
+    def fit(order: int, delay: float, damping: float = _SMOOTH) -> _Fit:
         values = (impedance * np.exp(-s * delay) / size)[:, None, None]
-        rational = fit_passive(Samples(omega / scale, values, weight, weight, True, whole=True), order)
+        rational = fit_passive(Samples(omega / scale, values, weight, weight, True, True, damping), order)
         if rational is None or min(rational.mass[0, 0], rational.stiffness[0, 0]) <= 0:
-            return 1e30, None
-        return float(np.sum(np.abs(weight * (rational.impedance(omega / scale) - values)) ** 2)), rational
+            return _Fit(None, delay, np.full(len(omega), 1e15))
+        return _Fit(rational, delay, np.abs(weight * (rational.impedance(omega / scale) - values))[:, 0, 0])
 
     delays = tick * np.arange(0, _MOST_TICKS + 0.25, 0.25)
-    rough = float(min(delays, key=lambda delay: fit(0, delay)[0]))
+    rough = float(min(delays, key=lambda delay: fit(0, delay).cost))
     reach = max(tick, 0.3 / omega[-1])
-    found = []
-    for order in (order for order in _ORDERS if 2 * order + 4 <= len(omega)):
-        bounds = (max(rough - reach, 0), rough + reach)
-        best = minimize_scalar(
-            lambda delay, order=order: fit(order, delay)[0], bounds=bounds, options={"xatol": tick / 200}
-        )
-        cost, rational = fit(order, best.x)
-        if rational:  # the Bayesian information criterion, with the cost of pure noise as its floor
-            count = 2 * len(omega)
-            found.append(
-                (
-                    count * np.log(max(cost, len(omega) / 4)) + 2 * order * np.log(count),
-                    float(best.x),
-                    rational,
-                )
-            )
-    if not found:
+
+    def best(damping: float) -> _Fit:
+        found = []
+        for order in (order for order in _ORDERS if 2 * order + 4 <= len(omega)):
+            delay = minimize_scalar(
+                lambda delay, order=order: fit(order, delay, damping).cost,
+                bounds=(max(rough - reach, 0), rough + reach),
+                options={"xatol": tick / 200},
+            ).x
+            found += [fit(order, float(delay), damping), fit(order, 0.0, damping)]
+        return min(found, key=lambda candidate: candidate.criterion)
+
+    # A hull's radiation is well damped. A true resonance, such as a moonpool's, shows far beyond its own
+    # frequency, and distortion does not: so a sharp one must halve the misfit over most of the band.
+    chosen = best(_SMOOTH)
+    if (
+        np.median(chosen.misses) > 1
+        and np.median((sharp := best(_SHARP)).misses) < np.median(chosen.misses) / 2
+    ):
+        chosen = sharp
+    rational, delay = chosen.rational, chosen.delay
+    if rational is None:
         raise InputError(
             "no mass on a spring fits this motion; measure in still water, with the buoy free to move"
         )
-    _, delay, rational = min(found, key=lambda candidate: candidate[0])
     result = Identified(
         mass=float(rational.mass[0, 0]) * size / scale,
         stiffness=float(rational.stiffness[0, 0]) * size * scale,
@@ -96,6 +137,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
         measured=impedance * np.exp(-s * delay),
         fitted=rational.impedance(omega / scale)[:, 0, 0] * size,
         noise=response.noise,
+        scatter=scatter,
     )
     # Under feedback in waves, the record shows the controller's impedance: much like the buoy's, but
     # with negative damping. That shows only near resonance.

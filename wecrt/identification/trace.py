@@ -10,7 +10,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
-from wecrt.base.kinds import LINEAR, Kind
+from wecrt.base.kinds import Kind
 from wecrt.config.device import Limits
 from wecrt.config.schema import Config
 from wecrt.identification.fit import Identified
@@ -94,7 +94,7 @@ def recorded_trace(recording: Recording, unit: int) -> Trace:
     return Trace(*np.hstack(parts))
 
 
-def tabled_trace(path: Path, unit: int, tick: float, kind: Kind = LINEAR) -> Trace:
+def tabled_trace(path: Path, unit: int, tick: float, kind: Kind) -> Trace:
     """From the CSV that `wecrt export` writes, or any table of time, force and position."""
     t, force, position, assumed = read_test(path, unit, kind)
     timed = np.isfinite(t)

@@ -77,7 +77,7 @@ def _time(table: Columns, rate_hz: float | None) -> tuple[int | None, Array, str
         counter = next((index for index in table.having("counter") if _counts(table.values[:, index])), None)
         # A counter shows where samples were dropped.
         count = np.arange(len(table.values), dtype=float) if counter is None else table.values[:, counter]
-        axis = 0 if unnamed and _rises(table.values[:, 0]) else counter
+        axis = 0 if unnamed and table.rises(0) else counter
         return axis, count / rate_hz, f"the given rate of {rate_hz:g} Hz"
     if not found:
         if table.having("counter") or (unnamed and _counts(table.values[:, 0])):
@@ -85,10 +85,9 @@ def _time(table: Columns, rate_hz: float | None) -> tuple[int | None, Array, str
             raise InputError(
                 f"{table.path}: no time column: {table.label(counter)} only counts; {_TIME_CURE}"
             )
-        if not unnamed or not (0 in table.strays or _rises(table.values[:, 0])):
+        if not unnamed or not (0 in table.strays or table.rises(0)):
             raise InputError(f"{table.path}: no time column; {_TIME_CURE}")
-    # A stamp to the whole second, or a date alone, gives way to a finer time beside it.
-    axis = next((index for index in found if _rises(table.values[:, index])), (*found, 0)[0])
+    axis = (*found, 0)[0]
     t, label = table.numbers(axis), table.label(axis)
     if axis in table.stamps:
         if (midnight := np.diff(t, prepend=t[0]) < -86_000).any() and np.nanmax(t) <= 86_400:
@@ -100,10 +99,6 @@ def _time(table: Columns, rate_hz: float | None) -> tuple[int | None, Array, str
     size = float(np.nanmedian(t[:1000])) if np.isfinite(t[:1000]).any() else 0.0
     steps = round(math.log10(size) / 3 - 3) if 1e11 < size < 1e19 else 0
     return axis, t / 1000**steps, f"{label} (taken as {('s', 'ms', 'µs', 'ns')[steps]})"
-
-
-def _rises(values: Array) -> bool:
-    return np.count_nonzero(values[1:] > values[:-1]) > 0.7 * np.count_nonzero(np.isfinite(values[1:]))
 
 
 def _counts(values: Array) -> bool:

@@ -60,9 +60,13 @@ class Columns:
         """The columns that say that they hold the time, the likeliest first."""
         named = self.having("time")
         timed = [index for index in self.measured_in("time") if self.headings[index].role != "period"]
-        return list(
-            dict.fromkeys([*self.stamps, *(index for index in named if index in timed), *timed, *named])
-        )
+        both = [index for index in named if (unit := self.headings[index].unit) and unit.quantity == "time"]
+        # A stamp to the whole second, a date alone or a duration gives way to a time that rises.
+        return sorted(dict.fromkeys([*self.stamps, *both, *timed, *named]), key=lambda n: not self.rises(n))
+
+    def rises(self, index: int) -> bool:
+        values = self.values[:, index]
+        return np.count_nonzero(values[1:] > values[:-1]) > 0.7 * np.count_nonzero(np.isfinite(values[1:]))
 
     def filled(self) -> list[int]:
         """The columns that mostly hold numbers."""

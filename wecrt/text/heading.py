@@ -31,7 +31,7 @@ _PLACE = re.compile(r"(?:=|@|(?<![a-z])at[ _]) *-?\d[\d.]* *[a-z]*", re.IGNORECA
 _FACTOR = re.compile(r"10 ?(\^|\*\*|⁻)|\b1e[-+]?\d|[x×*/] ?10+(?![\d.])", re.IGNORECASE)
 _IN = re.compile(r"(?<![^\W_])in[ _]+(?=[^\W\d])", re.IGNORECASE)  # the word, not the inch
 _NUMERATOR = re.compile(
-    r"(?:^|[\W_])(?:(?:[mc]?m|ft|in)\^?[2²](?: ?s)?|rad\w*|1|[mc]?m|cycles?)\)?$", re.IGNORECASE
+    r"(?:^|[\W_])(?:(?:[mc]?m|ft|in)\^?[2²](?: ?s)?|rad\w*|1|(?-i:[mc]?m)|cycles?)\)?$", re.IGNORECASE
 )
 _HUMP = re.compile(r"(?<=[a-z]{2})(?:(?=kN)|(?<!k)(?=[A-Z]))")
 # What stands in brackets or after a slash and is no unit: an argument, a label or a remark.

@@ -17,6 +17,7 @@ from wecrt.cli.shared.site import connect
 from wecrt.config.load import check, load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.config.write import to_toml
+from wecrt.identification.doubts import distortion, far_from_config
 from wecrt.identification.fit import Identified, identify
 from wecrt.identification.multisine import Multisine
 from wecrt.identification.response import measure_response
@@ -72,9 +73,10 @@ def run(args: argparse.Namespace) -> int:
     try:
         tick = config.loop.period_s
         found = identify(measure_response(*trace.by_tick(), tick), tick, config.pto)
+        warnings = far_from_config(config, args.unit - 1, found.mass, found.stiffness, trace.assumed)
     except InputError as error:
         raise InputError(f"{args.file or 'the test'}: {error}") from error
-    _report(args, config, found)
+    _report(args, config, found, warnings + distortion(found))
     return 0
 
 
@@ -94,7 +96,8 @@ def _from_file(args: argparse.Namespace) -> tuple[Config, Trace]:
                 f"{args.file}: a table holds no limits, tick or wave force; give them with --config"
             )
         config = config_from(args)
-        return config, tabled_trace(args.file, _unit(args, config.units), config.loop.period_s)
+        unit = _unit(args, config.units)
+        return config, tabled_trace(args.file, unit, config.loop.period_s, config.kinds[unit])
     recording = Recording(args.file)
     base = args.config or check(recording.header.config, str(args.file))
     config = load_config(base, dict(map(parse_setting, args.set)))
@@ -164,7 +167,7 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
     return witness.trace()
 
 
-def _report(args: argparse.Namespace, config: Config, found: Identified) -> None:
+def _report(args: argparse.Namespace, config: Config, found: Identified, warnings: list[str]) -> None:
     ticks = found.delay / config.loop.period_s
     lines = [
         f"mass {found.mass:,.6g} kg with added mass, stiffness {found.stiffness:,.6g} N/m, "
@@ -172,6 +175,7 @@ def _report(args: argparse.Namespace, config: Config, found: Identified) -> None
         f"loop delay {1000 * found.delay:.1f} ms ({ticks:.2f} ticks), with any lag that [pto] does not state",
         f"at {len(found.omega)} frequencies from {found.omega[0]:.3g} to {found.omega[-1]:.3g} rad/s, the median "
         f"misfit is {found.error:.2%} and the median noise {np.median(found.noise):.2%}",
+        *(f"warning: {warning}" for warning in warnings),
     ]
     if args.output:
         tables = identified_tables(config, found)
@@ -203,7 +207,7 @@ def _report(args: argparse.Namespace, config: Config, found: Identified) -> None
         print(
             json.dumps(
                 values
-                | {"order": len(found.a), "misfit": found.error}
+                | {"order": len(found.a), "misfit": found.error, "warnings": warnings}
                 | {name: curve.tolist() for name, curve in curves.items()}
             )
         )

@@ -26,6 +26,7 @@ class Samples:
     imag_weight: Array
     free_mass: bool  # whether a term iω × constant may be fitted besides
     whole: bool = False  # whether these are whole impedances, with friction and a spring in them
+    least_damping: float = 0.02  # of a pole: its real part over its imaginary
 
     def entries(self) -> list[tuple[int, int]]:
         return [(i, j) for i in range(self.values.shape[1]) for j in range(i + 1)]
@@ -142,9 +143,13 @@ def _poles(samples: Samples, order: int) -> Array:
         poles = poles[poles.imag >= 0].astype(complex)
         # A pole that is narrower than the gaps in the data, or far outside them, would fit only noise.
         gap = np.interp(poles.imag, omega[1:], np.diff(omega))
-        poles = -np.maximum(np.abs(poles.real), np.maximum(gap, 0.02 * poles.imag)) + 1j * poles.imag
-        # In a whole impedance, a fast pole could also stand in for delay.
-        poles *= np.minimum(1, (0.4 if samples.whole else 3) * omega[-1] / np.abs(poles))
+        poles = (
+            -np.maximum(np.abs(poles.real), np.maximum(gap, samples.least_damping * poles.imag))
+            + 1j * poles.imag
+        )
+        # In a whole impedance, a fast pole could also stand in for delay. Its resonance is near 1.
+        fastest = max(0.4 * omega[-1], min(2, omega[-1])) if samples.whole else 3 * omega[-1]
+        poles *= np.minimum(1, fastest / np.abs(poles))
     return poles
 
 
