@@ -74,30 +74,36 @@ def imperfect(name, rng):
     return {f"plant.{key}": value for key, value in plant.items()}
 
 
+def arming(name, number, force, duration_s):
+    """One rig, from rest or in a sea that is already running: its trial, and whether it was doubted."""
+    rng, doubted = np.random.default_rng(number), False
+    changes = imperfect(name, rng) | {"control.controller": str(rng.choice(["mpc", "damper"]))}
+    changes["safety.overstroke_m"] = 100.0  # a sea twice as high passes the stroke, and rightly trips
+    with Trial(name, changes, force=force, measured=1.0) as trial:
+        trial.plant.advance_to(rng.choice([0, 12]))
+        while trial.seq * trial.tick.period < duration_s and trial.state != "fault":
+            trial.run(trial.tick.period)
+            doubted |= trial.tick.probe.doubted
+    return trial, doubted
+
+
 def armings(args, force):
-    """Half of them start from rest, and half in a sea that is already running."""
     outcomes, times, held_back = collections.Counter(), [], 0
     for number in range(args.first, args.first + args.count):
-        rng, name = np.random.default_rng(number), args.configs[number % len(args.configs)]
-        changes = imperfect(name, rng) | {"control.controller": str(rng.choice(["mpc", "damper"]))}
-        changes["safety.overstroke_m"] = 100.0  # a sea twice as high passes the stroke, and rightly trips
-        with Trial(name, changes, force=force, measured=1.0) as trial:
-            trial.plant.advance_to(rng.choice([0, 12]))
-            doubts = []
-            trial.run(
-                args.duration, lambda: doubts.append(trial.tick.probe.doubted) or trial.state == "fault"
-            )  # noqa: B023
-            outcome = trial.reason.partition(":")[0] or ("proven" if trial.tick.probe.proven else "unclear")
-            outcomes[name, outcome] += 1
-            held_back += any(doubts)
-            times += [event.t for event in trial.log.events if event.name in ("fault", "force_check")][:1]
-            if args.verbose and outcome != ("proven" if force > 0 else "force_direction"):
-                sea, noise = changes["plant.sea"], changes["plant.noise_scale"]
-                print(number, name, changes["control.controller"], outcome, trial.reason, end=" ")
-                print(f"Hs {sea['hs_m']:.2f} to {sea.get('cutoff_rad_s')} rad/s, noise {noise:.1f}")
+        name = args.configs[number % len(args.configs)]
+        trial, doubted = arming(name, number, force, args.duration)
+        outcome = trial.reason.partition(":")[0] or ("proven" if trial.tick.probe.proven else "unclear")
+        outcomes[name, outcome] += 1
+        held_back += doubted
+        times += [event.t for event in trial.log.events if event.name in ("fault", "force_check")][:1]
+        if args.verbose and outcome != ("proven" if force > 0 else "force_direction"):
+            plant = trial.config.plant
+            print(number, name, trial.config.control.controller, trial.reason or outcome, end="; ")
+            print(f"Hs {plant.sea.hs_m:.2f} to {plant.sea.cutoff_rad_s} rad/s, noise {plant.noise_scale:.1f}")
     for (name, outcome), count in sorted(outcomes.items()):
         print(f"{name:8} {outcome:18} {count}")
-    print(f"verdict after a median of {np.median(times):.1f} s; force held back in {held_back}")
+    print(f"verdict after a median of {np.median(times):.1f} s, at most {max(times):.1f} s")
+    print(f"the controller was held back in {held_back}")
 
 
 if __name__ == "__main__":

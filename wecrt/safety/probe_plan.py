@@ -6,14 +6,16 @@ import numpy as np
 
 from wecrt.model.assumptions import Assumptions
 from wecrt.safety.monitor import position_step
-from wecrt.safety.probe import HISTORY, Plan, probe_ticks
+from wecrt.safety.probe import HISTORY, Plan, trial_ticks
 
 ABOVE_RESONANCE = 1.6  # a resonance turns the answer round, and a wrong mass and stiffness move it
 BAND = 6.0  # the probe's top over the waves'
 TOP_RAD_A_TICK = 0.8
 SPARE_DELAY_S, SPARE_DELAY_TICKS = 0.12, 5  # tolerated beyond the config's: the longer of the two
-FORCE_SHARE, MOST_FORCE_SHARE = 0.1, 0.25  # of the limit; the second where noise would hide the first
-CLEAR, FAINT = 2.0, 20.0  # the answer in the middle of the band, over the noise
+# The most that it grows to, if no fainter one is answered:
+MOST_FORCE_SHARE = 0.25  # of the limit, and within that the larger of
+OVER_NOISE = 20.0  # the force whose answer in the middle of the band is this many times the noise, and
+WAVE_SHARE = 0.1  # this share of the wave force, since friction does not shrink with the noise
 
 
 def plan_probe(assumed: Assumptions) -> Plan | None:
@@ -31,17 +33,17 @@ def plan_probe(assumed: Assumptions) -> Plan | None:
     decouple = (np.diag(answer)[:, None] * np.linalg.pinv(answer)).real
 
     noise = np.hypot(config.each("sensors.position_noise_m"), position_step(config))
-    just_seen = noise / np.abs(np.diag(answer))
-    limit = config.each("limits.force_n")
-    amplitude = np.maximum(FORCE_SHARE * limit, np.minimum(CLEAR * just_seen, MOST_FORCE_SHARE * limit))
-    # Friction grows with the device, and does not shrink with the sensors' noise.
-    needed = np.maximum(FAINT * just_seen, 0.3 * math.sqrt(assumed.variance.sum()))
-    amplitude = np.minimum(np.minimum(amplitude, needed), config.each("limits.force_rate_n_s") / (2 * top))
+    needed = np.maximum(
+        OVER_NOISE * noise / np.abs(np.diag(answer)), WAVE_SHARE * math.sqrt(assumed.variance.sum())
+    )
+    allowed = np.minimum(
+        MOST_FORCE_SHARE * config.each("limits.force_n"), config.each("limits.force_rate_n_s") / (2 * top)
+    )
 
     delay = math.ceil(round(config.loop.delay_s / period, 9))
     spare = max(SPARE_DELAY_TICKS, round(min(SPARE_DELAY_S, 5 / top) / period))
     rows, response = decouple @ model.position, []
-    for _ in range(probe_ticks(period, stride) + HISTORY * stride + 2 * delay + spare):
+    for _ in range(trial_ticks(period, stride) + HISTORY * stride + 2 * delay + spare):
         response.append(np.sum(rows * model.b.T, axis=1).tolist())
         rows = rows @ model.a
     delays = np.arange(max(delay - 3 * stride, 0), delay + spare + 0.1, max(stride // 2, 0.5))
@@ -50,8 +52,7 @@ def plan_probe(assumed: Assumptions) -> Plan | None:
         stride=stride,
         waves_rad_s=waves,
         top_rad_s=top,
-        amplitude=amplitude.tolist(),
-        noise=noise.tolist(),
+        amplitude=np.minimum(needed, allowed).tolist(),
         decouple=decouple.tolist(),
         response=response[delay:],
         delays=delays.tolist(),
