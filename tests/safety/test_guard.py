@@ -86,7 +86,7 @@ def sound(armed=True, damping_is_safe=False):
 
 
 # Written out from docs/faults.md, and not from the table under test.
-DEGRADING = ["overruns", "net_power"]
+DEGRADING = ["overruns", "law", "net_power"]
 TO_THE_SAFE_STATE = ["stop", "overstroke", "internal_error"]
 RELEASING = ["stall", "watchdog"]
 DISTRUSTING = [

@@ -3,7 +3,7 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
+from pydantic import JsonValue, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from wecrt.base.arrays import Array
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
@@ -43,6 +43,9 @@ class Config(Section):
     mpc: Mpc = table(Mpc, "The model predictive controller.")
     damper: Damper = table(Damper, "Passive damping.")
     feedback: Feedback = table(Feedback, "Gains of the PI, I-P and feedback-resonator laws.")
+    law: dict[str, JsonValue] = key(
+        {}, "", "A table of parameters for [your own law](lab.md#your-own-law).", max_length=200
+    )
     weights: Weights = table(
         Weights, "Weights of the papers' MPCs. Unset: the paper's, scaled to the device."
     )

@@ -12,6 +12,7 @@ from wecrt.control.mpc.condense import Design
 from wecrt.control.mpc.energy import energy_design
 from wecrt.control.mpc.planner import Mpc
 from wecrt.control.mpc.solver import SOLVERS
+from wecrt.control.own.source import names_a_law
 from wecrt.control.papers import designs
 from wecrt.control.papers.w2power import VARIANTS, Relaxing, Variant
 from wecrt.model.assumptions import Assumptions
@@ -55,6 +56,11 @@ _FOR_ANY_DEVICE = ("mpc", "damper", "pi", "fbr", "ip")  # a paper's MPC has one 
 
 def check_controller(config: Config) -> None:
     name, solver = config.control.controller, config.control.solver
+    if names_a_law(name):
+        raise InputError(
+            f"{name!r:.200} is code, which no config, recording or command may load; "
+            "if you trust it, give it with --controller on the command line"
+        )
     if name not in CONTROLLERS:
         raise InputError(f"no controller is named '{name}': {suggestion(name, CONTROLLERS)}")
     if name not in _FOR_ANY_DEVICE and config.units > 1 and (config.device.modes or config.take_offs):

@@ -19,6 +19,7 @@ class Fault(NamedTuple):
 FAULTS = {
     "overruns": Fault(Response.DEGRADE, "allow real-time priority, close other programs, or lower mpc.knots"),
     "net_power": Fault(Response.DEGRADE, "check loop.delay_s, and the model with `wecrt identify`"),
+    "law": Fault(Response.DEGRADE, "correct the law or its parameters; `wecrt ctl arm` starts it afresh"),
     "stop": Fault(Response.SAFE_STATE, "make sure that the rig is clear"),
     "overstroke": Fault(
         Response.SAFE_STATE, "lower the waves, or check each axis's zero, scale and polarity"

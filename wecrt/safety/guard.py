@@ -10,7 +10,7 @@ class Guard:
 
     def __init__(self, force_limit: Array, rate_limit: Array, period: float) -> None:
         """Limits have one value a unit. A rate limit may be infinite."""
-        self._limit = force_limit
+        self.ceiling = self._allowed = self._limit = force_limit
         self._step = rate_limit * period if np.isfinite(rate_limit).any() else None
         self.force = np.zeros(len(force_limit))  # the last force let through
         self.rejected = 0
@@ -21,6 +21,11 @@ class Guard:
         """Pass from the present force to what is wanted over this time, without a bump."""
         self._fade_from = self.force
         self._fade_ticks = self._fade_left = round(seconds / self._period)
+
+    def restrict(self, force_limit: Array) -> None:
+        """Never above the ceiling. A force that is past the new limit is inside it when its fade ends."""
+        self._allowed = np.minimum(force_limit, self.ceiling)
+        self._limit = np.maximum(self._limit, self._allowed)
 
     def accepts(self, force: object) -> bool:
         return (
@@ -35,10 +40,12 @@ class Guard:
         if not self.accepts(wanted):
             self.rejected += 1
             wanted = np.zeros_like(self.force)
-        force = _clip(wanted, self._limit)
+        force = _clip(wanted, self._allowed)
         if self._fade_left:
             self._fade_left -= 1
             force += self._fade_left / self._fade_ticks * (self._fade_from - force)
+        else:
+            self._limit = self._allowed
         if probe and self.accepts(probe[0] + probe[1]):
             force = _clip(force, self._limit - probe[1]) + probe[0]
         force = _clip(force, self._limit)

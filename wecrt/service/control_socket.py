@@ -47,18 +47,21 @@ class Desk:
     def handle(self, frame: bytes) -> bytes:
         request = zmq_codec.decode(frame) or {}
         refusal = None
+        notes: list[str] = []
         try:
             if request.get("op") == "command":
-                refusal = self._command(request.get("text"), request.get("clock"))
+                refusal = self._command(request.get("text"), request.get("clock"), notes)
             elif request.get("op") != "status":
                 raise InputError("the daemon does not know this request; use the same version of wecrt")
         except InputError as error:
             return zmq_codec.encode("error", text=str(error))
-        return zmq_codec.encode("status", refusal=refusal, clock=time.monotonic(), **self._status())
+        return zmq_codec.encode(
+            "status", refusal=refusal, notes=notes, clock=time.monotonic(), **self._status()
+        )
 
-    def _command(self, text: object, clock: object) -> str | None:
+    def _command(self, text: object, clock: object, notes: list[str]) -> str | None:
         if not isinstance(text, str) or text.startswith("trip"):
-            raise InputError("that is not a command; use arm, disarm, stop, reset or set")
+            raise InputError("that is not a command; use arm, damp, disarm, stop, reset, mark or set")
         # A request can wait in a buffer while the daemon is suspended, long after its sender gave up.
         fresh = isinstance(clock, float) and 0 <= time.monotonic() - clock < FRESH_S
         if not fresh and text not in ("stop", "disarm"):
@@ -67,14 +70,15 @@ class Desk:
         if changing and not self._changing.acquire(blocking=False):
             return "another `set` is under way; send it again"
         try:
-            refusals = (self._order(text) for _ in range(3))
+            refusals = (self._order(text, notes) for _ in range(3))
             return next((refusal for refusal in refusals if refusal != OUTDATED), OUTDATED)
         finally:
             if changing:
                 self._changing.release()
 
-    def _order(self, text: str) -> str | None:
+    def _order(self, text: str, notes: list[str]) -> str | None:
         order = self._tick.submit(text)
+        notes[:] = order.notes
         if not order.done.wait(ORDER_PATIENCE_S):
             order.withdrawn = text not in ("stop", "disarm")
             return "the loop is not ticking"
@@ -103,6 +107,10 @@ class Desk:
             "mean_power_w": tally.mean_power_w,
             "position": record.estimate.position.tolist() if record else [],
             "force": record.force.tolist() if record else [],
+            "take_offs": [{"kind": kind.name} for kind in config.kinds],
+            "force_limit": config.each("limits.force_n").tolist(),
+            "channels": record.estimate.channels if record else {},
+            "recording": tally.recording,
             "model": self._tick.calibration.message,
         }
 

@@ -1,12 +1,18 @@
 """A run's running totals, in constant memory."""
 
 import math
+from collections import deque
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from wecrt.base.arrays import Array
 from wecrt.base.event import Event
 from wecrt.service.tick_record import PHASES, TickRecord
+
+MOST_SPELLS = 100
+SIGNALS = ("position", "velocity", "force")
 
 
 class Histogram:
@@ -31,23 +37,51 @@ class Histogram:
         return {"p50": round(1e3 * p50, 4), "p99": round(1e3 * p99, 4), "max": round(1e3 * self.max, 4)}
 
 
+@dataclass
+class Spell:
+    """A stretch of a run under one controller. Its power counts only the time in the state `running`."""
+
+    controller: str
+    start_s: float
+    end_s: float = 0.0
+    energy_j: float = 0.0
+    running_s: float = 0.0
+
+    def summary(self) -> dict[str, Any]:
+        power = self.energy_j / self.running_s if self.running_s else None
+        return {
+            "controller": self.controller,
+            "start_s": self.start_s,
+            "end_s": self.end_s,
+            "mean_power_w": power,
+        }
+
+
 class Tally:
     def __init__(self) -> None:
-        self.ticks = self.missed = self.stalls = self.fallbacks = self.bad_samples = (
-            self.unfinished_solves
-        ) = 0
+        self.ticks = self.missed = self.stalls = 0
+        self.fallbacks = self.bad_samples = self.unfinished_solves = 0
         self.state = "disarmed"
         self.fault: str | None = None
+        self.reason: str | None = None
+        self.spells: deque[Spell] = deque(maxlen=MOST_SPELLS)
+        self.recording: dict[str, Any] | None = (
+            None  # the recorder's word: `file`, `lost` ticks and `trouble`
+        )
         self.energy_j = 0.0
         self.whole, self.compute, self.jitter = Histogram(), Histogram(), Histogram()
         self._phase_s = [0.0] * len(PHASES)
-        self._peak = {"position": 0.0, "velocity": 0.0, "force": 0.0}
+        self._peaks: dict[str, Array] = dict.fromkeys(SIGNALS, np.zeros(1))
         self._metered_from: float | None = None
         self._metered_to = self._t = 0.0
 
     def tick(self, record: TickRecord) -> None:
         self.ticks += 1
-        self.state, self._t = record.state, record.t
+        self.state, self.reason, self._t = record.state, record.reason, record.t
+        if not self.spells or self.spells[-1].controller != record.config.control.controller:
+            self.spells.append(Spell(record.config.control.controller, record.t))
+        spell = self.spells[-1]
+        spell.end_s = record.t
         self.fallbacks += record.command.fallback is not None
         self.unfinished_solves += record.command.status in ("iteration limit", "time limit")
         whole = sum(record.phase_s)
@@ -62,10 +96,14 @@ class Tally:
             signals.update(position=record.sample.position, velocity=velocity)
             if self._metered_from is None:
                 self._metered_from = record.t
-            self.energy_j += sum(record.power.tolist()) * (record.t - self._metered_to)
+            energy_j = sum(record.power.tolist()) * (record.t - self._metered_to)
+            self.energy_j += energy_j
+            if record.state == "running":
+                spell.energy_j += energy_j
+                spell.running_s += record.t - self._metered_to
             self._metered_to = record.t
         for name, values in signals.items():
-            self._peak[name] = max(self._peak[name], *map(abs, values.tolist()))
+            self._peaks[name] = np.fmax(self._peaks[name], np.abs(values))
 
     def event(self, event: Event) -> None:
         if event.name == "fault":
@@ -93,5 +131,9 @@ class Tally:
             "compute_ms": self.compute.milliseconds(),
             "jitter_ms": self.jitter.milliseconds(),
             "phase_ms": dict(zip(PHASES, mean_ms, strict=True)),
-            "peak": dict(self._peak),
+            "peak": {name: float(peaks.max()) for name, peaks in self._peaks.items()},
+            "unit_peaks": {name: peaks.tolist() for name, peaks in self._peaks.items()},
+            "reason": self.reason,
+            "controllers": [spell.summary() for spell in self.spells],
+            "recording": self.recording,
         }

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from firmware_bridge.bench import Bench, LinkError, Sample
+from firmware_bridge.bench import MOST_CHANNELS, Bench, LinkError, Sample
 from firmware_bridge.link import read_timeout
 from firmware_bridge.watchdog import WatchdogFired
 from wecrt.base.arrays import Array
@@ -12,6 +12,7 @@ from wecrt.base.background import Background
 from wecrt.base.event import Event
 from wecrt.control.controller import Command, Controller
 from wecrt.control.damper import Damper
+from wecrt.control.own.law import NO_LAWS, LawController, Laws
 from wecrt.estimation.estimate import Estimate, Forecaster
 from wecrt.estimation.observer import Observer
 from wecrt.model.assumptions import Assumptions
@@ -19,13 +20,13 @@ from wecrt.safety.guard import Guard
 from wecrt.safety.monitor import Monitor, damping_limits, watchdog_timeout
 from wecrt.safety.probe import Probe
 from wecrt.safety.probe_plan import plan_probe
-from wecrt.safety.supervisor import Source, State, Supervisor
+from wecrt.safety.supervisor import COMMANDS, Source, State, Supervisor
 from wecrt.safety.trends import DampingCheck
 from wecrt.service.calibration import OUTDATED, Calibration, Design, calibrates
 from wecrt.service.clock import Clock, Stopwatch
 from wecrt.service.containment import Containment, bare_estimate, describe
 from wecrt.service.meter import PowerMeter
-from wecrt.service.orders import Order, prepare, trip_order
+from wecrt.service.orders import Order, Scope, prepare, trip_order
 from wecrt.service.tick_record import PHASES, Sink, TickRecord
 
 LOCKSTEP_PATIENCE_S = 5.0
@@ -43,6 +44,7 @@ class Tick:
         *,
         armed: bool,
         lockstep: bool,
+        laws: Laws = NO_LAWS,
     ) -> None:
         config = assumed.config
         self.assumed, self.background, self.lockstep = assumed, background, lockstep
@@ -64,8 +66,11 @@ class Tick:
         self._source = Source.NONE  # of the last force written
         self._applied: tuple[Source, State] | None = None  # what the guard last passed, while it passes any
         self._held_back = False  # by the probe's doubt
+        self._scope = Scope(not lockstep, laws, self.guard.ceiling)
+        self._channels: dict[str, float] = {}
         self._seq = -1
         self._stopwatch = Stopwatch(len(PHASES))
+        background.at_close.append(self._end_law)
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
         timed, held = self._stopwatch.start(clock), self.guard.force
@@ -81,9 +86,13 @@ class Tick:
 
     def submit(self, command: str) -> Order:
         """From any thread. The next tick obeys it, and repeats its text as a `command` event."""
-        order = prepare(command, self.assumed, real_time=not self.lockstep)
+        order = prepare(command, self.assumed, self.controller, self._scope)
         self.orders.append(order)
         return order
+
+    def _end_law(self) -> None:
+        if isinstance(self.controller, LawController):
+            self.controller.close()
 
     def _read(self, seq: int, bench: Bench) -> Sample | None:
         with self._contained:
@@ -92,6 +101,9 @@ class Tick:
 
     def _check(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
         problem, faults = self._monitor.check.step(seq, sample)
+        if sample and sample.channels:  # a slower sensor need not be in every sample
+            known = self._channels | sample.channels
+            self._channels = known if len(known) <= MOST_CHANNELS else sample.channels
         with self._contained:
             faults |= self._watch(seq, None if problem else sample)
         self.supervisor.step(seq * self.period, problem, faults)
@@ -123,13 +135,16 @@ class Tick:
                 order.refusal = OUTDATED
                 order.done.set()
                 continue
-            supervisor.events.append(Event(t, "info", "command", order.text))
+            supervisor.events.append(Event(t, "info", order.event, order.text))
+            supervisor.events += [Event(t, "warning", "no_effect", note) for note in order.notes]
             if order.assumed and order.controller:
+                self._end_law()
                 self.assumed, self.controller = order.assumed, order.controller
+                self.guard.restrict(self.assumed.config.each("limits.force_n"))
                 self.guard.fade(CHANGE_SHARE * self._ramp_s)
-            elif order.trip:
+            if order.trip:
                 supervisor.trip(t, *order.trip)
-            else:
+            elif order.event == "command" and order.text in COMMANDS:
                 if order.text == "reset" and supervisor.state is State.FAULT:
                     bench.clear_faults()
                 order.refusal = supervisor.obey(t, order.text)
@@ -160,7 +175,7 @@ class Tick:
                 estimate.forecast = self.forecaster.forecast(estimate)
 
     def _solve(self, estimate: Estimate) -> Command:
-        source = self.supervisor.source
+        source, estimate.channels = self.supervisor.source, self._channels
         if source is Source.NONE:
             return Command(0 * self.guard.force, "idle")
         if source is Source.CONTROLLER:
@@ -170,6 +185,8 @@ class Tick:
                     if self._calibrating:
                         command.force = self.calibration.probe.added_to(estimate.t, command.force)
                     return command
+                if command.failure:
+                    self.supervisor.trip(estimate.t, "law", command.failure)
         with self._contained:
             force = self._damper.step(estimate).force
             if source is Source.DAMPER:
@@ -237,7 +254,10 @@ class Tick:
     ) -> None:
         t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
         power, laps = self.meter.step(t, None if problem else sample, held), self._stopwatch.laps.copy()
-        record = TickRecord(seq, t, state, sample, problem, estimate, command, self.guard.force, power, laps)
+        force, config, reason = self.guard.force, self.assumed.config, self.supervisor.reason
+        record = TickRecord(
+            seq, t, state, sample, problem, estimate, command, force, power, laps, config, reason
+        )
         record.model, record.late_jobs = self.calibration.message, self.background.late
         events.extend(Event(t, *notice) for notice in estimate.notices)
         for sink in sinks:

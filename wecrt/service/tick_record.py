@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 from wecrt.base.event import Event
+from wecrt.config.schema import Config
 from wecrt.control.controller import Command
 from wecrt.estimation.estimate import Estimate
 
@@ -27,9 +28,9 @@ class TickRecord:
     force: Array  # after the guard
     power: Array  # W absorbed by each unit since the last good sample
     phase_s: list[float]  # in the order of PHASES; "publish" is the previous tick's
-    model: dict[str, Any] | None = (
-        None  # the learnt one beside the config's: the same object until it changes
-    )
+    config: Config  # as `ctl set` has left it: the same object until it changes
+    reason: str | None = None  # for a fault or a degraded state
+    model: dict[str, Any] | None = None  # the learnt one beside the config's, likewise
     late_jobs: Sequence[int] = ()  # that were due and not done
 
 

@@ -1,5 +1,6 @@
 """The real tick against the plant, in this process, scored on the plant's side."""
 
+import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,16 +14,18 @@ from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.control.controller import Command, Controller
+from wecrt.control.controller import Controller
 from wecrt.control.damper import refuse_unstable_gain
+from wecrt.control.own.law import NO_LAWS, Laws, idle_keys, law_of, load_laws
 from wecrt.emulator.local import LocalBench
 from wecrt.emulator.plant import Plant, true_wave_force
-from wecrt.estimation.estimate import Estimate
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
 from wecrt.service.loop import run_loop
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import Sink, TickRecord
+
+log = logging.getLogger(__name__)
 
 MOST_VALUES = 50_000_000  # ticks × units that a Result may hold
 
@@ -72,25 +75,13 @@ class _Scorer:
         )
 
 
-class _UserController:
-    def __init__(self, law: Callable[[Estimate], ArrayLike], units: int) -> None:
-        self._law, self._units = law, units
-
-    def step(self, estimate: Estimate) -> Command:
-        force = np.array(self._law(estimate), dtype=float, ndmin=1)
-        if force.shape != (self._units,):
-            raise InputError(
-                f"the controller returned shape {force.shape}; return {self._units} forces, one a unit"
-            )
-        return Command(force)
-
-
 def run_scored(
     config: Config,
     duration_s: float,
     settle_s: float = 0.0,
     controller: Controller | None = None,
     sinks: Sequence[Sink] = (),
+    laws: Laws = NO_LAWS,
 ) -> Result:
     """Settle for `settle_s`, then score `duration_s`."""
     period = config.loop.period_s
@@ -99,9 +90,8 @@ def run_scored(
             f"duration_s must be from {period:g} to {MOST_VALUES * period / config.units:g}, and settle_s at least 0"
         )
     settle_ticks, ticks = round(settle_s / period), round(duration_s / period)
-    tick = assemble(
-        config, armed=True, lockstep=True, controller=controller, true_waves=true_wave_force(config)
-    )
+    waves = true_wave_force(config)
+    tick = assemble(config, armed=True, lockstep=True, controller=controller, true_waves=waves, laws=laws)
     refuse_unstable_gain(tick.assumed)
     plant, tally = Plant(config), Tally()
     scorer = _Scorer(plant, settle_ticks, ticks)
@@ -115,7 +105,7 @@ def run_scored(
 def simulate(
     config: str | os.PathLike[str] | Config = "array3",
     *,
-    controller: str | Callable[[Estimate], ArrayLike] | None = None,
+    controller: str | Callable[..., ArrayLike] | type | None = None,
     duration_s: float = 200.0,
     settle_s: float = 0.0,
     seed: int | None = None,
@@ -123,14 +113,23 @@ def simulate(
 ) -> Result:
     """Run the loop in lockstep with the emulator's plant: `settle_s` unscored, then `duration_s`.
 
-    `controller` is a name, or a function from an Estimate to one force a unit, which runs behind the guard.
+    `controller` is a name, or a law that runs behind the guard: a function from an Estimate to one force a
+    unit, a class whose objects are such functions, or either as "FILE.py:NAME" or "MODULE:NAME".
     `overrides` are dotted config keys, as for `--set`.
     """
     changes = dict(overrides or {})
-    if isinstance(controller, str):
+    laws = load_laws([controller] if isinstance(controller, str) else [])
+    if callable(controller):
+        law = law_of(controller)
+        laws[law.name], controller = law, law.name
+    if controller is not None:
         changes["control.controller"] = controller
     if seed is not None:
         changes["plant.seed"] = seed
     resolved = load_config(config, changes)
-    own = _UserController(controller, resolved.units) if callable(controller) else None
-    return run_scored(resolved, duration_s, settle_s, own)
+    for note in idle_keys(overrides or (), [resolved], laws, emulated=True).values():
+        log.warning("%s", note)
+    result = run_scored(resolved, duration_s, settle_s, laws=laws)
+    if laws and (reason := result.summary["reason"]):
+        log.warning("this is not the law's own power, as the loop took over from it: %s", reason)
+    return result
