@@ -42,7 +42,7 @@ class UdpBench(Bench):
         receive: list[str] | None = None,
     ) -> None:
         self._rig, self._clock, self._listen_port = rig, clock, listen_port
-        self._send_id, self._receive_id = send_id, receive_id
+        self._send_id, self._receive_id, self._number = send_id, receive_id, number
         self._sent = self._slots("send", send or codec.default_signals(rig.units, "force"), header)
         receive = receive or codec.default_signals(rig.units, "position", "velocity")
         self._received = self._slots("receive", receive, header)
@@ -51,10 +51,11 @@ class UdpBench(Bench):
         self.survey = Survey()
         self._socket: socket.socket | None = None
         self._driving = False
-        self._counter = 0
+        self._counter = self._surplus = 0
         self._last_id: int | None = None
         self._last_read = 0.0
         self._rejected = ""
+        self.grace_s = 0.0
         self.released = False  # UDP confirms nothing: this says that a release was sent
 
     def _slots(self, key: str, names: list[str], header: str) -> list[Slot]:
@@ -74,7 +75,9 @@ class UdpBench(Bench):
             while self._clock.now() < deadline:
                 self.release()
                 if self._newest(self._clock.now() + 0.1):
-                    self.survey.drives = [{"listening_on": address, "packet_bytes": self._incoming.size}]
+                    sizes = {"packet_bytes": self._incoming.size, "length_surplus": self._surplus}
+                    self.survey.drives = [{"listening_on": address, **sizes}]
+                    self.release()  # only now is it sure to be in a form that the model takes
                     return
             raise LinkError(
                 f"{self._rig.url} sent {self._rejected}; make [rig.udp] match the model"
@@ -87,6 +90,7 @@ class UdpBench(Bench):
             raise
 
     def adopt(self, drives: list[dict[str, Any]]) -> None:
+        self._surplus = drives[0]["length_surplus"] if drives else 0
         self._bind(sending_will_do=True)
 
     def _bind(self, sending_will_do: bool) -> None:
@@ -113,10 +117,11 @@ class UdpBench(Bench):
         now = self._clock.now()
         if not self._driving:
             self.release()  # again and again, since a datagram can be lost
-        if now - self._last_read > STALE_TICKS * self._rig.period_s:
-            self._drain(now + timeout_s)  # a full socket keeps the oldest packets, not the newest
+        # A full socket keeps the oldest packets, not the newest; and an emulator that stalled left only old ones.
+        if self.grace_s or now - self._last_read > STALE_TICKS * self._rig.period_s:
+            self._drain(now + timeout_s)
         self._last_read = now
-        packet = self._newest(now + timeout_s)
+        packet = self._newest(now + timeout_s + self.grace_s)
         if packet is None:
             return None
         signals: dict[str, dict[int, float]] = {}
@@ -168,7 +173,7 @@ class UdpBench(Bench):
         values = [s.sign * force[s.unit] if s.signal == "force" else others[s.signal] for s in self._sent]
         try:
             self._open_socket().sendto(
-                self._outgoing.encode(values, self._send_id, self._counter), self._target
+                self._outgoing.encode(values, self._send_id, self._counter, self._surplus), self._target
             )
         except OSError as error:
             raise LinkError(f"cannot send to {self._rig.url}: {error.strerror}; check the network") from error
@@ -181,10 +186,8 @@ class UdpBench(Bench):
         return packet
 
     def _drain(self, deadline: float) -> Packet | None:
-        newest, spare = (
-            None,
-            64,
-        )  # past the deadline, read what a model can have sent but do not follow a flood
+        newest = None
+        spare = 64  # past the deadline, read what a model can have sent but do not follow a flood
         while spare:
             try:
                 data, (host, _) = self._open_socket().recvfrom(65536)
@@ -198,14 +201,12 @@ class UdpBench(Bench):
     def _accept(self, data: bytes) -> Packet | None:
         packet = self._incoming.decode(data)
         if packet is None:
-            self._rejected = (
-                f"packets of {len(data)} bytes that do not fit our layout of {self._incoming.size}"
-            )
+            self._rejected = f"packets of {len(data)} bytes, which fit {codec.describe(data, self._number)}"
         elif packet.message_id is None:
             return packet
         elif packet.device_id != self._receive_id:
             self._rejected = f"device id {packet.device_id} where receive_id is {self._receive_id}"
         elif self._last_id is None or codec.is_newer(packet.message_id, self._last_id):
-            self._last_id = packet.message_id
+            self._last_id, self._surplus = packet.message_id, packet.surplus
             return packet
         return None

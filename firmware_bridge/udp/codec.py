@@ -1,5 +1,6 @@
 """Packets for a real-time simulator, and the map from their slots to signals. No I/O."""
 
+import itertools
 import re
 import struct
 from collections.abc import Sequence
@@ -9,6 +10,9 @@ from firmware_bridge.bench import MOST_CHANNELS, MOST_NAME_LETTERS
 
 # Device id, message id and payload bytes. `opal-padded` is the same C struct compiled without packing.
 HEADERS = {"opal": "hih", "opal-padded": "h2xih6x", "none": ""}
+# RT-LAB's example sends and accepts 8 bytes more than the header states, however it is compiled. So unless it was
+# edited, the length in a padded header counts that header's last 8 bytes, and the model's last value is cut off.
+UNEDITED_SURPLUS = 8
 MAX_OPAL_VALUES = 64
 
 RECEIVED = (("position", "velocity", "force"), ("time", "fault", "unused"))
@@ -21,6 +25,7 @@ class Packet:
     values: Sequence[float]
     device_id: int | None = None
     message_id: int | None = None
+    surplus: int = 0  # bytes by which the header overstates the payload
 
 
 class Layout:
@@ -28,12 +33,13 @@ class Layout:
         order = "<" if byte_order == "little" else ">"
         payload = f"{count}{'d' if number == 'float64' else 'f'}"
         self._headed = header != "none"
+        self._surpluses = (0, UNEDITED_SURPLUS) if header == "opal-padded" else (0,)
         self._payload_bytes = struct.calcsize(order + payload)
         self._struct = struct.Struct(order + HEADERS[header] + payload)
         self.size = self._struct.size
 
-    def encode(self, values: Sequence[float], device_id: int, message_id: int) -> bytes:
-        header = (device_id, _int32(message_id), self._payload_bytes) if self._headed else ()
+    def encode(self, values: Sequence[float], device_id: int, message_id: int, surplus: int = 0) -> bytes:
+        header = (device_id, _int32(message_id), self._payload_bytes + surplus) if self._headed else ()
         return self._struct.pack(*header, *values)
 
     def decode(self, data: bytes) -> Packet | None:
@@ -43,7 +49,22 @@ class Layout:
         fields = self._struct.unpack(data)
         if not self._headed:
             return Packet(fields)
-        return Packet(fields[3:], fields[0], fields[1]) if fields[2] == self._payload_bytes else None
+        surplus = fields[2] - self._payload_bytes
+        return Packet(fields[3:], fields[0], fields[1], surplus) if surplus in self._surpluses else None
+
+
+def describe(data: bytes, number: str) -> str:
+    """The settings that would fit a packet that ours do not."""
+    width = 8 if number == "float64" else 4
+    for header, byte_order in itertools.product(HEADERS, ("little", "big")):
+        count = (len(data) - struct.calcsize("<" + HEADERS[header])) // width
+        if count > 0 and (packet := Layout(header, number, byte_order, count).decode(data)):
+            order = f', byte_order = "{byte_order}"' * (header != "none")
+            cut = "; the unedited example drops the model's last one, so add a spare there" * bool(
+                packet.surplus
+            )
+            return f'header = "{header}"{order} and {count} signals in `receive`{cut}'
+    return f'no header with number = "{number}"'
 
 
 def _int32(number: int) -> int:

@@ -28,6 +28,7 @@ class Blocks:
     number: str = "float64"
     byte_order: Literal["little", "big"] = "little"
     step_s: float = 0.004
+    edited: bool = False  # to count its whole header. As shipped it counts 8 bytes, however it is compiled.
 
 
 class UdpRig(Device):
@@ -43,6 +44,7 @@ class UdpRig(Device):
             "itemsize": 16 if padded else 8,
         }
         self._header = np.dtype(fields).newbyteorder(blocks.byte_order)  # type: ignore[call-overload]
+        self._counted = self._header.itemsize if blocks.edited else 8
         self._force = [0.0] * units
         self.fault = 0.0
         self.others = dict.fromkeys(blocks.outputs, 0.0)  # outputs that the mechanics know nothing of
@@ -84,27 +86,31 @@ class UdpRig(Device):
         if self._blocks.header != "none":
             if len(data) < self._header.itemsize:
                 return
-            header, data = np.frombuffer(data, self._header, 1)[0], data[self._header.itemsize :]
-            if header["msg_len"] != len(data) or header["dev_id"] != self._blocks.input_id:
+            header = np.frombuffer(data, self._header, 1)[0]
+            if self._counted + header["msg_len"] != len(data) or header["dev_id"] != self._blocks.input_id:
                 return
+            data = data[self._header.itemsize :]
         values = np.frombuffer(data, self._number, len(data) // self._number.itemsize).tolist()
         inputs = dict(zip(self._blocks.inputs, values, strict=False))
         for axis in range(len(self._force)):
             force = inputs.get(f"force{axis + 1}", 0.0) - inputs.get(f"-force{axis + 1}", 0.0)
             self._force[axis] = force if inputs.get("enable", 1.0) else 0.0
-            self._mechanics.push(now, axis, self._force[axis])
+            self._mechanics.push(self.world(now), axis, self._force[axis])
 
     def _step(self, now: float) -> None:
-        signals = self.others | {"time": now, "fault": self.fault}
+        signals = self.others | {"time": self.world(now), "fault": self.fault}
         for axis, force in enumerate(self._force):
-            position, velocity = self._mechanics.sense(now, axis)
+            position, velocity = self._mechanics.sense(self.world(now), axis)
             for name, value in (("position", position), ("velocity", velocity), ("force", force)):
                 signals[f"{name}{axis + 1}"], signals[f"-{name}{axis + 1}"] = value, -value
         packet = np.array([signals[name] for name in self._blocks.outputs], self._number).tobytes()
         if self._blocks.header != "none":
             self._message_id = self._message_id + 1 if self._message_id < 2**31 - 1 else -(2**31)
             header = np.zeros(1, self._header)
-            header[0] = (self._blocks.output_id, self._message_id, len(packet))
+            spare = (
+                self._header.itemsize - self._counted
+            )  # a last output that is cut off, and is there for that
+            header[0] = (self._blocks.output_id, self._message_id, len(packet) + spare)
             packet = header.tobytes() + packet
         for delay_s, piece in self.pieces(packet):
             self.at(now + delay_s, partial(self._deliver, piece))

@@ -171,10 +171,11 @@ def _syntax_hint(text: str, message: str) -> str:
 
 
 def _anchor_files(node: object, folder: Path) -> None:
-    """Every key named `file` is relative to the config that holds it."""
+    """Every key named `file` or `eds` is relative to the config that holds it."""
     if isinstance(node, dict):
-        if isinstance(node.get("file"), str):
-            node["file"] = os.path.abspath(folder / os.path.expanduser(node["file"]))
+        for name in ("file", "eds"):
+            if isinstance(node.get(name), str):
+                node[name] = os.path.abspath(folder / os.path.expanduser(node[name]))
         node = list(node.values())
     if isinstance(node, list):
         for child in node:

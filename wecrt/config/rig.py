@@ -71,7 +71,7 @@ class Can(Section):
 class Udp(Section):
     listen_port: int = key(0, "", "The port that the model sends to; 0 takes a free one.", ge=0, le=65535)
     header: Literal["opal", "opal-padded", "none"] = key(
-        "opal", "", "RT-LAB's 8-byte header, the same padded to 16, or `none` as on Speedgoat."
+        "opal", "", "RT-LAB's 8-byte header, the same compiled without packing, or `none` as on Speedgoat."
     )
     number: Literal["float64", "float32"] = key("float64", "", "The type of every value.")
     byte_order: Literal["little", "big"] = key("little", "", "Of the header and the values.")

@@ -173,6 +173,15 @@ class RigCheck:
                 self.problems["no_overstroke"] = text
         if plan_probe(self._assumed) is None:
             self.notices.append("arming will not check the force's direction; see safety.check_force")
+        if link == "udp":
+            if not {"enable", "counter"} & set(config.rig.udp.send or ()):
+                self.notices.append(
+                    "the model cannot notice a dead PC; add enable and counter to rig.udp.send"
+                )
+            if self._last and self._last.force is None:
+                self.notices.append(
+                    "nothing shows that the model takes our packets; add forces to rig.udp.receive"
+                )
         if link in ("serial", "can"):
             self.notices.append(
                 config.worded("an incremental encoder's zero moves at each power-up; check zero_m after each")
