@@ -1,4 +1,6 @@
-"""The most that any controller could have taken from one record: one QP over all of it."""
+"""The most that any controller could have taken from one record: one problem over all of it."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -7,42 +9,101 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import require
 from wecrt.config.schema import Config
 from wecrt.control.mpc.objective import Stage, cost_to_go, energy, square, stage_cost
-from wecrt.control.mpc.penalties import operating_point
+from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point
 from wecrt.emulator.plant import true_delay, true_model, true_wave_force
 from wecrt.model.assumptions import make_assumptions
 from wecrt.model.discrete import discretise
+from wecrt.model.parts import parts
+from wecrt.simulation.hindsight_losses import best_with_losses, stage_vectors
+from wecrt.simulation.scoring import electrical_power
+
+
+@dataclass(frozen=True)
+class Hindsight:
+    power_w: float  # electrical, with the change in stored energy
+    setpoints: Array  # (step, unit), from the start of the run
 
 
 def hindsight_optimum(config: Config, start: float, end: float, ticks_per_step: int = 1) -> float | None:
-    """Mean power from `start` to `end`, on the true plant and waves, with the change in stored energy.
+    best = hindsight(config, start, end, ticks_per_step)
+    return best and best.power_w
 
-    It keeps the nominal limits, and is None if no force can.
-    """
-    clarabel = require("clarabel", "studies")
-    assumed, limits, plant = make_assumptions(config), config.limits, true_model(config)
-    period, force = ticks_per_step * config.loop.period_s, limits.force_n
-    model = discretise(plant, period, true_delay(config), force)
-    stage, (n, units) = Stage(model), model.b.shape
+
+def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1) -> Hindsight | None:
+    """From `start` to `end`, on the true plant and waves. It keeps the nominal limits: None if no force can."""
+    assumed, plant = make_assumptions(config), true_model(config)
+    period, limit = ticks_per_step * config.loop.period_s, config.each("limits.force_n")
+    stage = Stage(discretise(plant, period, true_delay(config), config.limits.force_n))
     # The record runs on before and after the window, so that its ends cannot be gamed.
-    begin = period * int(max(0.0, start - 6 * assumed.peak_period) / period)
-    start, end = start - begin, end - begin
-    steps = round((end + 3 * assumed.peak_period) / period)
-    wave = true_wave_force(config).series(begin, period, steps + 1)
+    skipped = int(max(0.0, start - 6 * assumed.peak_period) / period)
+    first, last = round(start / period) - skipped, round(end / period) - skipped
+    steps = last + round(3 * assumed.peak_period / period)
+    wave = true_wave_force(config).series(skipped * period, period, steps + 1)
     waves = np.hstack([wave[:-1], wave[1:]])
 
+    points = [operating_point(part) for part in parts(assumed)]
+    power, (rates, motions) = float(np.mean([point.power for point in points])), _bounded(config, stage)
+    if ratio := loss_ratio(assumed):
+        weights = ratio, copper_weight(config.pto) * period
+        setpoints = best_with_losses(stage, waves, limit, [rates, motions], weights, power * period)
+        vectors = None if setpoints is None else stage_vectors(stage, np.hstack([setpoints, waves]))
+    else:
+        effort = config.pto.copper_loss_w_n2 + np.array([[1e-4 * own.power / own.force2] for own in points])
+        forces = np.vstack([stage.setpoint / limit[:, None], rates])
+        # The waves start abruptly, on a plant at rest: motion limits apply only near the window.
+        room = np.ones((steps, len(forces) + len(motions)))
+        room[: max(0, first - round(2 * assumed.peak_period / period)), len(forces) :] = 10
+        vectors = _convex_best(stage, waves, np.vstack([forces, motions]), room, effort, power)
+    if vectors is None:
+        return None
+
+    setpoints, model = vectors @ stage.setpoint.T, stage.model
+    absorbed = -(vectors @ stage.mean_force.T) * (vectors @ stage.travel.T) / period
+    before, after = (
+        plant.stored_energy(model.position @ x, model.velocity @ x)
+        for x in vectors[[first, last]] @ stage.state.T
+    )
+    delivered = (
+        electrical_power(absorbed, setpoints, config.pto)[first:last].sum() + (after - before) / period
+    )
+    return Hindsight(float(delivered) / (last - first), np.pad(setpoints, ((skipped, 0), (0, 0))))
+
+
+def _bounded(config: Config, stage: Stage) -> tuple[Array, Array]:
+    """Signals over their limits: changes of setpoint, and motions."""
+    model = stage.model
+
+    def over(signal: Array, name: str, otherwise: str | None = None) -> Array:
+        limit = config.each(f"limits.{name}")
+        if otherwise:
+            limit = np.where(np.isinf(limit), config.each(f"limits.{otherwise}"), limit)
+        return (signal / limit[:, None])[np.isfinite(limit)]
+
+    motions = [
+        over(model.position, "stroke_m", "physical_stroke_m"),
+        over(model.velocity, "speed_m_s", "physical_speed_m_s"),
+        *([] if model.relative is None else [over(model.relative, "relative_heave_m")]),
+    ]
+    return over(stage.setpoint_change / model.period, "force_rate_n_s"), np.vstack(motions) @ stage.state
+
+
+def _convex_best(
+    stage: Stage, waves: Array, rows: Array, room: Array, effort: Array, power: float
+) -> Array | None:
+    """The stage vector of each step, from one QP in which `rows` stay within `room`."""
+    clarabel = require("clarabel", "studies")
+    model, steps = stage.model, len(waves)
+    (n, units), force = model.b.shape, np.diag(1 / np.abs(rows[: model.units]).max(axis=1))
     # Energy is convex only along the dynamics. Adding x⁺'Px⁺ - x'Px, which sums to a constant and an end
     # term, makes each step convex by itself, as a sparse solver needs.
-    point = operating_point(assumed)
-    power, force2 = point.power, point.force2
-    loss = config.pto.copper_loss_w_n2
-    cost = stage_cost([energy(stage), square((loss + 1e-4 * power / force2) * period, stage.setpoint)])
+    cost = stage_cost([energy(stage), square(effort * model.period, stage.setpoint)])
     p, feedback = cost_to_go(model, cost)
     cost = (cost + stage.next_state.T @ p @ stage.next_state - stage.state.T @ p @ stage.state) / power
     # What is left is a square in the departure from that feedback, so departures are the unknowns.
-    change = np.block([[np.eye(n), np.zeros((n, units))], [feedback, force * np.eye(units)]])
+    change = np.block([[np.eye(n), np.zeros((n, units))], [feedback, force]])
     own = n + units
     curvature = np.zeros((own, own))
-    curvature[n:, n:] = force**2 * cost[n:own, n:own]
+    curvature[n:, n:] = force @ cost[n:own, n:own] @ force
     slope = waves @ cost[own:, :own] @ change
 
     def each_step(matrix: Array, offset: int = 0) -> sparse.csc_matrix:
@@ -50,29 +111,14 @@ def hindsight_optimum(config: Config, start: float, end: float, ticks_per_step: 
 
     dynamics = each_step(np.eye(n, own)) - each_step(stage.next_state[:, :own] @ change, -1)
     pushes = np.vstack([np.zeros(n), waves[:-1] @ stage.next_state[:, own:].T])
-    bounded = [
-        (stage.setpoint, force),
-        (stage.setpoint_change, limits.force_rate_n_s and limits.force_rate_n_s * period),
-        (model.position @ stage.state, limits.stroke_m or limits.physical_stroke_m),
-        (model.velocity @ stage.state, limits.speed_m_s or limits.physical_speed_m_s),
-        (None if model.relative is None else model.relative @ stage.state, limits.relative_heave_m),
-    ]
-    rows = np.vstack(
-        [signal[:, :own] @ change / limit for signal, limit in bounded if limit and signal is not None]
-    )
-    # The waves start abruptly, on a plant at rest: motion limits apply only near the window.
-    room = np.ones((steps, len(rows)))
-    room[
-        : int(max(0.0, start - 2 * assumed.peak_period) / period), units * (1 + bool(limits.force_rate_n_s)) :
-    ] = 10
-
+    limited = each_step(rows[:, :own] @ change)
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_rel = settings.tol_gap_abs = settings.tol_feas = 1e-6
     solution = clarabel.DefaultSolver(
         sparse.triu(each_step(2 * curvature), format="csc"),
         2 * slope.ravel(),
-        sparse.vstack([dynamics, each_step(rows), -each_step(rows)], format="csc"),
+        sparse.vstack([dynamics, limited, -limited], format="csc"),
         np.concatenate([pushes.ravel(), room.ravel(), room.ravel()]),
         [clarabel.ZeroConeT(steps * n), clarabel.NonnegativeConeT(2 * room.size)],
         settings,
@@ -81,12 +127,4 @@ def hindsight_optimum(config: Config, start: float, end: float, ticks_per_step: 
         return None
     if "Solved" not in str(solution.status):
         raise ArithmeticError(f"the hindsight QP ended as {solution.status}")
-
-    vectors = np.hstack([np.reshape(solution.x, (steps, own)) @ change.T, waves])
-    setpoints = vectors[:, n:own]
-    first, last = round(start / period), round(end / period)
-    gained = -(vectors @ stage.mean_force.T) * (vectors @ stage.travel.T) - loss * period * setpoints**2
-    before, after = (
-        plant.stored_energy(model.position @ x, model.velocity @ x) for x in vectors[[first, last], :n]
-    )
-    return float(gained[first:last].sum() + after - before) / ((last - first) * period)
+    return np.hstack([np.reshape(solution.x, (steps, own)) @ change.T, waves])
