@@ -1,4 +1,4 @@
-"""Show the heave coefficients in a BEM file: Capytaine, WAMIT, Nemoh or BEMIO."""
+"""Show the heave coefficients in a BEM file: Capytaine, WAMIT, Nemoh, BEMIO or AQWA."""
 
 import argparse
 import json
@@ -11,6 +11,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.cli.shared import figures
 from wecrt.model.bem import Hydro, read_hydro
+from wecrt.model.bem.first_column import KINDS
 from wecrt.model.fitting import screening
 
 _TABLE_ROWS = 30
@@ -26,7 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_file_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="Capytaine NetCDF, WAMIT (.out or .1), a Nemoh folder or BEMIO .h5")
+    add(
+        "file",
+        metavar="FILE",
+        help="Capytaine NetCDF, WAMIT (.out or .1), a Nemoh folder, BEMIO .h5 or AQWA .AH1",
+    )
     add(
         "--body",
         action="append",
@@ -37,12 +42,23 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--rho", type=float, metavar="KG_M3", help="water density (default: the file's, else 1000)")
     add("--gravity", type=float, metavar="M_S2", help="for WAMIT and BEMIO (default: the file's, else 9.81)")
     add("--length", type=float, metavar="M", help="WAMIT's length scale ULEN (default: the file's, else 1)")
-    add("--convention", choices=["plus", "minus"], help="the sign of iωt in the file (default: its format's)")
+    add(
+        "--convention",
+        choices=["plus", "minus"],
+        help="the sign of iωt in the file (default: as physics shows)",
+    )
+    add(
+        "--first-column",
+        choices=list(KINDS),
+        help="what a WAMIT-format table is listed by (default: as physics shows)",
+    )
+    add("--depth", type=float, metavar="M", help="water depth, where the file gives none; inf is deep water")
 
 
 def hydro_from(args: argparse.Namespace, modes: str | Sequence[str] = "heave") -> Hydro:
     bodies = [name for words in args.body or [] for name in words.split(",")]
-    options = {name: getattr(args, name) for name in ("heading", "rho", "gravity", "length", "convention")}
+    names = ("heading", "rho", "gravity", "length", "convention", "first_column", "depth")
+    options = {name: getattr(args, name) for name in names}
     return read_hydro(args.file, bodies=bodies, modes=modes, **options)
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.model.bem.capytaine import MAX_VALUES
-from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Mode, Scales, rescaled, settle
+from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Mode
+from wecrt.model.bem.reading import Reading, Scales, rescaled, settle
 from wecrt.model.bem.rigid import point, with_restoring
 from wecrt.sea.waves import GRAVITY
 
 
-def read(path: Path, file: Any, scales: Scales) -> Hydro:
+def read(path: Path, file: Any, scales: Scales) -> Reading:
     def values(name: str) -> Array:
         if name not in file:
             raise InputError(f"{path}: has no '{name}'; write the file again with BEMIO")
@@ -91,4 +92,6 @@ def read(path: Path, file: Any, scales: Scales) -> Hydro:
         tuple(Mode(body, motion) for body in range(len(groups)) for motion in range(6)),
         gravity,
     )
-    return rescaled(hydro, scales.rho) if dimensional else hydro.noting(rho_note, g_note)
+    if dimensional:
+        return Reading(rescaled(hydro, scales.rho), 1)
+    return Reading(hydro.noting(rho_note, g_note), 1, takes=("gravity",))

@@ -9,7 +9,8 @@ from scipy.io import netcdf_file
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, require
-from wecrt.model.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point, Scales, rescaled
+from wecrt.model.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point
+from wecrt.model.bem.reading import Reading, Scales, rescaled
 from wecrt.model.bem.rigid import first_moment, hydrostatic, point, with_restoring
 from wecrt.sea.waves import GRAVITY
 
@@ -18,7 +19,7 @@ _PAIR = ("influenced_dof", "radiating_dof")
 _RIGID = re.compile(rf"(?:(.*?)[_\s:.-]+)?({'|'.join(MOTIONS)})(?:[_\s:.-]*(.+))?", re.IGNORECASE)
 
 
-def read(path: Path, classic: bool, scales: Scales) -> tuple[Hydro, int]:
+def read(path: Path, classic: bool, scales: Scales) -> Reading:
     # SciPy's reader notices a classic file that is cut short; the NetCDF library fills it with zeros.
     with path.open("rb") as stream:
         file = netcdf_file(stream, mmap=False) if classic else require("h5netcdf", "hydro").File(stream, "r")
@@ -65,8 +66,12 @@ class _Dataset:
         return np.moveaxis(values, order, range(len(order))).reshape(shape)
 
 
-def _convert(data: _Dataset, scales: Scales) -> tuple[Hydro, int]:
-    data.raw("added_mass")
+def _convert(data: _Dataset, scales: Scales) -> Reading:
+    if "added_mass" not in data:
+        raise InputError(
+            f"{data.path}: has no 'added_mass', only {', '.join(list(data.variables)[:6]) or 'groups'}; "
+            "export Capytaine's whole dataset, with its radiation problems"
+        )
     if data.scalar("forward_speed"):
         raise InputError(f"{data.path}: computed with forward speed; use a run at zero speed")
     omega = data.raw("omega").astype(float).reshape(-1)
@@ -85,25 +90,18 @@ def _convert(data: _Dataset, scales: Scales) -> tuple[Hydro, int]:
         return data.over(name, axis, "wave_direction", _PAIR[0])[:, :, rows] if name in data else None
 
     scattered, incident, total = map(force, ("diffraction_force", "Froude_Krylov_force", "excitation_force"))
-    damping = matrix("radiation_damping")
-    notes, sign = ["format: Capytaine NetCDF"], -1
+    notes = ["format: Capytaine NetCDF"]
     if others := [name for name in radiating if name not in dofs.values()]:
         notes.append(f"left out, as they are not named as rigid motions: {', '.join(others)}")
     if scattered is not None and incident is not None:
-        if total is None:
-            total = scattered + incident
-            notes.append("excitation is the sum of the diffraction and Froude-Krylov forces")
-        judged = [i for i, mode in enumerate(dofs) if mode.motion in (0, 2)] or [0]
-        if _conjugated(omega, damping[:, judged][:, :, judged], (scattered / incident)[:, :1, judged]):
-            sign = 1
-            notes.append("the diffraction force shows that the phases were conjugated, as WecOptTool does")
+        total, incident = _total(total, scattered, incident, notes)
     headings = np.degrees(data.raw("wave_direction").reshape(-1)) if total is not None else np.zeros(0)
     rho, gravity = data.scalar("rho"), data.scalar("g") or GRAVITY
     hydro = Hydro(
         [_body(data, names, index, dofs, gravity) for index in range(len(names))],
         omega,
         matrix("added_mass"),
-        damping,
+        matrix("radiation_damping"),
         np.zeros((len(omega), 0, len(dofs)), complex) if total is None else total,
         headings,
         rho=rho or scales.rho or DENSITY,
@@ -112,21 +110,33 @@ def _convert(data: _Dataset, scales: Scales) -> tuple[Hydro, int]:
         modes=tuple(dofs),
         gravity=gravity,
     )
-    return (rescaled(hydro, scales.rho) if rho else hydro.noting("the file gives no density")), sign
+    hydro = rescaled(hydro, scales.rho) if rho else hydro.noting("the file gives no density")
+    return Reading(hydro, -1, None if incident is None else incident * hydro.rho / (rho or hydro.rho))
 
 
-def _conjugated(omega: Array, damping: Array, ratio: Array) -> bool:
-    """Whether the diffraction force over the Froude-Krylov force follows exp(+iωt).
+def _total(
+    total: Array | None, scattered: Array, incident: Array, notes: list[str]
+) -> tuple[Array, Array | None]:
+    """The excitation, held against its parts; and the Froude-Krylov force, if it is indeed a part."""
+    parts = scattered + incident
 
-    In long waves that ratio is a real multiple of -ω²A + iωB, wherever the body lies. With A and B
-    positive, its real and imaginary parts have opposite signs; under exp(-iωt) they have the same.
-    """
-    own = np.nan_to_num(np.diagonal(damping, axis1=1, axis2=2), posinf=0)
-    body = int(np.argmax(np.median(own, axis=0)))
-    # Power radiated per unit of force peaks well below the irregular frequencies, whose spikes it ignores.
-    peak = omega[np.argmax(np.nan_to_num(own[:, body] / omega**2, posinf=0))]
-    long = ratio[(omega > 0) & (omega <= max(peak, np.min(omega[omega > 0], initial=np.inf))), :, body]
-    return bool(np.nansum(np.sin(2 * np.angle(long))) < 0)
+    def differs(force: Array) -> bool:
+        return bool(np.nansum(np.abs(force - parts)) > 1e-3 * np.nansum(np.abs(parts)))
+
+    if total is None:
+        notes.append("excitation is the sum of the diffraction and Froude-Krylov forces")
+    elif differs(total) and differs(total.conj()):
+        notes.append(
+            "warning: the excitation force, which is used, is not the sum of its two parts in the file"
+        )
+        return total, None
+    elif differs(total):
+        notes.append(
+            "the excitation is the conjugate of the sum of its parts, as older WecOptTool saves it; the sum is used"
+        )
+    else:
+        return total, incident
+    return parts, incident
 
 
 def rigid_modes(dofs: list[str]) -> tuple[list[str], dict[Mode, str]]:

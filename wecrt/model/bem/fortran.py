@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from wecrt.text.file import MEGABYTE, read_text
+from wecrt.text.file import MEGABYTE, ascii_numbers, read_text
 
 LIMIT_BYTES = 200 * MEGABYTE
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
@@ -12,7 +12,7 @@ _LONG_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}\b)")  # 1.0E-100 is printed as
 
 
 def read_lines(path: Path) -> list[str]:
-    return read_text(path, LIMIT_BYTES).split("\n")
+    return ascii_numbers(read_text(path, LIMIT_BYTES)).split("\n")
 
 
 def numbers(line: str) -> list[float] | None:

@@ -1,4 +1,4 @@
-"""A Nemoh working folder, of version 2 or 3."""
+"""A Nemoh working folder, of version 2 or 3, or Capytaine's export in that layout."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,18 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
+from wecrt.model.bem import tecplot
+from wecrt.model.bem.capytaine import rigid_modes
 from wecrt.model.bem.fortran import numbers, read_lines, sibling
-from wecrt.model.bem.hydro import Body, Hydro, Mode, Point, Scales, rescaled
+from wecrt.model.bem.haskind import wavenumbers
+from wecrt.model.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point
+from wecrt.model.bem.reading import Reading, Scales, rescaled, settle
 from wecrt.model.bem.rigid import moved, point, with_restoring
+from wecrt.sea.waves import GRAVITY
 
 
 @dataclass
 class _Setup:
     rho: float
     gravity: float
-    depth: float
+    depth: float | None
+    origin: tuple[float, float] = (0, 0)  # where the wave is measured
     names: list[str] = field(default_factory=list)
     references: list[Point | None] = field(default_factory=list)
     # Each rigid mode's motion and force, counted over all bodies from 0, and the signs of their axes.
@@ -29,61 +34,100 @@ class _Setup:
 def find(path: Path) -> Path | None:
     """The working folder, given it, its Nemoh.cal, its results folder or a file in that."""
     if path.is_dir():
-        folder = path.resolve().parent if path.resolve().name.lower() == "results" else path
+        folder = _above_results(path)
         return (
             folder if sibling(folder, "Nemoh.cal") or _result(folder, "RadiationCoefficients.tec") else None
         )
     if path.suffix.lower() == ".cal":
         return path.parent
-    return path.resolve().parent.parent if path.suffix.lower() == ".tec" else None
+    return _above_results(path.parent) if path.suffix.lower() == ".tec" else None
+
+
+def _above_results(folder: Path) -> Path:
+    return folder.resolve().parent if folder.resolve().name.lower() == "results" else folder
 
 
 def _result(folder: Path, name: str) -> Path | None:
     return sibling(sibling(folder, "results") or folder, name)
 
 
-def read(folder: Path, scales: Scales) -> Hydro:
+def read(folder: Path, scales: Scales) -> Reading:
     cal, radiation = sibling(folder, "Nemoh.cal"), _result(folder, "RadiationCoefficients.tec")
-    if cal is None:
-        raise InputError(f"{folder}: no Nemoh.cal, which says which motion is heave; put it in this folder")
     if radiation is None:
         raise InputError(f"{folder}: no results/RadiationCoefficients.tec; run Nemoh's post-processor")
-    setup = _setup(cal)
-    omega, zones = _zones(radiation)
-    if len(zones) != setup.motions:
-        raise InputError(
-            f"{radiation}: has {len(zones)} motions, but Nemoh.cal lists {setup.motions}; run Nemoh again"
-        )
+    zones = tecplot.read(radiation)
+    if cal is None and not zones.bare:
+        raise InputError(f"{folder}: no Nemoh.cal, which says which motion is heave; put it in this folder")
+    setup = _setup(cal, zones.bare) if cal else _named(radiation, zones, scales)
+    for what, found, listed in zip(
+        ("motions", "forces"), zones.values.shape[1:3], (setup.motions, setup.forces), strict=True
+    ):
+        if found != listed:
+            raise InputError(
+                f"{radiation}: has {found} {what}, but Nemoh.cal lists {listed}; run Nemoh again"
+            )
     motions, places, motion_signs, signs = map(np.array, zip(*setup.places.values(), strict=True))
-    columns = 2 * places
-    radiated = np.stack([zones[motion][1] for motion in motions], axis=2) * motion_signs
-    excitation, headings = np.zeros((len(omega), 0, len(places)), complex), []
-    notes = ["format: Nemoh"]
-    if forces := _result(folder, "ExcitationForce.tec"):
-        same, zones = _zones(forces)
-        if len(same) != len(omega) or not np.allclose(same, omega, rtol=1e-4):
-            raise InputError(f"{forces}: its frequencies differ from {radiation.name}'s; run Nemoh again")
-        excitation = np.stack([rows[:, columns] * np.exp(1j * rows[:, columns + 1]) for _, rows in zones], 1)
-        headings = [float(title.split("=")[2].split("deg")[0].replace(",", ".")) for title, _ in zones]
+    added_mass, damping = np.transpose(zones.values[:, motions][:, :, places], (3, 0, 2, 1)) * np.outer(
+        signs, motion_signs
+    )
+    excitation, headings = np.zeros((len(zones.omega), 0, len(places)), complex), np.zeros(0)
+    notes = ["format: Nemoh" + (", as Capytaine exports it" if zones.bare else "")]
+    if file := _result(folder, "ExcitationForce.tec"):
+        forces = tecplot.read(file)
+        if len(forces.omega) != len(zones.omega) or not np.allclose(forces.omega, zones.omega, rtol=1e-4):
+            raise InputError(f"{file}: its frequencies differ from {radiation.name}'s; run Nemoh again")
+        if forces.values.shape[2] != setup.forces:
+            raise InputError(f"{file}: its forces differ in number from {radiation.name}'s; run Nemoh again")
+        headings, (size, lag) = forces.headings(), np.moveaxis(forces.values[:, :, places], 3, 0)
+        way = setup.origin[0] * np.cos(np.radians(headings)) + setup.origin[1] * np.sin(np.radians(headings))
+        if any(setup.origin):
+            lag = lag + np.outer(wavenumbers(zones.omega, setup.depth, setup.gravity), way)[:, :, None]
+            notes.append("phases are moved from Nemoh's wave measurement point to the origin")
+        excitation = signs * size * np.exp(1j * lag)
     else:
         notes.append("no excitation: results/ExcitationForce.tec is missing")
     hydro = Hydro(
         [_body(folder, setup, index) for index in range(len(setup.names))],
-        omega,
-        radiated[:, columns] * signs[:, None],
-        radiated[:, columns + 1] * signs[:, None],
-        excitation * signs,
-        np.array(headings),
+        zones.omega,
+        added_mass,
+        damping,
+        excitation,
+        headings,
         rho=setup.rho,
-        depth=setup.depth or np.inf,
+        depth=setup.depth,
         notes=tuple(notes),
         modes=tuple(setup.places),
         gravity=setup.gravity,
     )
-    return rescaled(hydro, scales.rho)
+    if cal:
+        return Reading(rescaled(hydro, scales.rho), -1)
+    _, density = settle("density", "kg/m³", "--rho", scales.rho, None, DENSITY)
+    return Reading(
+        hydro.noting(f"{density}; the values are dimensional, so it only turns volume into mass"), -1
+    )
 
 
-def _setup(path: Path) -> _Setup:
+def _named(path: Path, zones: tecplot.Zones, scales: Scales) -> _Setup:
+    """Capytaine writes no Nemoh.cal, but names each motion. The forces have no names, and come in the same order."""
+    names, dofs = rigid_modes(zones.titles)
+    if not dofs:
+        raise InputError(f"{path}: no heave among {', '.join(zones.titles)}; solve for a 'Heave' motion")
+    motions, forces = zones.values.shape[1:3]
+    pushed = {mode: zones.titles.index(dof) for mode, dof in dofs.items()}
+    if forces != motions:  # only some motions were solved
+        if forces != len(MOTIONS) or len(names) > 1:
+            raise InputError(
+                f"{path}: has {motions} motions, and {forces} forces with no names; export NetCDF instead"
+            )
+        pushed = {mode: mode.motion for mode in dofs}
+    places = {mode: (zones.titles.index(dof), pushed[mode], 1.0, 1.0) for mode, dof in dofs.items()}
+    names = [name or "body1" for name in names]
+    return _Setup(
+        scales.rho or DENSITY, GRAVITY, None, (0, 0), names, [None] * len(names), places, motions, forces
+    )
+
+
+def _setup(path: Path, by_capytaine: bool) -> _Setup:
     entries = (
         (index + 1, line.partition("!")[0].strip())
         for index, line in enumerate(read_lines(path))
@@ -101,12 +145,15 @@ def _setup(path: Path) -> _Setup:
     def axes(what: str) -> list[list[float]]:
         return [take(7, f"one of the {what}") for _ in range(int(take(1, f"the number of {what}")[0]))]
 
-    setup = _Setup(*(take(1, what)[0] for what in ("the density", "gravity", "the depth")))
-    take(2, "the wave measurement point")
+    rho, gravity, depth = (take(1, what)[0] for what in ("the density", "gravity", "the depth"))
+    x, y = take(2, "the wave measurement point")[:2]
+    # Capytaine runs such a file too, but takes no notice of that point or of the list of forces.
+    setup = _Setup(rho, gravity, depth if depth > 0 else np.inf, (0, 0) if by_capytaine else (x, y))
     for body in range(int(take(1, "the number of bodies")[0])):
         setup.names.append(re.split(r"[\\/]", next(entries, (0, ""))[1].strip("'\""))[-1].rsplit(".", 1)[0])
         take(2, "the numbers of points and panels")
         motions, forces = axes("motions"), axes("forces")
+        forces = motions if by_capytaine else forces
         # Each rotation has a point of its own. Pitch's, which matters most, is the body's reference.
         turns = sorted((row for row in motions if row[0] == 2), key=lambda row: -abs(row[2]))
         reference = point(turns[0][4:7]) if turns else None
@@ -138,41 +185,12 @@ def _along(rows: list[list[float]], motion: int, reference: Point | None) -> tup
     return None
 
 
-def _zones(path: Path) -> tuple[Array, list[tuple[str, Array]]]:
-    """Frequencies in rad/s, and each zone's title and other columns."""
-    zones: list[tuple[str, list[list[float]]]] = []
-    unit = ""
-    for line in read_lines(path):
-        if line.lstrip().lower().startswith("zone"):
-            zones.append((line, []))
-        elif not zones:
-            unit = unit or (line.lower() if "variables" in line.lower() else "")
-        elif row := numbers(line):
-            zones[-1][1].append(row)
-    tables = []
-    for title, rows in zones:
-        # Some compilers wrap long rows, so the count in the title decides the shape.
-        stated = re.search(r"\bI\s*=\s*(\d+)", title)
-        flat, length = (
-            np.array([value for row in rows for value in row]),
-            int(stated[1]) if stated else len(rows),
-        )
-        ragged = len(rows) < length or (len(rows) == length and len({len(row) for row in rows}) > 1)
-        if not length or ragged or len(flat) % length:
-            raise InputError(f"{path}: a zone is cut short or damaged; run Nemoh's post-processor again")
-        tables.append((title, flat.reshape(length, -1)))
-    if not tables:
-        raise InputError(f"{path}: holds no results; run Nemoh's post-processor again")
-    first = tables[0][1][:, 0]
-    omega = 2 * np.pi * first if "hz" in unit else 2 * np.pi / first if "(s)" in unit else first
-    return omega, [(title, table[:, 1:]) for title, table in tables]
-
-
 def _body(folder: Path, setup: _Setup, index: int) -> Body:
     def lines(stem: str) -> list[str]:
         # With several bodies, users number these files from 0, as WEC-Sim asks.
         names = [f"{stem}_{index}.dat", *([f"{stem}.dat"] if len(setup.names) == 1 else [])]
-        file = sibling(sibling(folder, "mesh") or folder, *names)
+        places = (sibling(folder, "mesh"), folder, sibling(folder, "results"))
+        file = next(filter(None, (sibling(place, *names) for place in places if place)), None)
         return read_lines(file) if file else []
 
     text = "\n".join(lines("Hydrostatics"))

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from wecrt.base.arrays import Array
 from wecrt.model.bem.hydro import HEAVE, Body, Point
 
+TURNS = np.array([0, 0, 0, 1, 1, 1])  # a rotation has one more power of length than a translation
+
 
 def point(values: ArrayLike | None) -> Point | None:
     """None unless these are three finite coordinates."""

@@ -7,18 +7,17 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.model.bem import wamit_files
-from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Mode, Scales, settle
-from wecrt.model.bem.rigid import hydrostatic, mass_matrix, point, with_restoring
+from wecrt.model.bem import first_column, wamit_files
+from wecrt.model.bem.hydro import DENSITY, Body, Hydro, Mode
+from wecrt.model.bem.reading import MAX_COEFFICIENTS, Reading, Scales, settle
+from wecrt.model.bem.rigid import TURNS, hydrostatic, mass_matrix, point, with_restoring
 from wecrt.model.bem.wamit_files import Header, Run
 from wecrt.sea.waves import GRAVITY
 
 SUFFIXES = (".out", ".1", ".2", ".3", ".hst")
-MAX_VALUES = 20_000_000
-_TURNS = np.array([0, 0, 0, 1, 1, 1])  # a rotation takes one more power of the length scale
 
 
-def read(path: Path, scales: Scales) -> Hydro:
+def read(path: Path, scales: Scales) -> Reading:
     run = wamit_files.numeric(path) if path.suffix.lower() in SUFFIXES[1:] else wamit_files.report(path)
     starts, layout = _layout(path, run)
     solved = {i for _, i, j in run.radiation if i == j}
@@ -35,26 +34,48 @@ def read(path: Path, scales: Scales) -> Hydro:
     length, length_note = settle("length scale", "m", "--length", scales.length, run.length, 1.0)
     kind = next((kind for kind in ("diffraction", "Haskind") if run.forces.get(kind)), "")
     column, radiation, headings, forces = _tables(path, run, kind, list(modes.values()))
-    omega = np.where(column < 0, 0, 2 * np.pi / column)
-    lever = length ** _TURNS[[motion for _, motion in modes]]
+    lever = length ** TURNS[[motion for _, motion in modes]]
     mass = rho * length**3 * np.outer(lever, lever)
     source = (
         f"excitation is the {kind} force" if kind else "no excitation: WAMIT's .3 or .2 results are missing"
     )
-    hydro = Hydro(
+    table = Hydro(
         [_body(run, index, start, rho, gravity, length) for index, start in enumerate(starts)],
-        omega,
+        np.ones(len(column)),
         mass * radiation[..., 0],
-        mass * radiation[..., 1] * omega[:, None, None],
+        mass * radiation[..., 1],
         rho * gravity * length**2 * lever * forces,
         headings,
         rho=rho,
-        depth=run.depth,
+        depth=run.depth or scales.depth,
         notes=("format: WAMIT, non-dimensional", rho_note, g_note, length_note, source, *layout),
         modes=tuple(modes),
         gravity=gravity,
     )
-    return _in_global_axes(hydro, run)
+    try:
+        hydro = _by_frequency(table, column, run, scales, length)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    takes = ("gravity", "length", *([] if run.column == wamit_files.REPORTED else ["first_column"]))
+    return Reading(replace(_in_global_axes(hydro, run), depth=run.depth), 1, takes=takes)
+
+
+def _by_frequency(table: Hydro, column: Array, run: Run, scales: Scales, length: float) -> Hydro:
+    # HAMS does not multiply its wavenumbers by the length scale, as WAMIT does.
+    scale = 1.0 if run.column and run.column[1] == wamit_files.HAMS_CONTROL else length
+    if run.column == wamit_files.REPORTED:
+        return first_column.with_frequencies(table, column, "period", scale)
+    first_column.refuse_impulse_response(column, np.diagonal(table.added_mass, axis1=1, axis2=2))
+    if kind := scales.first_column:
+        note = f"the first column is {first_column.KINDS[kind]}, from --first-column"
+    else:
+        known = bool(scales.length or run.length)
+        kind, note = first_column.identify(
+            table.rows(column > 0), column[column > 0], run.column, scale, known
+        )
+    if kind in ("wavenumber", "wavelength") and table.depth is None:
+        note += ", in deep water (--depth)"
+    return first_column.with_frequencies(table, column, kind, scale).noting(note)
 
 
 def _layout(path: Path, run: Run) -> tuple[list[int], list[str]]:
@@ -103,8 +124,8 @@ def _tables(path: Path, run: Run, kind: str, modes: list[int]) -> tuple[Array, A
     given = run.forces.get(kind, {})
     headings = {value: row for row, value in enumerate(sorted({heading for _, heading, _ in given}))}
     places = {mode: place for place, mode in enumerate(modes)}
-    if len(rows) * len(modes) * max(len(modes), len(headings)) > MAX_VALUES:
-        raise InputError(f"{path}: has over {MAX_VALUES:,} coefficients; export fewer cases")
+    if len(rows) * len(modes) * max(len(modes), len(headings)) > MAX_COEFFICIENTS:
+        raise InputError(f"{path}: has over {MAX_COEFFICIENTS:,} coefficients; export fewer cases")
     radiation = np.zeros((len(rows), len(modes), len(modes), 2))
     stated = np.zeros(radiation.shape[:3], bool)
     for (first, i, j), values in run.radiation.items():
@@ -143,7 +164,9 @@ def _body(run: Run, index: int, start: int, rho: float, gravity: float, length: 
     turn, origin = _turn(header), point(header.origin[:3]) if header.origin else None
     arm, lift = (np.array(point(centre) or [np.nan] * 3) for centre in (header.weight, header.buoyancy))
     mass, inertia = rho * (header.volume or np.nan), None
-    if len(header.mass_matrix) == 36:
+    if header.mass_matrix and len(header.mass_matrix) != 36:
+        mass = np.nan
+    elif header.mass_matrix:
         inertia = np.reshape(header.mass_matrix, (6, 6)) * (rho / run.rho if run.rho else 1)
         mass = inertia[2, 2]
     elif len(header.radii) == 9 and any(header.radii):
@@ -154,7 +177,7 @@ def _body(run: Run, index: int, start: int, rho: float, gravity: float, length: 
         (i, j): value for (i, j), value in own.items() if 3 <= i <= j <= 6 and i < 6
     }
     both = np.kron(np.eye(2), turn)
-    scale = rho * gravity * length ** (2 + _TURNS[:, None] + _TURNS)
+    scale = rho * gravity * length ** (2 + TURNS[:, None] + TURNS)
     body = Body(
         f"body{index + 1}",
         mass=float(mass) if header.mass_matrix and mass > 0 else None,

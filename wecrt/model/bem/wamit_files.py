@@ -11,6 +11,8 @@ from wecrt.base.errors import InputError
 from wecrt.model.bem.fortran import numbers, read_lines, sibling
 
 MAX_MODES = 600
+REPORTED = ("period", "the report")
+HAMS_CONTROL = "ControlFile.in"
 _NUMBER = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?)"
 _BLOCKS = {"ADDED-MASS": "radiation", "DIFFRACTION EXCITING": "diffraction", "HASKIND EXCITING": "Haskind"}
 _HAMS_NAMES = {".1": "AmssDamp.1", ".3": "ExcForce.3", ".hst": "Hydrostat.hst"}
@@ -120,12 +122,12 @@ def _configure(run: Run, path: Path) -> None:
 
 def _hams_control(run: Run, folder: Path) -> None:
     """HAMS writes to Output/Wamit_format, as Input/ControlFile.in says."""
-    file = sibling(folder, "ControlFile.in")
+    file = sibling(folder, HAMS_CONTROL)
     if not file and folder.name.lower() == "wamit_format":
-        file = sibling(sibling(folder.parent.parent, "Input") or folder, "ControlFile.in")
+        file = sibling(sibling(folder.parent.parent, "Input") or folder, HAMS_CONTROL)
     for line in read_lines(file) if file else []:
         if (kind := _after("Output_frequency_type", line)) in _HAMS_COLUMNS:
-            run.column = (_HAMS_COLUMNS[int(kind or 0)], "ControlFile.in")
+            run.column = (_HAMS_COLUMNS[int(kind or 0)], HAMS_CONTROL)
         if (depth := _after("Waterdepth", line)) is not None:
             run.depth = depth if depth > 0 else np.inf
         run.length = _after("Reference_body_length", line) or run.length
@@ -143,7 +145,7 @@ def report(path: Path, header_only: bool = False) -> Run:
             f"{path}: holds no WAMIT results; give the .out file of a finished WAMIT run, or its .1"
         )
     _configure(run, path)
-    run.column = ("period", "")
+    run.column = REPORTED
     period, block, heading = 0.0, "", 0.0
     for place, line in enumerate(lines[start:], start + 1):
         row = numbers(line)
