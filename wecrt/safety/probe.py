@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.fft import irfft, rfft
+from numpy.random import default_rng  # now, since the watchdog has no time for imports when it takes over
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
@@ -21,6 +23,7 @@ LOOK_EVERY = 10  # samples
 HISTORY = 40  # samples' worth of force from before a trial
 FIRST_SHARE, FADE_S, GROWTH_S = 0.2, 0.1, 2.5  # it starts fainter still, and a quiet rig needs no more
 LEAST_GAIN, MOST_GAIN = 0.2, 10.0  # of an answer, over the model's
+DROWNED = 9.0  # the rest of the force over the probe, in the power of their answers
 # By chance, one fit in 2,000 has an evidence of 12, and one in 20 million 30.
 TO_DOUBT, TO_PASS, TO_TRIP, MARGIN = 14.0, 20.0, 26.0, 8.0
 
@@ -71,17 +74,15 @@ class Probe:
         """What to add to this tick's force, and the room to leave for it."""
         if self._wanted and wanted.any():
             self._trial, self._wanted = self._trials[0].begin(seq), False
+        if self._trial and self._trial.is_over(seq):
+            self._end(self._trial)
         return self._trial.signal(seq) if self._trial else None
 
     def step(self, seq: int, held: Array, sample: Sample | None) -> str | None:
         """Call on each tick, with its sample if that is good. Says what is wrong, once it is sure."""
         self._forces.extend([held] * min(seq - self._seq, self._forces.maxlen or 0))
         trial, self._seq = self._trial, seq
-        if trial is None:
-            return None
-        if seq >= trial.start + trial.ticks:
-            self._end(trial)
-        elif sample and trial.keep(seq, sample):
+        if trial and sample and not trial.is_over(seq) and trial.keep(seq, sample):
             evidence, wrong = trial.look(seq, self._forces)
             if self.doubted and evidence > TO_TRIP:
                 self.cancel()
@@ -110,7 +111,7 @@ class _Trial:
     """One run of the probe: its signal, and the samples taken meanwhile."""
 
     def __init__(self, plan: Plan, alone: bool) -> None:
-        self._plan, self.ticks = plan, trial_ticks(plan.period, plan.stride)
+        self._plan, self._alone, self.ticks = plan, alone, trial_ticks(plan.period, plan.stride)
         self._history = HISTORY * plan.stride + math.ceil(plan.delays[-1])
         self.length = self._history + self.ticks
         t, units = plan.period * np.arange(self.ticks), len(plan.amplitude)
@@ -119,7 +120,7 @@ class _Trial:
         hops = [_hopping(t, 1.4 * plan.waves_rad_s, plan.top_rad_s, 2 * n + alone) for n in range(units)]
         self._signal = self._room * np.transpose(hops)
         self._decouple, self._size = np.array(plan.decouple), 2 ** math.ceil(math.log2(2 * self.length))
-        self._response = np.fft.rfft(plan.response, self._size, axis=0)
+        self._response = rfft(plan.response, self._size, axis=0)
         self._probed = self._answer(self._signal, self._history)
 
     def begin(self, seq: int) -> "_Trial":
@@ -127,6 +128,9 @@ class _Trial:
         self.unproven = np.ones(len(self._decouple), dtype=bool)
         self._kept: list[tuple[int, float, Array]] = []
         return self
+
+    def is_over(self, seq: int) -> bool:
+        return seq >= self.start + self.ticks
 
     def signal(self, seq: int) -> tuple[Array, Array]:
         return self._signal[seq - self.start], self._room[seq - self.start]
@@ -140,32 +144,33 @@ class _Trial:
 
     def look(self, seq: int, forces: deque[Array]) -> tuple[float, str]:
         """The strongest evidence of a wrong answer, and that in words. Units that pass are proven."""
-        if (fit := self._fit(seq - self.start, forces)) is None:
+        if (bands := self._in_band(seq - self.start, forces)) is None:
             return 0.0, ""
-        gain, evidence = fit
-        evidence[(np.abs(gain) < LEAST_GAIN) | (np.abs(gain) > MOST_GAIN)] = 0
-        right = (gain > 0) & np.eye(len(self.unproven), dtype=bool)
-        sound = np.where(right, evidence, 0).max(axis=(0, 2))
-        by_source = np.where(right, 0, evidence).max(axis=0)
-        wrong = by_source.max(axis=1)
-        self.unproven &= (sound < TO_PASS) | (sound < wrong + MARGIN)
+        motion, probe, rest, tail = bands
+        sound, wrong = _best(*regress(motion, probe, rest, tail))
+        self.unproven &= (sound < TO_PASS) | (sound < wrong.max(axis=1) + MARGIN)
+        # A reversed loop may oscillate, and drown the probe. Its own force is then ground enough for a doubt.
+        if not self._alone and (np.sum(rest[0] ** 2, axis=0) > DROWNED * np.sum(probe[0] ** 2, axis=0)).any():
+            sound, wrong = _best(*regress(motion, probe + rest, 0 * rest, tail))
+        worst = wrong.max(axis=1)
         # More units give chance more tries.
-        suspect = self.unproven * (wrong > sound + MARGIN) * (wrong - 4 * math.log(len(wrong)))
+        suspect = self.unproven * (worst > sound + MARGIN) * (worst - 4 * math.log(len(worst)))
         unit = int(suspect.argmax())
-        source = int(by_source[unit].argmax())
+        source = int(wrong[unit].argmax())
         how = "against its force" if source == unit else f"with the force meant for unit {source + 1}"
         return float(suspect[unit]), f"unit {unit + 1} moves {how}"
 
     def _answer(self, force: Array, first_row: int) -> Array:
         """Row k is the position after the tick that the force of row k was held over."""
-        force = np.fft.rfft(np.pad(force, ((first_row, 0), (0, 0))), self._size, axis=0)
-        return np.fft.irfft(self._response * force, axis=0)[: self.length]
+        force = rfft(np.pad(force, ((first_row, 0), (0, 0))), self._size, axis=0)
+        return irfft(self._response * force, axis=0)[: self.length]
 
-    def _fit(self, tick: int, forces: deque[Array]) -> tuple[Array, Array] | None:
+    def _in_band(self, tick: int, forces: deque[Array]) -> tuple[Array, Array, Array, Array] | None:
+        """The arguments of `regress`."""
         plan = self._plan
         ticks, stamps, positions = (np.array(column) for column in zip(*self._kept, strict=True))
         late = stamps - ticks * plan.period  # in large waves, a millisecond of jitter is more than the answer
-        late -= np.median(late)
+        late -= np.sort(late)[len(late) // 2]
         t = ticks * plan.period + (late if np.abs(late).max() < plan.period else 0.0)
         top = max(1.25 * plan.top_rad_s, 1 / (plan.period * plan.stride))
         if (found := band_basis(t, plan.waves_rad_s, top)) is None:
@@ -177,12 +182,19 @@ class _Trial:
         rows = self._history - 1 + ticks - np.array(plan.delays)[:, None]
         between = answers[:, np.floor(rows).astype(int)] + answers[:, np.ceil(rows).astype(int)]
         probe, rest = basis @ between / 2
-        return regress(basis @ positions @ self._decouple.T, probe, rest, tail)
+        return basis @ positions @ self._decouple.T, probe, rest, tail
+
+
+def _best(gain: Array, evidence: Array) -> tuple[Array, Array]:
+    """Over all delays: the evidence that each unit is sound, and that it is not, by the unit that moves it."""
+    evidence = evidence * (np.abs(gain) > LEAST_GAIN) * (np.abs(gain) < MOST_GAIN)
+    right = (gain > 0) & np.eye(gain.shape[1], dtype=bool)
+    return np.where(right, evidence, 0).max(axis=(0, 2)), np.where(right, 0, evidence).max(axis=0)
 
 
 def _hopping(t: Array, low: float, high: float, seed: int) -> Array:
     """Whole cycles of a sine, each at another frequency and of either sign: as broad as noise, with no peaks."""
-    rng = np.random.default_rng(seed)
+    rng = default_rng(seed)
     cycles = np.arange(2 + round(high * t[-1] / (2 * np.pi)))
     omega = low * (high / low) ** ((rng.random() + 0.618034 * cycles) % 1)
     turns = np.interp(t, np.r_[0, np.cumsum(2 * np.pi / omega)], np.r_[cycles, len(cycles)])

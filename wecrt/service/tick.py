@@ -100,7 +100,7 @@ class Tick:
         return None
 
     def _check(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
-        problem, faults = self._monitor.check.step(seq, sample)
+        problem, faults = self._screen(seq, sample)
         if sample and sample.channels:  # a slower sensor need not be in every sample
             known = self._channels | sample.channels
             self._channels = known if len(known) <= MOST_CHANNELS else sample.channels
@@ -110,6 +110,11 @@ class Tick:
         with self._contained:
             self._obey(seq * self.period, bench)
         return problem
+
+    def _screen(self, seq: int, sample: Sample | None) -> tuple[str | None, dict[str, str]]:
+        with self._contained:
+            return self._monitor.check.step(seq, sample)
+        return self._monitor.check.step(seq, None)
 
     def _watch(self, seq: int, sample: Sample | None) -> dict[str, str]:
         monitor, probe, held = self._monitor, self.probe, self.guard.force
@@ -194,7 +199,13 @@ class Tick:
             return Command(force, "unusable force", fallback="damping")
         return Command(0 * self.guard.force, "idle")
 
-    def _guard(self, seq: int, command: Command, starting: bool) -> Array:
+    def _guard(self, seq: int, command: Command, starting: bool) -> None:
+        with self._contained:
+            self._pass(seq, command.force, starting)
+            return
+        self.guard.release()
+
+    def _pass(self, seq: int, force: Array, starting: bool) -> Array:
         """`starting`: the drives give no force yet, so the ramp and the probe wait for them."""
         guard, probe, source = self.guard, self.probe, self.supervisor.source
         before, self._applied = self._applied, (source, self.supervisor.state)
@@ -213,9 +224,7 @@ class Tick:
         # A damper that takes over is the last line, so it is proven anew: the trip may be a reversal's work.
         if before is None or (source is Source.DAMPER and before != self._applied):
             probe.request()
-        return guard.step(
-            0 * command.force if probe.doubted else command.force, probe.force(seq, command.force)
-        )
+        return guard.step(0 * force if probe.doubted else force, probe.force(seq, force))
 
     def _write(self, seq: int, bench: Bench) -> None:
         source = self.supervisor.source
@@ -253,7 +262,9 @@ class Tick:
         sinks: Sequence[Sink],
     ) -> None:
         t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
-        power, laps = self.meter.step(t, None if problem else sample, held), self._stopwatch.laps.copy()
+        power, laps = 0 * held, self._stopwatch.laps.copy()
+        with self._contained:
+            power = self.meter.step(t, None if problem else sample, held)
         force, config, reason = self.guard.force, self.assumed.config, self.supervisor.reason
         record = TickRecord(
             seq, t, state, sample, problem, estimate, command, force, power, laps, config, reason
