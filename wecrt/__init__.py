@@ -14,9 +14,19 @@ if TYPE_CHECKING:
     from wecrt.estimation.estimate import Estimate
     from wecrt.model.bem import read_hydro
     from wecrt.model.fitting.radiation import fit_radiation
+    from wecrt.recording.run import read_recording
     from wecrt.simulation.run import Result, simulate
 
-__all__ = ["Estimate", "InputError", "Result", "fit_radiation", "load_config", "read_hydro", "simulate"]
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Result",
+    "fit_radiation",
+    "load_config",
+    "read_hydro",
+    "read_recording",
+    "simulate",
+]
 
 # Loaded on first use, so that the command can set NumPy up first and small commands start quickly.
 _HOMES = {
@@ -25,6 +35,7 @@ _HOMES = {
     "fit_radiation": "model.fitting.radiation",
     "load_config": "config.load",
     "read_hydro": "model.bem",
+    "read_recording": "recording.run",
     "simulate": "simulation.run",
 }
 

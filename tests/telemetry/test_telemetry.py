@@ -41,7 +41,7 @@ def test_the_documented_subscriber_and_watch_both_hear_a_run(short_path):
 def test_a_subscriber_that_never_reads_cannot_hold_the_loop_up(short_path):
     config, url = load_config("wavebot", {"control.controller": "damper"}), f"ipc://{short_path}/telemetry"
     with (
-        contextlib.closing(publisher.Publisher(url, info_message(config), Tally())) as sink,
+        contextlib.closing(publisher.Publisher(url, Tally())) as sink,
         zmq.Context() as context,
         context.socket(zmq.SUB) as deaf,
     ):
@@ -54,13 +54,13 @@ def test_a_subscriber_that_never_reads_cannot_hold_the_loop_up(short_path):
 
 
 def test_a_taken_default_port_gives_way_but_a_chosen_one_is_an_error(monkeypatch, caplog):
-    with contextlib.closing(publisher.Publisher("tcp://127.0.0.1:*", {}, Tally())) as first:
+    with contextlib.closing(publisher.Publisher("tcp://127.0.0.1:*", Tally())) as first:
         monkeypatch.setattr(publisher, "DEFAULT_URL", first.url)
-        with contextlib.closing(publisher.Publisher(None, {}, Tally())) as second:
+        with contextlib.closing(publisher.Publisher(None, Tally())) as second:
             assert second.url != first.url and second.url.startswith("tcp://127.0.0.1:")
         assert "is taken" in caplog.text
         with pytest.raises(InputError, match="give a free address"):
-            publisher.Publisher(first.url, {}, Tally())
+            publisher.Publisher(first.url, Tally())
 
 
 def test_the_live_table_has_a_row_a_buoy_and_takes_a_name_as_text():

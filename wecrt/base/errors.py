@@ -6,6 +6,11 @@ import sys
 from collections.abc import Iterable
 from types import ModuleType
 
+NEEDS_LINUX = (
+    "live runs need Linux; on Windows, run them in WSL 2 or on a Linux PC. Simulated sweeps, `wecrt.simulate`, "
+    "fit, export, report, replay and the dashboard need neither"
+)
+
 
 class InputError(Exception):
     """Bad input. The message names the file, key or line, and the cure; the command exits with 2."""

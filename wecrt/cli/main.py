@@ -1,6 +1,7 @@
 """The `wecrt` command. It hands over to one module of wecrt.cli.commands."""
 
 import argparse
+import contextlib
 import importlib
 import logging
 import os
@@ -8,25 +9,28 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from wecrt.base.errors import InputError, suggestion
+from wecrt.base.errors import NEEDS_LINUX, InputError, suggestion
 from wecrt.base.version import __version__
+from wecrt.cli.shared.progress import progress
 
 EXIT_BAD_INPUT = 2
+_POSIX_ONLY = ("fcntl", "termios", "tty", "pty", "resource")
 
 # Imported only when chosen, so that each command pays only for its own libraries.
 COMMANDS = {
     "emulator": "run the emulator alone, as a ZeroMQ bench",
-    "ctl": "check a rig; arm, disarm, stop or reset a running loop",
+    "ctl": "check a rig; arm, stop, retune or mark a running loop",
     "watch": "show a running loop's telemetry",
     "dashboard": "serve a live page of a running loop",
     "export": "turn a recording into CSV, MATLAB or NetCDF",
+    "repair": "index a recording that was cut short",
     "replay": "feed a recording through the tick again",
     "report": "make an HTML page from recordings",
     "hydro": "show the coefficients in a BEM file",
     "fit": "make a device config from a BEM file",
     "sea": "summarise a spectrum or an elevation record",
     "identify": "measure a bench's impedance and delay",
-    "sweep": "run a grid of controllers, seas and seeds",
+    "sweep": "run a grid of controllers, seas and seeds: simulated, or on a bench",
     "reproduce": "rerun a paper's experiments",
     "benchmark": "time the tick",
 }
@@ -55,12 +59,18 @@ def _dispatch(words: list[str]) -> int:
         name = words.pop(0) if words and not words[0].startswith("-") else None
         if name is not None and name not in COMMANDS:
             raise InputError(f"no command is named '{name}': {suggestion(name, COMMANDS)}")
-        module = importlib.import_module(f"wecrt.cli.commands.{name or 'run'}")
+        with progress("loading libraries") if sys.stderr.isatty() else contextlib.nullcontext():
+            module = importlib.import_module(f"wecrt.cli.commands.{name or 'run'}")
         parser = _parser(name, module.__doc__)
         module.add_arguments(parser)
         return module.run(parser.parse_args(words))
     except (InputError, LinkError) as error:
         print(f"wecrt: {error}", file=sys.stderr)
+        return EXIT_BAD_INPUT
+    except ModuleNotFoundError as error:
+        if error.name not in _POSIX_ONLY:
+            raise
+        print(f"wecrt: {NEEDS_LINUX}", file=sys.stderr)
         return EXIT_BAD_INPUT
 
 

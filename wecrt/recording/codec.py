@@ -2,7 +2,7 @@
 
 import platform
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 VERSION = 1
 METADATA = "wecrt"
+CHANNEL_NAMES = "wecrt.channels"  # metadata too, written as they appear, so that a reader need open no chunk
 _SAMPLE_LISTS = ("position", "velocity", "force", "energy")
 _LIBRARIES = ("numpy", "scipy", "osqp", "daqp", "mcap")
 
@@ -34,17 +35,20 @@ class Header:
     info: Message  # as in telemetry
     config: Message  # with every default filled in
     versions: dict[str, str]
+    law: Message | None = None  # the user's own: its `name`, `parameters` and `source`
+    tags: Message = field(default_factory=dict)  # a campaign's case: its value on each axis
+    start_force: list[float] | None = None  # where a damper was acting before the first tick
 
     @property
     def started(self) -> datetime:
         return datetime.fromtimestamp(self.started_ns / 1e9, UTC)
 
 
-def make_header(config: "Config", *, armed: bool, lockstep: bool, emulated: bool) -> Header:
+def make_header(config: "Config", *, armed: bool, lockstep: bool, emulated: bool, **more: Any) -> Header:
     versions = {"wecrt": __version__, "python": platform.python_version(), "machine": platform.machine()}
     versions |= {name: found.version for name in _LIBRARIES for found in metadata.distributions(name=name)}
     resolved = config.model_dump(exclude_none=True)
-    return Header(time.time_ns(), armed, lockstep, emulated, info_message(config), resolved, versions)
+    return Header(time.time_ns(), armed, lockstep, emulated, info_message(config), resolved, versions, **more)
 
 
 def files_in(node: object) -> list[Message]:
@@ -54,7 +58,9 @@ def files_in(node: object) -> list[Message]:
     return found + [table for child in children for table in files_in(child)]
 
 
-def encode_tick(record: TickRecord, energy_j: float, dropped: int, whole_forecast: bool) -> Message:
+def encode_tick(
+    record: TickRecord, energy_j: float, dropped: int, whole_forecast: bool, new_model: bool
+) -> Message:
     """`whole_forecast` is for a forecast that a replay cannot work out from the samples."""
     estimate, command = record.estimate, record.command
     lead = max(1, len(estimate.lead_times) // 8)  # about a quarter of a wave
@@ -62,6 +68,7 @@ def encode_tick(record: TickRecord, energy_j: float, dropped: int, whole_forecas
         "seq": record.seq,
         "t": record.t,
         "state": str(record.state),
+        "controller": record.config.control.controller,
         "estimate": {
             "position": estimate.position.tolist(),
             "velocity": estimate.velocity.tolist(),
@@ -86,6 +93,8 @@ def encode_tick(record: TickRecord, energy_j: float, dropped: int, whole_forecas
         message["sample"] = _encode_sample(record.sample)
     if record.problem:
         message["problem"] = record.problem
+    if new_model:
+        message["model"] = record.model
     if record.late_jobs:
         message["late_jobs"] = list(record.late_jobs)
     if command.fallback:
@@ -101,9 +110,8 @@ def _encode_sample(sample: Sample) -> Message:
     for name in _SAMPLE_LISTS:
         if (values := getattr(sample, name)) is not None:
             message[name] = values.tolist()
-    if sample.fault:
-        message["fault"] = sample.fault
-    return message
+    extras = {"fault": sample.fault, "channels": sample.channels, "starting": sample.starting}
+    return message | {name: value for name, value in extras.items() if value}
 
 
 def decode_sample(tick: Message) -> Sample | None:
@@ -114,7 +122,15 @@ def decode_sample(tick: Message) -> Sample | None:
         name: np.array(sample[name], dtype=float) if name in sample else None for name in _SAMPLE_LISTS
     }
     t = np.nan if sample["t"] is None else sample["t"]
-    return Sample(seq=sample["seq"], t=t, fault=sample.get("fault"), **lists)
+    named = sample.get("channels", {}).items()
+    return Sample(
+        seq=sample["seq"],
+        t=t,
+        fault=sample.get("fault"),
+        channels={name: np.nan if value is None else float(value) for name, value in named},
+        starting=bool(sample.get("starting")),
+        **lists,
+    )
 
 
 def _object(**properties: Message) -> Message:
@@ -129,11 +145,15 @@ def _each(meaning: str) -> Message:
     return {"type": "array", "items": {"type": "number"}, "description": meaning}
 
 
+_ROTARY = "Where a take-off is rotary, read rad for m, and N m for N."
+
 SCHEMAS = {
     "tick": _object(
         seq=_one("integer", "the slot's number"),
         t=_one("number", "s since the first tick"),
-        state=_one("string", "disarmed, running, degraded or fault"),
+        state=_one("string", "disarmed, damping, running, degraded or fault"),
+        controller=_one("string", "the one that runs, or would once armed"),
+        model=_one("object", "the learnt one beside the config's, when it has changed"),
         sample=_object(
             seq=_one("integer", "the slot that it answers"),
             t=_one("number", "s, on the bench's clock"),
@@ -142,6 +162,8 @@ SCHEMAS = {
             force=_each("N, measured"),
             energy=_each("J, metered by the bench"),
             fault=_one("string", "the bench's complaint"),
+            channels=_one("object", "extra signals by name, in the bench's own units"),
+            starting=_one("boolean", "a drive is enabled, but gives no force yet"),
         ),
         problem=_one("string", "why the sample was not used"),
         estimate=_object(position=_each("m"), velocity=_each("m/s"), wave_force=_each("N")),
@@ -164,7 +186,8 @@ SCHEMAS = {
         phase_ms=_object(**{name: _one("number", "ms") for name in PHASES}),
         late_jobs={"type": "array", "items": {"type": "integer"}, "description": "due, and not yet done"},
         dropped=_one("integer", "ticks that ran but were not recorded, so far"),
-    ),
+    )
+    | {"description": _ROTARY},
     "event": _object(
         t=_one("number", "s since the first tick"),
         level=_one("string", "info, warning or error"),

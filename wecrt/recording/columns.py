@@ -1,7 +1,8 @@
 """A recording as columns of numbers, a block of ticks at a time."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +11,13 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
+from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.recording.reader import Recording
 from wecrt.service.tick_record import PHASES
 from wecrt.telemetry.messages import Message
 
 BLOCK_VALUES = 3000  # ticks × units; small blocks stay in the processor's cache
+_CHANGE = re.compile(r"set .*control\.controller=\W*([\w-]+)")
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,38 @@ WORDS = _columns(
     ("solver", "", "the controller's word on this tick", "solver.status"),
     ("fallback", "", "what stood in for the controller", "solver.fallback"),
     ("problem", "", "why the sample was not used", "problem"),
+    ("controller", "", "the controller that runs, or would once armed", "controller"),
 )
+CHANNELS = Column("channels", "", "the bench's extra signals, as it sent them", ())
 TICK_TIME = Column("tick_time", "ms", "time in the whole tick", ())
+NUMBERS = (*SCALARS[:2], *PER_UNIT, *SCALARS[2:], TICK_TIME)  # time first, then what people came for
+_QUANTITIES = {getattr(LINEAR, name).unit: name for name in ("position", "velocity", "force")}
+
+
+def worded(column: Column, kinds: Sequence[Kind]) -> Column:
+    """In the words of these take-offs. Where they differ in kind, the name stays and each has its unit."""
+    quantity = _QUANTITIES.get(column.unit)
+    if quantity is None or ROTARY not in kinds:
+        return column
+    word, units = getattr(ROTARY, quantity).word, [getattr(kind, quantity).unit for kind in kinds]
+    said = f"heave velocity|heave|{quantity}"
+    if LINEAR in kinds:
+        meaning = re.sub(said, f"{quantity} or {word}", column.meaning)
+        return Column(column.name, ", ".join(units), meaning, column.keys)
+    name = column.name.replace(quantity, word.replace(" ", "_"))
+    return Column(name, units[0], re.sub(said, word, column.meaning), column.keys)
+
+
+def headings(column: Column, kinds: Sequence[Kind]) -> list[str]:
+    """Such as velocity_2_m_s or moment_1_nm: the name, the unit's number from 1, and the physical unit."""
+
+    def heading(column: Column, number: str) -> str:
+        suffix = column.unit.lower().replace("/", "_").replace(" ", "")
+        return "_".join(filter(None, (column.name, number, suffix)))
+
+    if column not in PER_UNIT:
+        return [heading(column, "")]
+    return [heading(worded(column, [kind]), str(number)) for number, kind in enumerate(kinds, 1)]
 
 
 @dataclass(frozen=True)
@@ -66,16 +99,21 @@ class Block:
     numbers: dict[str, Array]  # (tick,) or (tick, unit), with NaN where there was no value
     words: dict[str, list[str]]
     events: list[Event]
+    model: Message | None  # the latest learnt one, if it changed
 
 
 def blocks(recording: Recording, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[Block]:
     """At least one, which is empty only if the run was killed before it had written a tick."""
     ticks: list[Message] = []
     events: list[Message] = []
+    controller = recording.header.info.get("controller")
     for topic, message in recording.messages(start_s, end_s):
         if topic == "event":
             events.append(message)
+            if message.get("name") == "command" and (named := _CHANGE.match(str(message.get("text")))):
+                controller = named[1]
             continue
+        message.setdefault("controller", controller)  # the first release's ticks do not name it
         ticks.append(message)
         # The newest tick stays behind with its events, so that the last block has one.
         if (len(ticks) - 1) * recording.units >= BLOCK_VALUES:
@@ -101,6 +139,9 @@ def _block(recording: Recording, ticks: list[Message], events: list[Message]) ->
         for column in PER_UNIT:
             rows = [row if row and len(row) == units else nothing for row in values(column)]
             numbers[column.name] = np.array(rows, dtype=float).reshape(len(ticks), units)
+        sent = [tick.get("sample", {}).get("channels", {}) for tick in ticks] if recording.channels else []
+        rows = [[one.get(name) for name in recording.channels] for one in sent]
+        numbers[CHANNELS.name] = np.array(rows, dtype=float).reshape(len(ticks), len(recording.channels))
         numbers["t"] = numbers["t"].round(9)  # 0.14, not 0.14000000000000001
         numbers[TICK_TIME.name] = np.round(np.sum([numbers[f"{name}_time"] for name in PHASES], axis=0), 4)
         if not np.isfinite(numbers["t"] + numbers["seq"] + numbers["dropped"]).all():
@@ -109,4 +150,5 @@ def _block(recording: Recording, ticks: list[Message], events: list[Message]) ->
             numbers,
             {column.name: [str(word or "") for word in values(column)] for column in WORDS},
             [Event(float(one["t"]), one["level"], str(one["name"]), str(one["text"])) for one in events],
+            next((tick["model"] for tick in reversed(ticks) if tick.get("model")), None),
         )

@@ -16,21 +16,14 @@ from pydantic_core import to_json
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, require
 from wecrt.base.event import Event
-from wecrt.recording.columns import PER_UNIT, SCALARS, TICK_TIME, WORDS, Block, Column
+from wecrt.recording.columns import CHANNELS, NUMBERS, PER_UNIT, WORDS, Block, Column, headings, worded
 from wecrt.recording.reader import Recording
 from wecrt.telemetry.words import printable
 
 VERSION = 1
-NUMBERS = (*SCALARS[:2], *PER_UNIT, *SCALARS[2:], TICK_TIME)  # time first, then what people came for
 MOST_MAT_BYTES = 400_000_000  # a variable; SciPy holds two copies of the one that it is writing
 _SLICE_BYTES = 1 << 24
-
-
-def headings(column: Column, units: int) -> list[str]:
-    """Such as velocity_2_m_s: the name, the unit's number from 1, and the physical unit."""
-    suffix = f"_{column.unit.lower().replace('/', '_')}" if column.unit else ""
-    numbers = [f"_{number}" for number in range(1, units + 1)] if column in PER_UNIT else [""]
-    return [column.name + number + suffix for number in numbers]
+_ALL = (*NUMBERS, *WORDS, CHANNELS)
 
 
 def number_rows(table: Array) -> list[str]:
@@ -48,8 +41,9 @@ def _cell(text: str) -> str:
 
 
 def write_csv(recording: Recording, blocks: Iterable[Block], file: IO[str]) -> int:
-    names = [name for column in (*NUMBERS, *WORDS) for name in headings(column, recording.units)]
-    file.write(",".join([*names, "events"]) + "\n")
+    names = [name for column in (*NUMBERS, *WORDS) for name in headings(column, recording.kinds)]
+    names.insert(-1, "events")  # columns keep their places from release to release
+    file.write(",".join([*names, *(_cell(f"channel_{name}") for name in recording.channels)]) + "\n")
     count = 0
     for block in blocks:
         if not len(t := block.numbers["t"]):
@@ -60,8 +54,10 @@ def write_csv(recording: Recording, blocks: Iterable[Block], file: IO[str]) -> i
             told[row].append(f"{event.name}: {event.text}")
         events = [" | ".join(told.get(row, ())) for row in range(len(t))]
         numbers = number_rows(np.column_stack([block.numbers[column.name] for column in NUMBERS]))
-        words = [map(_cell, texts) for texts in (*(block.words[column.name] for column in WORDS), events)]
-        file.write("\n".join(map(",".join, zip(numbers, *words, strict=True))) + "\n")
+        texts = [block.words[column.name] for column in WORDS]
+        words = [map(_cell, column) for column in (*texts[:-1], events, texts[-1])]
+        channels = [number_rows(block.numbers[CHANNELS.name])] if recording.channels else []
+        file.write("\n".join(map(",".join, zip(numbers, *words, *channels, strict=True))) + "\n")
         count += len(t)
     return count
 
@@ -75,7 +71,7 @@ class _Spool:
         self.events: list[Event] = []
         self.codes: dict[str, dict[str, int]] = {column.name: {} for column in WORDS}  # each from 1
         with contextlib.ExitStack() as stack:
-            files = {c.name: stack.enter_context((folder / c.name).open("wb")) for c in (*NUMBERS, *WORDS)}
+            files = {c.name: stack.enter_context((folder / c.name).open("wb")) for c in _ALL}
             for block in blocks:
                 self.ticks += len(block.numbers["t"])
                 self.events += block.events
@@ -108,7 +104,19 @@ def _about(recording: Recording) -> dict[str, Any]:
         "period_s": recording.period,
         "config_json": json.dumps(recording.header.config),
         "versions_json": json.dumps(recording.header.versions),
+    } | {
+        f"{name}_json": json.dumps(value)
+        for name, value in (("law", recording.header.law), ("tags", recording.header.tags))
+        if value
     }
+
+
+def _layout(recording: Recording) -> Iterator[tuple[Column, Column, dict[str, int]]]:
+    """Each column that it has, the same in its take-offs' words, and the dimension after time if it has one."""
+    for column in _ALL if recording.channels else _ALL[:-1]:
+        across = {"unit": recording.units} if column in PER_UNIT else {}
+        across = {"channel": len(recording.channels)} if column is CHANNELS else across
+        yield column, worded(column, recording.kinds), across
 
 
 def write_mat(recording: Recording, blocks: Iterable[Block], path: Path) -> int:
@@ -117,7 +125,7 @@ def write_mat(recording: Recording, blocks: Iterable[Block], path: Path) -> int:
     def fitting() -> Iterator[Block]:
         size = 0
         for block in blocks:
-            if (size := size + block.numbers["force"].nbytes) > MOST_MAT_BYTES:
+            if (size := size + max(values.nbytes for values in block.numbers.values())) > MOST_MAT_BYTES:
                 raise InputError(
                     f"{recording.path}: past the limit of {MOST_MAT_BYTES // 10**6} MB a .mat variable at "
                     f"t = {block.numbers['t'][0]:.0f} s; use --end, or export to .nc, which MATLAB reads too"
@@ -126,9 +134,11 @@ def write_mat(recording: Recording, blocks: Iterable[Block], path: Path) -> int:
 
     with _spooled(fitting(), path) as spool, path.open("wb") as file:
         events = [asdict(event) for event in spool.events]
+        layout = list(_layout(recording))
         small = _about(recording) | {
-            "units": {column.name: column.unit for column in NUMBERS},
-            "descriptions": {column.name: column.meaning for column in (*NUMBERS, *WORDS)},
+            "units": {named.name: named.unit for column, named, _ in layout if column in NUMBERS},
+            "descriptions": {named.name: named.meaning for _, named, _ in layout},
+            "channel_names": np.array(recording.channels, dtype=object),
             "events": {"t": np.array([event.t for event in spool.events])}
             | {
                 key: np.array([one[key] for one in events], dtype=object) for key in ("level", "name", "text")
@@ -136,10 +146,10 @@ def write_mat(recording: Recording, blocks: Iterable[Block], path: Path) -> int:
             **{f"{name}_names": np.array(list(codes), dtype=object) for name, codes in spool.codes.items()},
         }
         savemat(file, small, oned_as="column")
-        for column in (*NUMBERS, *WORDS):
-            shape = (spool.ticks, recording.units if column in PER_UNIT else 1)
+        for column, named, across in layout:
+            shape = (spool.ticks, max(across.values(), default=1))
             for values in spool.slices(column, shape, max(spool.ticks, 1)):
-                savemat(file, {column.name: values})  # past the file's start, it appends
+                savemat(file, {named.name: values})  # past the file's start, it appends
                 del values
     return spool.ticks
 
@@ -151,16 +161,20 @@ def write_netcdf(recording: Recording, blocks: Iterable[Block], path: Path) -> i
         file.attrs.update(_about(recording))
         file.dimensions = {"t": spool.ticks, "unit": recording.units, "event": len(spool.events)}
         file.create_variable("unit", ("unit",), data=np.arange(1, recording.units + 1, dtype=np.int32))
-        rows = _SLICE_BYTES // (8 * recording.units)
-        for column in (*NUMBERS, *WORDS):
-            dimensions = ("t", "unit") if column in PER_UNIT else ("t",)
-            variable = file.create_variable(column.name, dimensions, np.int32 if column in WORDS else float)
-            variable.attrs["long_name"] = column.meaning
+        if names := [printable(name) for name in recording.channels]:
+            file.dimensions["channel"] = len(names)
+            file.create_variable("channel", ("channel",), text)[:] = np.array(names, dtype=object)
+        rows = _SLICE_BYTES // (8 * max(recording.units, len(names)))
+        for column, named, across in _layout(recording):
+            variable = file.create_variable(
+                named.name, ("t", *across), np.int32 if column in WORDS else float
+            )
+            variable.attrs["long_name"] = named.meaning
             if codes := spool.codes.get(column.name):
                 variable.attrs["flag_values"] = np.array(list(codes.values()), dtype=np.int32)
                 variable.attrs["flag_meanings"] = " ".join("_".join(printable(w).split()) for w in codes)
-            elif column not in WORDS:
-                variable.attrs["units"] = column.unit or "1"
+            elif column in NUMBERS:
+                variable.attrs["units"] = named.unit or "1"
             for index, values in enumerate(spool.slices(column, variable.shape, rows)):
                 if len(values):
                     variable[index * rows : index * rows + len(values)] = values

@@ -4,7 +4,7 @@ import contextlib
 import math
 import struct
 from collections.abc import Iterator
-from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 
 from mcap.exceptions import McapError
@@ -15,8 +15,10 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json
 from zstandard import ZstdError
 
+from firmware_bridge.bench import MOST_CHANNELS
 from wecrt.base.errors import InputError
-from wecrt.recording.codec import METADATA, SCHEMAS, VERSION, Header
+from wecrt.base.kinds import kinds_in
+from wecrt.recording.codec import CHANNEL_NAMES, METADATA, SCHEMAS, VERSION, Header
 from wecrt.telemetry.messages import Message
 
 MOST_RECORD_BYTES = 1 << 27
@@ -47,6 +49,14 @@ class Recording:
             self.units, self.period = int(self.header.info["units"]), float(self.header.info["period_s"])
             if not (0 < self.units <= 4096 and self.period > 0):
                 raise ValueError("no units, or no period")
+            self.kinds = kinds_in(self.header.info)
+        self.origin_ns = self.header.started_ns  # the wall clock at t = 0; exact once a message is read
+
+    @cached_property
+    def channels(self) -> list[str]:
+        """The extra signals' names, in the order in which they appeared."""
+        listed = (one for one in self._records() if isinstance(one, Metadata) and one.name == CHANNEL_NAMES)
+        return list(dict.fromkeys(name for record in listed for name in record.metadata))[:MOST_CHANNELS]
 
     def messages(self, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[tuple[str, Message]]:
         """Each "tick" and "event" in this span, in order; a tick's events come before it."""
@@ -74,7 +84,7 @@ class Recording:
                         self.dropped = int(message.get("dropped", self.dropped))
                     except _UNEXPECTED as error:
                         raise self._unreadable(error) from error
-                    origin_ns = part.log_time - t_ns
+                    origin_ns = self.origin_ns = part.log_time - t_ns
                     if first_ns <= t_ns <= last_ns:
                         yield topic, message
 
@@ -109,8 +119,7 @@ class Recording:
                 f"{self.path}: version {version} is newer than this wecrt reads ({VERSION}); upgrade wecrt"
             )
         with self.trusting():
-            run = from_json(found["run"])
-            return TypeAdapter(Header).validate_python({part.name: run[part.name] for part in fields(Header)})
+            return TypeAdapter(Header).validate_python(from_json(found["run"]))
 
     def _open(self, chunk: Chunk) -> list[McapRecord]:
         with contextlib.suppress(*_BROKEN):

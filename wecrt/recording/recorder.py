@@ -1,7 +1,6 @@
 """The sink that records a run. The tick only appends to a list; a thread encodes and writes."""
 
 import contextlib
-import logging
 import queue
 import threading
 import time
@@ -16,8 +15,6 @@ from wecrt.recording.writer import RecordingWriter
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import Sink, TickRecord
 from wecrt.telemetry.messages import Message
-
-log = logging.getLogger(__name__)
 
 BATCH_S = 0.49  # what a killed run loses, on a disk that keeps up
 MOST_BATCHES = 60  # half a minute of a stalled disk loses nothing
@@ -40,6 +37,9 @@ class Recorder:
         self.path, self.writer = path, RecordingWriter(path, header)
         self.written = 0  # ticks
         self._tally, self._listeners = tally, listeners
+        self._too_slow = self._refused = 0  # ticks lost, as the tick and as the writing thread count them
+        self._error: str | None = None  # the disk's, while it lasts
+        self._model: Message | None = None
         self._whole_forecast = header.info["forecaster"] != "observer"
         self._lockstep = header.lockstep
         self._batch, self._due, self._behind = _Batch(0), 0.0, False
@@ -49,6 +49,7 @@ class Recorder:
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._write, name="wecrt-record", daemon=True)
         self._thread.start()
+        self._account(0)
         threading.Thread(target=self._sync, name="wecrt-sync", daemon=True).start()
 
     @property
@@ -63,6 +64,7 @@ class Recorder:
             if self._batch.ticks:
                 self._hand_over(PATIENCE_S if self._lockstep and not self._behind else 0.0)
                 self._tell(record.t)
+                self._account(self._too_slow + self._refused)
             else:  # opening the bench may have taken seconds since the header was made
                 self.writer.origin_ns = time.time_ns() - round(1e9 * record.t)
         self._batch.ticks.append((record, self._tally.energy_j))
@@ -80,7 +82,12 @@ class Recorder:
             self._thread.join(PATIENCE_S)
         self._closed.set()
         if self._thread.is_alive():
-            log.warning("%s: the disk does not answer, so the recording is left cut short", self.path)
+            self._error = "the disk does not answer"
+        self._account(self.dropped)
+
+    def _account(self, lost: int) -> None:
+        trouble = self._error or ("the disk is too slow" if self._behind else None)
+        self._tally.recording = {"file": str(self.path), "lost": lost, "trouble": trouble}
 
     def _hand_over(self, patience_s: float) -> None:
         batch = self._batch
@@ -90,6 +97,7 @@ class Recorder:
             self._behind = False
         except queue.Full:
             self._batch.events = batch.events
+            self._too_slow += len(batch.ticks)
             if not self._behind:
                 self._notices.append("the disk is too slow, so ticks are not being recorded")
             self._behind = True
@@ -102,23 +110,26 @@ class Recorder:
 
     def _write(self) -> None:
         events: list[Event] = []
-        dropped, failing = 0, False
+        dropped = latest = 0
         while (batch := self._queue.get()) is not None:
             events = (events + batch.events)[:MOST_EVENTS]
             if error := self.writer.error():
-                if not failing:
+                if not self._error:
                     self._notices.append(f"{error.strerror}, so ticks are not being recorded")
-                failing = True
+                self._error, self._refused = error.strerror, self._refused + len(batch.ticks)
                 continue
             if (lost := batch.first - self.written - dropped) > 0:
                 self._notices.append(f"resumed, with {lost} ticks lost")
-            dropped, failing = batch.first - self.written, False
+            dropped, latest, self._error = batch.first - self.written, len(batch.ticks), None
             self.writer.write(self._messages(batch, events, dropped))
             self.written, events = self.written + len(batch.ticks), []
         if not self.written:  # a run that never started must not block its own name
             self.writer.discard()
-        elif error := self.writer.close():
-            log.warning("%s: %s, so the recording is left cut short", self.path, error.strerror)
+            return
+        waiting = self.writer.error()  # the latest chunk has not reached the disk
+        error = self.writer.close()
+        self._error = error.strerror if error else None
+        self.written -= latest if waiting and error else 0
 
     def _messages(self, batch: _Batch, events: list[Event], dropped: int) -> Iterator[tuple[str, Message]]:
         """Events come before their tick, as a replay needs them."""
@@ -126,7 +137,8 @@ class Recorder:
         for record, energy_j in batch.ticks:
             while waiting and waiting[0].t <= record.t:
                 yield "event", asdict(waiting.popleft())
-            yield "tick", encode_tick(record, energy_j, dropped, self._whole_forecast)
+            new_model, self._model = record.model is not self._model, record.model
+            yield "tick", encode_tick(record, energy_j, dropped, self._whole_forecast, new_model)
         yield from (("event", asdict(event)) for event in waiting)
 
     def _sync(self) -> None:

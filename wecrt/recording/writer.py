@@ -3,7 +3,7 @@
 import contextlib
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
@@ -13,7 +13,8 @@ from mcap.records import ChunkIndex
 from mcap.writer import Writer
 from pydantic_core import to_json
 
-from wecrt.recording.codec import METADATA, SCHEMAS, VERSION, Header, files_in
+from firmware_bridge.bench import MOST_CHANNELS
+from wecrt.recording.codec import CHANNEL_NAMES, METADATA, SCHEMAS, VERSION, Header, files_in
 from wecrt.telemetry.messages import Message
 
 MOST_ATTACHED_BYTES = 16_000_000
@@ -73,10 +74,18 @@ def _json(message: Message) -> bytes:
     return to_json(message, inf_nan_mode="null")
 
 
+def _files_of(config: Message) -> Iterator[tuple[str, bytes]]:
+    """So that it replays on any machine."""
+    for name in sorted({table["file"] for table in files_in(config)}):
+        with contextlib.suppress(OSError):
+            if os.path.isfile(name) and os.path.getsize(name) <= MOST_ATTACHED_BYTES:
+                yield name, Path(name).read_bytes()
+
+
 class RecordingWriter:
     """Raises OSError if the file exists or cannot be started. After that, see `error`."""
 
-    def __init__(self, path: Path, header: Header) -> None:
+    def __init__(self, path: Path, header: Header, attachments: Mapping[str, bytes] | None = None) -> None:
         self.path = path
         self.origin_ns = header.started_ns  # the wall clock at t = 0
         self._disk, self._index = _Disk(path), _SpooledIndex()
@@ -84,11 +93,9 @@ class RecordingWriter:
         vars(self._mcap)["_Writer__chunk_indices"] = self._index
         self._mcap.start()
         self._mcap.add_metadata(METADATA, {"version": str(VERSION), "run": _json(asdict(header)).decode()})
-        for name in sorted({table["file"] for table in files_in(header.config)}):
-            with contextlib.suppress(OSError):
-                if os.path.getsize(name) <= MOST_ATTACHED_BYTES:  # so that it replays on any machine
-                    content = Path(name).read_bytes()
-                    self._mcap.add_attachment(0, header.started_ns, name, "application/octet-stream", content)
+        for name, content in _files_of(header.config) if attachments is None else attachments.items():
+            self._mcap.add_attachment(0, header.started_ns, name, "application/octet-stream", content)
+        self._named: set[str] = set()
         self._channels = {
             topic: self._mcap.register_channel(
                 topic,
@@ -109,6 +116,10 @@ class RecordingWriter:
     def write(self, messages: Iterable[tuple[str, Message]]) -> None:
         """One chunk, compressed and with a checksum."""
         for topic, message in messages:
+            channels = message.get("sample", {}).get("channels", {})
+            if len(self._named) < MOST_CHANNELS and channels.keys() - self._named:
+                self._named.update(channels)
+                self._mcap.add_metadata(CHANNEL_NAMES, dict.fromkeys(channels, ""))
             at = self.origin_ns + round(1e9 * message["t"])
             self._mcap.add_message(self._channels[topic], at, _json(message), at)
         self._mcap.flush()

@@ -3,6 +3,8 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+DAMPING_PROCESS = "wecrt-damping"  # the name that a watchdog takes while it damps in a dead loop's place
+
 
 class Response(Enum):
     DEGRADE = auto()  # passive damping, and no latch

@@ -1,8 +1,10 @@
 """The watchdog for a rig whose safe state is damping: it takes the link over and damps the buoys."""
 
+import contextlib
 import os
 import signal
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from firmware_bridge import lock, watchdog
 from firmware_bridge.clock import Clock
 from firmware_bridge.link import Link, read_timeout
 from wecrt.safety.check import SampleCheck, Tolerances
+from wecrt.safety.faults import DAMPING_PROCESS
 from wecrt.safety.guard import Guard
 from wecrt.safety.probe import Plan, Probe
 from wecrt.safety.trends import DampingCheck, DampingLimits
@@ -48,6 +51,8 @@ def _hold(link: Link, orders: dict[str, Any]) -> None:
         signal.signal(number, lambda number, frame: signals.append(number))
     signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
     lock.sign(orders["locks"])
+    with contextlib.suppress(OSError):
+        Path("/proc/self/comm").write_text(DAMPING_PROCESS)
     watchdog.say(f"the daemon has gone, so this process damps the buoys; end it with `kill {os.getpid()}`")
     watchdog.say(f"damping ends: {damp(link, orders, Clock(), lambda: bool(signals))}")
 

@@ -11,12 +11,15 @@ from pathlib import Path
 import zmq.auth
 from zmq.utils import z85
 
-from wecrt.base.errors import InputError
+from wecrt.base.errors import NEEDS_LINUX, InputError
+from wecrt.safety.faults import DAMPING_PROCESS
 
 DAEMON, OPERATOR = "daemon", "operator"
 
 
 def _socket_folders() -> list[Path]:
+    if not hasattr(os, "getuid"):
+        raise InputError(f"{NEEDS_LINUX}. To command such a PC from here, give --control tcp://HOST:PORT")
     runtime = os.environ.get("XDG_RUNTIME_DIR", "")
     shared = Path(tempfile.gettempdir(), f"wecrt-{os.getuid()}")
     return [Path(runtime, "wecrt"), shared] if os.access(runtime, os.W_OK) else [shared]
@@ -57,6 +60,16 @@ def own_socket() -> Path:
 def running_daemons() -> list[str]:
     folders = filter(_is_private, _socket_folders())
     return [f"ipc://{path}" for folder in folders for path in sorted(folder.glob("*.ctl")) if answers(path)]
+
+
+def damping_watchdogs() -> list[int]:
+    """This user's processes that damp a rig whose loop has gone."""
+    found = []
+    for path in Path("/proc").glob("[0-9]*/comm"):
+        with contextlib.suppress(OSError):
+            if path.read_bytes().strip() == DAMPING_PROCESS.encode() and path.stat().st_uid == os.getuid():
+                found += [int(path.parent.name)] * bool(path.with_name("cmdline").read_bytes())  # no zombie
+    return found
 
 
 def make_keys(folder: Path) -> None:

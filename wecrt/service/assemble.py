@@ -31,15 +31,15 @@ def assemble(
 ) -> Tick:
     """`true_waves` exist only with an emulator, and go to the `perfect` forecaster and nowhere else."""
     with threadpool_limits(1):
-        progress("the model")
+        progress("building the model")
         assumed = make_assumptions(config)
         if config.mpc.calibrate and controller is None:
             assumed = replace(assumed, doubt=UNPROVEN)
         background = Background(threaded=not lockstep)
-        progress("the observer")
+        progress("designing the observer")
         observer = Observer(assumed, background, has_velocity(config))
         forecaster = make_forecaster(assumed, background, true_waves)
-        progress(f"the controller, {config.control.controller}")
+        progress(f"preparing {config.control.controller}")
         controller = controller or controller_for(assumed, laws, real_time=not lockstep)
         return Tick(
             assumed, observer, forecaster, controller, background, armed=armed, lockstep=lockstep, laws=laws

@@ -107,7 +107,10 @@ class Desk:
             "mean_power_w": tally.mean_power_w,
             "position": record.estimate.position.tolist() if record else [],
             "force": record.force.tolist() if record else [],
-            "take_offs": [{"kind": kind.name} for kind in config.kinds],
+            "take_offs": [
+                {"name": config.take_offs[unit].name if config.take_offs else "", "kind": kind.name}
+                for unit, kind in enumerate(config.kinds)
+            ],
             "force_limit": config.each("limits.force_n").tolist(),
             "channels": record.estimate.channels if record else {},
             "recording": tally.recording,

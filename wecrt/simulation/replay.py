@@ -15,6 +15,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.config.load import check, load_config
 from wecrt.config.schema import Config
+from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.emulator.plant import true_wave_force
 from wecrt.estimation.estimate import Estimate
 from wecrt.recording.codec import decode_sample, files_in
@@ -108,10 +109,11 @@ def replay(
     config: Config,
     follow_settings: bool = True,
     each: Callable[[float, Array, Array], None] | None = None,
+    laws: Laws = NO_LAWS,
 ) -> Comparison:
     """`follow_settings` repeats the operator's `set` commands. `each` gets t and both setpoints."""
     tape, clock = _Tape(), WallClock()
-    tick, result = _assemble(recording, config, tape), Comparison(TOLERANCE * config.limits.force_n)
+    tick, result = _assemble(recording, config, tape, laws), Comparison(TOLERANCE * config.limits.force_n)
     last_seq = -1
     with threadpool_limits(1), contextlib.closing(tick.background):
         for topic, message in recording.messages():
@@ -142,7 +144,7 @@ def replay(
     return result
 
 
-def _assemble(recording: Recording, config: Config, tape: _Tape) -> Tick:
+def _assemble(recording: Recording, config: Config, tape: _Tape, laws: Laws) -> Tick:
     header, forecaster = recording.header, config.control.forecaster
     if (config.units, config.loop.period_s) != (recording.units, recording.period):
         raise InputError(
@@ -160,7 +162,10 @@ def _assemble(recording: Recording, config: Config, tape: _Tape) -> Tick:
         with recorded_config(recording) as original:
             waves = true_wave_force(original)
     own = load_config(config, {"control.forecaster": "observer"}) if taped else config
-    tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves)
+    tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves, laws=laws)
+    if header.start_force:
+        with recording.trusting():
+            tick.guard.force = np.array(header.start_force).reshape(config.units)
     if taped:
         tick.forecaster = tape
     return tick

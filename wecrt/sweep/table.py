@@ -7,6 +7,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from wecrt.base.files import whole
+
 Row = dict[str, Any]
 
 
@@ -18,15 +20,16 @@ def label(value: object) -> str:
 
 def write_csv(path: Path, rows: Sequence[Row], keys: Sequence[str]) -> None:
     """Whole or not at all. `keys` are the columns of config values, where None is a value and not a gap."""
-    draft = path.with_name(f".{path.name}.partial")
-    with draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
+    with (
+        whole(path) as draft,
+        draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
         writer = csv.writer(file)
         writer.writerow(rows[0])
         for row in rows:
             writer.writerow(
                 "" if value is None and name not in keys else _cell(value) for name, value in row.items()
             )
-    draft.replace(path)
 
 
 def _cell(value: object) -> str:

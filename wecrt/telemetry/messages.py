@@ -26,6 +26,8 @@ def tick_message(record: "TickRecord", tally: "Tally") -> Message:
         "bench_t": estimate.bench_t,
         "state": str(record.state),
         "fault": tally.fault if record.state == "fault" else None,
+        "reason": record.reason,
+        "controller": record.config.control.controller,
         "position": estimate.position.tolist(),
         "velocity": estimate.velocity.tolist(),
         "wave_force": estimate.wave_force.tolist(),
@@ -35,7 +37,10 @@ def tick_message(record: "TickRecord", tally: "Tally") -> Message:
         "solver": record.command.status,
         "tick_ms": 1e3 * sum(record.phase_s),
         "missed": tally.missed,
+        "stalls": tally.stalls,
         "fallbacks": tally.fallbacks,
+        "channels": estimate.channels,
+        "recording": tally.recording,
     }
 
 
@@ -50,6 +55,11 @@ def outlook(record: "TickRecord") -> Message:
 
 def event_message(event: "Event") -> Message:
     return {"v": VERSION, **asdict(event)}
+
+
+def news(record: "TickRecord", tally: "Tally") -> Message:
+    """What `info` says beyond the config."""
+    return {"controllers": [spell.summary() for spell in tally.spells], "model": record.model}
 
 
 def info_message(config: "Config") -> Message:

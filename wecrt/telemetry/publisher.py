@@ -7,9 +7,18 @@ import zmq
 
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
+from wecrt.config.schema import Config
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import TickRecord
-from wecrt.telemetry.messages import DEFAULT_URL, Message, event_message, outlook, tick_message
+from wecrt.telemetry.messages import (
+    DEFAULT_URL,
+    Message,
+    event_message,
+    info_message,
+    news,
+    outlook,
+    tick_message,
+)
 
 log = logging.getLogger(__name__)
 
@@ -17,8 +26,10 @@ OUTLOOK_S = 0.199  # between the ticks that carry the forecast and the plan
 
 
 class Publisher:
-    def __init__(self, url: str | None, info: Message, tally: Tally) -> None:
-        self._info, self._tally = info, tally
+    def __init__(self, url: str | None, tally: Tally) -> None:
+        self.tally = tally
+        self._config: Config | None = None
+        self._info: Message = {}
         self._info_due = self._outlook_due = 0.0
         self._socket = zmq.Context().socket(zmq.PUB)
         self._socket.linger = 100
@@ -37,10 +48,13 @@ class Publisher:
         self.url = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def tick(self, record: TickRecord) -> None:
+        if record.config is not self._config:  # the first tick, a `ctl set`, or a campaign's next case
+            self._config, self._info = record.config, info_message(record.config)
+            self._info_due = self._outlook_due = 0.0
         if record.t >= self._info_due:
             self._info_due = record.t + 0.999
-            self._send(b"info", self._info)
-        message = tick_message(record, self._tally)
+            self._send(b"info", self._info | news(record, self.tally))
+        message = tick_message(record, self.tally)
         if record.t >= self._outlook_due:
             self._outlook_due = record.t + OUTLOOK_S
             message["outlook"] = outlook(record)

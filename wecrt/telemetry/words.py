@@ -1,8 +1,21 @@
 """Numbers and names, as people read them."""
 
 import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 
+from wecrt.base.kinds import LINEAR, Kind, kinds_in
 from wecrt.telemetry.messages import Message
+
+SIGNALS = ("position", "velocity", "force")
+MOST_NAMED = 4  # controllers in a title
+_ENDINGS = {
+    "running": "normally, with the controller in charge",
+    "damping": "in passive damping",
+    "disarmed": "disarmed, with no force",
+    "degraded": "in passive damping, degraded",
+    "fault": "in a fault",
+}
 
 
 def si(value: float, unit: str) -> str:
@@ -16,7 +29,107 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
+def amount(value: float, signal: str, kind: Kind) -> str:
+    """A position, velocity or force, in its take-off's unit."""
+    unit = getattr(kind, signal).unit
+    return si(value, unit) if signal == "force" else f"{value:.3f} {unit}"
+
+
 def title(info: Message) -> str:
     forecaster = info.get("forecaster", "observer")
     source = "" if forecaster == "observer" else f" with the {forecaster} forecaster"
-    return printable(f"{info.get('config', 'wecrt')}, {info.get('controller', 'controller')}{source}")
+    names = [spell["controller"] for spell in info.get("controllers", ())] or [
+        info.get("controller", "controller")
+    ]
+    chain = " → ".join(["…"] * (len(names) > MOST_NAMED) + names[-MOST_NAMED:])
+    return printable(f"{info.get('config', 'wecrt')}, {chain}{source}")
+
+
+def take_offs(info: Message) -> list[Message]:
+    """Each one's `label` and `limits`, and the `word` and `unit` of each signal."""
+    kinds = kinds_in(info)
+    listed = info.get("take_offs") or [{"limits": info.get("limits", {})}] * len(kinds)
+    noun = "buoy" if set(kinds) == {LINEAR} and not any(own.get("name") for own in listed) else "take-off"
+    return [
+        {
+            "noun": noun,
+            "label": printable(own.get("name") or f"{noun} {number}"),
+            "limits": own.get("limits", {}),
+        }
+        | {signal: asdict(getattr(kind, signal)) for signal in SIGNALS}
+        for number, (own, kind) in enumerate(zip(listed, kinds, strict=True), 1)
+    ]
+
+
+def word_for(signal: str, kinds: Sequence[Kind]) -> str:
+    """Such as "force", "moment", or "force or moment"."""
+    return " or ".join(dict.fromkeys(getattr(kind, signal).word for kind in kinds))
+
+
+def peaks_by_kind(unit_peaks: Message, kinds: Sequence[Kind]) -> dict[Kind, dict[str, float]]:
+    """Metres and radians have no common peak."""
+    return {
+        kind: {
+            signal: max(
+                (peak for peak, own in zip(unit_peaks[signal], kinds, strict=False) if own is kind),
+                default=0.0,
+            )
+            for signal in SIGNALS
+        }
+        for kind in dict.fromkeys(kinds)
+    }
+
+
+def spell_words(spell: Message) -> str:
+    power = "never in charge" if spell["mean_power_w"] is None else si(spell["mean_power_w"], "W")
+    return printable(f"{spell['controller']} from {spell['start_s']:.1f} to {spell['end_s']:.1f} s: {power}")
+
+
+def ending(state: str) -> str:
+    return _ENDINGS.get(state, state)
+
+
+def loss_words(recording: Message | None) -> str:
+    """Empty unless something is wrong with the recording."""
+    if not recording or not (recording["lost"] or recording["trouble"]):
+        return ""
+    lost = f"{recording['lost']:,} ticks were NOT recorded" if recording["lost"] else "NOT recording"
+    return printable(lost + (f": {recording['trouble']}" if recording["trouble"] else ""))
+
+
+MODEL_NOTE = "± one standard deviation; all but the delay are over the force's gain"
+
+
+def model_rows(info: Message) -> Iterator[tuple[int, tuple[str, str, str, str]]]:
+    """The learnt model beside the config's, each row with the index of its unit."""
+    model = info.get("model") or {}
+    for unit, kind in enumerate(kinds_in(info) if model else ()):
+        per_speed = "m²" if kind is LINEAR else "rad²"
+        rows = {
+            "mass_kg": (kind.mass.word, kind.mass.unit, 1),
+            "stiffness_n_m": ("stiffness", kind.stiffness.unit, 1),
+            "damping_n_s_m": ("damping", kind.damping.unit, 1),
+            "coulomb_n": ("friction", kind.force.unit, 1),
+            "drag_n_s2_m2": ("drag", f"{kind.force.unit} s²/{per_speed}", 1),
+            "delay_s": ("delay", "ms", 1000),
+        }
+        for key, (word, symbol, scale) in rows.items():
+            if key in model and unit < len(model[key]["learnt"]):
+                given, learnt, sigma = (
+                    scale * model[key][part][unit] for part in ("config", "learnt", "sigma")
+                )
+                if given or learnt or sigma:
+                    yield unit, (word, _plain(given), f"{_plain(learnt)} ± {_plain(sigma, 2)}", symbol)
+
+
+def model_lines(info: Message) -> list[str]:
+    labels = [own["label"] for own in take_offs(info)]
+    return [
+        f"{labels[unit]}  {word:<9} {f'{learnt} {symbol}':<32} config {given}"
+        for unit, (word, given, learnt, symbol) in model_rows(info)
+    ]
+
+
+def _plain(value: float, figures: int = 4) -> str:
+    """With no exponent, where it is large."""
+    return f"{float(f'{value:.{figures}g}'):,.12g}"

@@ -11,10 +11,11 @@ import zmq
 
 from firmware_bridge.zeromq import codec as zmq_codec
 from wecrt.base.errors import InputError
+from wecrt.base.kinds import kinds_in
 from wecrt.cli.shared.options import add_bench_options, add_config_options, seconds
 from wecrt.safety.faults import with_cure
 from wecrt.service import access
-from wecrt.telemetry.words import printable
+from wecrt.telemetry.words import MODEL_NOTE, amount, loss_words, model_lines, printable, si, word_for
 
 EXIT_REFUSED = 1
 PATIENCE_S = 5.0
@@ -27,7 +28,8 @@ _COMMANDS = {
     "disarm": "take the force off",
     "stop": "go to the safe state, and latch until reset",
     "reset": "clear a latched fault, in the drives too; starts no force, and ends no damping",
-    "set": "change the controller or its tuning, without a bump",
+    "set": "change the controller, its tuning or the force limit, without a bump",
+    "mark": "stamp a note on the recording and the plots",
 }
 
 
@@ -41,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add = action(name, text).add_argument
         if name == "set":
             add("changes", nargs="+", metavar="KEY=VALUE", help="such as control.controller=damper")
+        elif name == "mark":
+            add("text", nargs="+", metavar="TEXT", help="such as: wave maker on")
         add("--control", metavar="URL", help="the loop's address (default: your only running loop)")
         add("--keys", type=Path, metavar="FOLDER", help="for tcp://: daemon.key and operator.key_secret")
         add("--json", action="store_true", help="the status as JSON")
@@ -61,9 +65,12 @@ def run(args: argparse.Namespace) -> int:
         access.make_keys(args.folder)
         print(f"made keys in {args.folder}; copy daemon.key and operator.key_secret to the other machine")
         return 0
-    status = send(
-        args.control or _only_daemon(), shlex.join([args.action, *getattr(args, "changes", [])]), args.keys
-    )
+    command = shlex.join([args.action, *getattr(args, "changes", [])])
+    if args.action == "mark":
+        command = printable(" ".join([command, *args.text]))
+    status = send(args.control or _only_daemon(), command, args.keys)
+    for note in status.pop("notes", ()):
+        print(f"wecrt: {printable(note)}", file=sys.stderr)
     refusal = status.pop("refusal", None)
     if refusal:
         print(f"wecrt: {args.action} refused: {printable(refusal)}", file=sys.stderr)
@@ -83,7 +90,7 @@ def send(url: str, command: str, keys: Path | None = None, patience_s: float = P
                 keys / f"{access.OPERATOR}.key_secret"
             )
         elif url.startswith("ipc://") and not access.answers(Path(url.removeprefix("ipc://"))):
-            raise InputError(f"no loop of yours takes commands on {url}; check the path and the user")
+            raise _absent(f"no loop of yours takes commands on {url}; check the path and the user")
         try:
             socket.connect(url)
         except zmq.ZMQError as error:
@@ -102,15 +109,24 @@ def send(url: str, command: str, keys: Path | None = None, patience_s: float = P
 
         status = ask("status", patience_s)
         if command != "status":
-            wait_s = DESIGN_PATIENCE_S if command.startswith("set") else patience_s
+            wait_s = DESIGN_PATIENCE_S if command.startswith(("set", "arm")) else patience_s
             status = ask("command", wait_s, text=command, clock=status.get("clock"))
     return {name: value for name, value in status.items() if name not in ("v", "op", "clock")}
+
+
+def _absent(otherwise: str) -> InputError:
+    if not (processes := " ".join(map(str, access.damping_watchdogs()))):
+        return InputError(otherwise)
+    return InputError(
+        f"the loop has gone, and its watchdog is damping the rig, so the drives are ON; it takes no commands. "
+        f"To release the force: kill {processes}"
+    )
 
 
 def _only_daemon() -> str:
     urls = access.running_daemons()
     if not urls:
-        raise InputError("no loop of yours is running here; start one, or give its address with --control")
+        raise _absent("no loop of yours is running here; start one, or give its address with --control")
     if len(urls) > 1:
         raise InputError(f"{len(urls)} loops are running; choose one with --control: {', '.join(urls)}")
     return urls[0]
@@ -118,12 +134,35 @@ def _only_daemon() -> str:
 
 def _describe(status: dict[str, Any]) -> str:
     source = {"controller": status["controller"], "damper": "passive damping", "none": "off"}
+    info = status | {"units": len(status["force"])}
+    kinds = kinds_in(info)
+
+    def each(signal: str, values: list[float]) -> str:
+        return ", ".join(amount(value, signal, kind) for value, kind in zip(values, kinds, strict=False))
+
+    recording = status.get("recording")
+    rows = [
+        (word_for("force", kinds), f"{source[status['force_from']]}: {each('force', status['force'])}"),
+        ("limit", ", ".join(dict.fromkeys(each("force", status.get("force_limit", [])).split(", ")))),
+        (word_for("position", kinds), each("position", status["position"])),
+        ("channels", ", ".join(f"{name} {value:.4g}" for name, value in status.get("channels", {}).items())),
+        ("bench", f"{status['config']} on {status['bench']}, link {status['link']}"),
+        (
+            "so far",
+            f"{status['t']:.1f} s, mean {si(status['mean_power_w'], 'W')}; {status['missed']} missed, "
+            f"{status['bad_samples']} bad samples, {status['fallbacks']} fallbacks",
+        ),
+        (
+            "recording",
+            "; ".join(filter(None, [recording["file"], loss_words(recording)])) if recording else "off",
+        ),
+        ("campaign", status.get("campaign", "")),
+        ("learnt", MODEL_NOTE if status.get("model") else ""),
+        *(("", line) for line in model_lines(info)),
+    ]
+    width = max(len(name) for name, _ in rows)
     lines = [
         status["state"] + (f": {with_cure(status['reason'])}" if status["reason"] else ""),
-        f"  force     {source[status['force_from']]}: " + ", ".join(f"{n:+.4g} N" for n in status["force"]),
-        "  position  " + ", ".join(f"{metres:+.3f} m" for metres in status["position"]),
-        f"  bench     {status['config']} on {status['bench']}, link {status['link']}",
-        f"  so far    {status['t']:.1f} s, mean {status['mean_power_w']:.4g} W; {status['missed']} missed, "
-        f"{status['bad_samples']} bad samples, {status['fallbacks']} fallbacks",
+        *(f"  {name:<{width}} {text}" for name, text in rows if text),
     ]
     return "\n".join(map(printable, lines))

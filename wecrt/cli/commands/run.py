@@ -5,29 +5,32 @@ import contextlib
 import json
 import logging
 import os
-from pathlib import Path
 
 from wecrt.base.errors import InputError
 from wecrt.cli.shared.options import (
     add_bench_options,
     add_config_options,
+    add_control_options,
     add_controller_options,
     add_sea_options,
     config_from,
+    report_idle,
     seconds,
 )
-from wecrt.cli.shared.sinks import add_sink_options, open_sinks
+from wecrt.cli.shared.progress import progress
+from wecrt.cli.shared.sinks import add_sink_options, control_server, open_sinks
 from wecrt.cli.shared.site import connect
 from wecrt.cli.shared.terminal import closing_summary
 from wecrt.control.damper import refuse_unstable_gain
+from wecrt.control.own.law import load_laws
 from wecrt.emulator.plant import true_wave_force
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
-from wecrt.service.control_socket import ControlServer, Desk
+from wecrt.service.control_socket import Desk
 from wecrt.service.logs import queued_logs
 from wecrt.service.loop import run_loop
 from wecrt.service.realtime import enter_real_time
-from wecrt.service.signals import StopSignal
+from wecrt.service.signals import StopSignal, exit_at_once
 from wecrt.service.systemd import Notifier
 from wecrt.service.tally import Tally
 from wecrt.telemetry.messages import info_message
@@ -54,10 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="the summary as JSON on stdout, all else on stderr"
     )
-    parser.add_argument(
-        "--control", metavar="URL", help="where `wecrt ctl` reaches it (default: a socket private to you)"
-    )
-    parser.add_argument("--keys", type=Path, metavar="FOLDER", help="CURVE keys, for --control tcp://...")
+    add_control_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -67,23 +67,28 @@ def run(args: argparse.Namespace) -> int:
     if args.fast and args.duration is None:
         args.duration = FAST_DURATION_S
     args.arm |= args.emulate
-    stop, tally = StopSignal(), Tally()
-    with queued_logs(), connect(args, config) as site, contextlib.ExitStack() as stack:
-        server = None if args.fast else _control_server(args, stack)
-        tick = assemble(
-            site.config,
-            armed=args.arm,
-            lockstep=args.fast,
-            true_waves=true_wave_force(site.config) if args.emulate else None,
-        )
-        refuse_unstable_gain(tick.assumed)
+    tally = Tally()
+    with contextlib.ExitStack() as stack:
+        with exit_at_once(), progress("reading the config and the sea") as stage:
+            site = stack.enter_context(connect(args, config))
+            server = None if args.fast else control_server(args, stack)
+            laws = load_laws([args.controller])
+            report_idle(args.set, [site.config], laws, args.emulate)
+            waves = true_wave_force(site.config) if args.emulate else None
+            tick = assemble(
+                site.config, armed=args.arm, lockstep=args.fast, true_waves=waves, laws=laws, progress=stage
+            )
+            refuse_unstable_gain(tick.assumed)
+        stop = StopSignal()
+        stack.enter_context(queued_logs())
         if args.damp:  # obeyed before any force, and recorded like the operator's own command
             tick.submit("damp")
         for note in tick.assumed.model.notes:
             log.info("%s", note)
-        sinks = [*stack.enter_context(open_sinks(args, site.config, tally))]
+        sinks = [*stack.enter_context(open_sinks(args, site.config, tally, laws))]
         sinks.append(stack.enter_context(contextlib.closing(Notifier(os.environ))))
-        bench = site.open()
+        with stop.interrupting(), progress("opening the bench"):
+            bench = site.open()
         stack.callback(bench.close)  # before the outputs, which may take a while
         if server:
             sinks.append(desk := Desk(tick, tally, site.connection))
@@ -104,13 +109,3 @@ def run(args: argparse.Namespace) -> int:
     labels = {name: info[name] for name in ("config", "controller", "forecaster")}
     print(json.dumps(labels | summary) if args.json else closing_summary(info, summary))
     return EXIT_FAULT if summary["state"] == "fault" else 0
-
-
-def _control_server(args: argparse.Namespace, stack: contextlib.ExitStack) -> ControlServer | None:
-    try:
-        return stack.enter_context(contextlib.closing(ControlServer(args.control, args.keys)))
-    except InputError as error:
-        if args.control or args.keys or not args.emulate:
-            raise
-        log.warning("`wecrt ctl` cannot reach this run: %s", error)
-        return None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from wecrt.base.errors import InputError, require
+from wecrt.base.files import whole
 
 if TYPE_CHECKING:
     from wecrt.identification.fit import Identified
@@ -48,7 +49,8 @@ def check_outputs(args: argparse.Namespace) -> None:
 
 def write_file(path: Path, content: bytes) -> None:
     try:
-        path.write_bytes(content)
+        with whole(path) as draft:
+            draft.write_bytes(content)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose another place") from error
 

@@ -1,13 +1,19 @@
 """Options that several commands share."""
 
 import argparse
+import logging
 import os
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wecrt.telemetry.messages import DEFAULT_URL
 
 if TYPE_CHECKING:
     from wecrt.config.schema import Config
+    from wecrt.control.own.law import Laws
+
+log = logging.getLogger(__name__)
 
 LINKS = ("zmq", "serial", "can", "udp")
 
@@ -54,7 +60,11 @@ def add_config_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_controller_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--controller", metavar="NAME", help="such as mpc (the default) or damper")
+    parser.add_argument(
+        "--controller",
+        metavar="NAME",
+        help="such as mpc (the default) or damper, or your own as FILE.py:NAME",
+    )
     parser.add_argument("--solver", metavar="NAME", help="osqp (the default) or daqp")
 
 
@@ -67,6 +77,24 @@ def add_telemetry_source(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("url", nargs="?", metavar="URL", help=f"the loop's telemetry (default: {DEFAULT_URL})")
     add("--telemetry", metavar="URL", default=DEFAULT_URL, help="the same, as a run spells it")
+
+
+def add_control_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--control", metavar="URL", help="where `wecrt ctl` reaches it (default: a socket private to you)")
+    add("--keys", type=Path, metavar="FOLDER", help="CURVE keys, for --control tcp://...")
+
+
+def report_idle(
+    settings: Iterable[str], configs: Iterable["Config"], laws: "Laws", emulated: bool
+) -> set[str]:
+    """Of KEY=VALUE words, the keys that have no effect. Each gets a warning."""
+    from wecrt.control.own.law import idle_keys
+
+    idle = idle_keys((setting.partition("=")[0].strip() for setting in settings), configs, laws, emulated)
+    for note in idle.values():
+        log.warning("%s", note)
+    return set(idle)
 
 
 def config_from(args: argparse.Namespace) -> "Config":

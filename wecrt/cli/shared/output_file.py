@@ -4,11 +4,11 @@ import argparse
 import contextlib
 import logging
 import math
-import os
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from wecrt.base.errors import InputError
+from wecrt.base.files import whole
 from wecrt.cli.shared.options import seconds
 from wecrt.recording.reader import Recording
 
@@ -43,18 +43,12 @@ def new_file(path: Path, suffixes: Collection[str], force: bool, inputs: Sequenc
     """A draft to write, which takes the name only when it is complete."""
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: end the output's name in {' or '.join(suffixes)}")
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".wecrt-{os.getpid()}{path.suffix}")
     try:
-        if target.exists() and (not target.is_file() or any(map(target.samefile, inputs))):
+        if path.exists() and (not path.is_file() or any(map(path.samefile, inputs))):
             raise InputError(f"{path}: is a folder, a device or the recording itself; name a new file")
-        if target.exists() and not force:
+        if path.exists() and not force:
             raise InputError(f"{path}: exists; choose another name, or replace it with --force")
-        draft.touch()
-        yield draft
-        draft.replace(target)
+        with whole(path) as draft:
+            yield draft
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}; choose another place with -o") from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()

@@ -13,10 +13,12 @@ from pathlib import Path
 
 from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
+from wecrt.control.own.law import Laws, about_law
 from wecrt.recording.codec import make_header
 from wecrt.recording.recorder import Recorder
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import Sink
+from wecrt.telemetry.words import loss_words
 
 log = logging.getLogger(__name__)
 
@@ -31,18 +33,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @contextlib.contextmanager
 def open_recorder(
-    args: argparse.Namespace, config: Config, tally: Tally, listeners: Sequence[Sink]
+    args: argparse.Namespace, config: Config, tally: Tally, listeners: Sequence[Sink], laws: Laws
 ) -> Iterator[list[Sink]]:
     """One sink, or none."""
     recorder = None
     if args.record or not (args.no_record or args.emulate or args.fast):
         armed = args.arm or args.emulate
-        header = make_header(config, armed=armed, lockstep=args.fast, emulated=args.emulate)
+        law = about_law(config, laws)
+        header = make_header(config, armed=armed, lockstep=args.fast, emulated=args.emulate, law=law)
 
         def start(path: Path) -> Recorder:
             return Recorder(path, header, tally, listeners)
 
         recorder = _at(args.record, start) if args.record else _anywhere(config.name, start)
+        if recorder is None:
+            tally.recording = {"file": None, "lost": 0, "trouble": "no folder can be written to"}
     if recorder is None:
         yield []
         return
@@ -51,8 +56,8 @@ def open_recorder(
         yield [recorder]
     finally:
         recorder.close()
-        if recorder.dropped:
-            log.warning("%s lacks %d ticks that the disk did not take", recorder.path, recorder.dropped)
+        if loss := loss_words(tally.recording):
+            log.warning("%s: %s", recorder.path, loss)
 
 
 def _at(path: Path, start: Callable[[Path], Recorder]) -> Recorder:

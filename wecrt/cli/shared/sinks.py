@@ -6,7 +6,7 @@ import logging
 import queue
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from wecrt.base.child import end_child, python_child
 from wecrt.base.errors import InputError, require
@@ -14,36 +14,43 @@ from wecrt.base.event import Event
 from wecrt.cli.shared import recorder
 from wecrt.cli.shared.terminal import Screen
 from wecrt.config.schema import Config
+from wecrt.control.own.law import NO_LAWS, Laws
+from wecrt.service.control_socket import ControlServer
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import Sink, TickRecord
-from wecrt.telemetry.messages import Message, event_message, info_message, tick_message
+from wecrt.telemetry.messages import event_message, info_message, news, tick_message
 from wecrt.telemetry.publisher import Publisher
 
 log = logging.getLogger(__name__)
 
 
-def add_sink_options(parser: argparse.ArgumentParser) -> None:
+def add_view_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--telemetry", metavar="URL", help="publish here (default: tcp://127.0.0.1:5556)")
     parser.add_argument("--dashboard", action="store_true", help="serve a live page of this run")
+
+
+def add_sink_options(parser: argparse.ArgumentParser) -> None:
+    add_view_options(parser)
     recorder.add_arguments(parser)
 
 
 class TerminalSink:
     """Hands ticks to a drawing thread, just as the tick ends. A stuck terminal loses frames, not ticks."""
 
-    def __init__(self, screen: Screen, info: Message, tally: Tally) -> None:
-        self._screen, self._info, self._tally = screen, info, tally
-        self._queue: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+    def __init__(self, screen: Screen, tally: Tally) -> None:
+        self._screen, self.tally = screen, tally
+        self._queue: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._draw, name="wecrt-view", daemon=True)
         self._thread.start()
 
     def tick(self, record: TickRecord) -> None:
         if self._screen.due() and self._queue.empty():
-            self._queue.put(tick_message(record, self._tally))
+            tick, more = tick_message(record, self.tally), news(record, self.tally)
+            self._queue.put(lambda: self._screen.show(info_message(record.config) | more, tick))
 
     def event(self, event: Event) -> None:
         if self._queue.qsize() < 1000:
-            self._queue.put(event_message(event))
+            self._queue.put(lambda: self._screen.show_event(event_message(event)))
 
     def close(self) -> None:
         self._queue.put(None)
@@ -51,11 +58,8 @@ class TerminalSink:
 
     def _draw(self) -> None:
         with contextlib.suppress(OSError, SystemExit), contextlib.closing(self._screen):  # a closed pipe
-            while (message := self._queue.get()) is not None:
-                if "level" in message:
-                    self._screen.show_event(message)
-                else:
-                    self._screen.show(self._info, message)
+            while show := self._queue.get():
+                show()
 
 
 @contextlib.contextmanager
@@ -72,17 +76,35 @@ def _dashboard(telemetry: str) -> Iterator[str]:
         end_child(child)
 
 
+def control_server(args: argparse.Namespace, stack: contextlib.ExitStack) -> ControlServer | None:
+    try:
+        return stack.enter_context(contextlib.closing(ControlServer(args.control, args.keys)))
+    except InputError as error:
+        if args.control or args.keys or not args.emulate:
+            raise
+        log.warning("`wecrt ctl` cannot reach this run: %s", error)
+        return None
+
+
 @contextlib.contextmanager
-def open_sinks(args: argparse.Namespace, config: Config, tally: Tally) -> Iterator[list[Sink]]:
-    info = info_message(config)
+def open_views(
+    args: argparse.Namespace, tally: Tally, fast: bool = False
+) -> Iterator[tuple[Publisher, TerminalSink]]:
     with contextlib.ExitStack() as stack:
-        publisher = stack.enter_context(contextlib.closing(Publisher(args.telemetry, info, tally)))
+        publisher = stack.enter_context(contextlib.closing(Publisher(args.telemetry, tally)))
         log.info("telemetry on %s", publisher.url)
         if args.dashboard:
             log.info("dashboard on %s", stack.enter_context(_dashboard(publisher.url)))
-        screen = Screen(sys.stderr if args.json else sys.stdout, args.fast, args.duration)
-        live: list[Sink] = [
-            publisher,
-            stack.enter_context(contextlib.closing(TerminalSink(screen, info, tally))),
-        ]
-        yield [*live, *stack.enter_context(recorder.open_recorder(args, config, tally, live))]
+        screen = Screen(sys.stderr if args.json else sys.stdout, fast, args.duration)
+        yield publisher, stack.enter_context(contextlib.closing(TerminalSink(screen, tally)))
+
+
+@contextlib.contextmanager
+def open_sinks(
+    args: argparse.Namespace, config: Config, tally: Tally, laws: Laws = NO_LAWS
+) -> Iterator[list[Sink]]:
+    with (
+        open_views(args, tally, args.fast) as views,
+        recorder.open_recorder(args, config, tally, views, laws) as recorders,
+    ):
+        yield [*views, *recorders]

@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.text import Text
 
 from wecrt.base.errors import InputError, require
+from wecrt.base.files import whole
 from wecrt.studies.claims import Table
 
 log = logging.getLogger(__name__)
@@ -66,5 +67,6 @@ def save_figures(figures: Mapping[str, Callable[[Any], None]], folder: Path) -> 
             figure = module.Figure(figsize=(8, 4.5), layout="constrained")
             draw(figure)
             paths.append(folder / f"{name}.png")
-            figure.savefig(paths[-1], dpi=130)
+            with whole(paths[-1]) as draft:
+                figure.savefig(draft, dpi=130)
     return paths

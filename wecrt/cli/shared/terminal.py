@@ -5,17 +5,32 @@ import time
 from typing import IO, Any
 
 from rich import box
+from rich.columns import Columns
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from wecrt.base.kinds import kinds_in
 from wecrt.safety.faults import with_cure
 from wecrt.telemetry.messages import Message
-from wecrt.telemetry.words import printable, si, title
+from wecrt.telemetry.words import (
+    MODEL_NOTE,
+    amount,
+    ending,
+    loss_words,
+    model_lines,
+    peaks_by_kind,
+    printable,
+    si,
+    spell_words,
+    take_offs,
+    title,
+    word_for,
+)
 
-MOST_ROWS = 12
+MOST_ROWS, MOST_MODEL_LINES = 12, 6
 _COLOURS = {
     "running": "green",
     "damping": "cyan",
@@ -26,61 +41,87 @@ _COLOURS = {
 }
 
 
+def _counts(message: Message) -> str:
+    waits = f"  machine stalls {message['stalls']}" if message.get("stalls") else ""
+    return f"missed {message['missed']}  fallbacks {message['fallbacks']}{waits}"
+
+
+def _alarms(tick: Message) -> list[str]:
+    reason = tick.get("fault") or tick.get("reason")
+    return list(filter(None, [reason and with_cure(printable(reason)), loss_words(tick.get("recording"))]))
+
+
 def status_line(tick: Message) -> str:
-    return (
+    figures = (
         f"t {tick['t']:7.1f} s  {printable(tick['state'])}  power {si(sum(tick['power']), 'W'):>9}  "
-        f"mean {si(tick['mean_power_w'], 'W'):>8}  tick {tick['tick_ms']:.2f} ms  "
-        f"missed {tick['missed']}  fallbacks {tick['fallbacks']}"
-        + (f"  {_fault_line(tick)}" if tick.get("fault") else "")
+        f"mean {si(tick['mean_power_w'], 'W'):>8}  tick {tick['tick_ms']:.2f} ms  {_counts(tick)}"
     )
+    return "  ".join([figures, *_alarms(tick)])
 
 
-def _fault_line(message: Message) -> str:
-    return with_cure(printable(message["fault"]))
-
-
-def _gauge(share: float) -> Text:
+def _gauge(value: float, limit: float | None, reach: int) -> Text:
     """A mark on a scale from one limit to the other."""
-    cell = round(6 + 6 * max(-1.0, min(1.0, share))) if math.isfinite(share) else 6
-    scale = "──────┼──────"
+    if not limit:
+        return Text()
+    share = value / limit if math.isfinite(value) else 0.0
+    cell, scale = round(reach + reach * max(-1.0, min(1.0, share))), "─" * reach + "┼" + "─" * reach
     mark = ("●", "yellow" if abs(share) >= 0.98 else "cyan")
     return Text.assemble((scale[:cell], "dim"), mark, (scale[cell + 1 :], "dim"))
 
 
-def live_table(info: Message, tick: Message) -> RenderableType:
-    limits = info.get("limits", {})
-    stroke = limits.get("stroke_m") or limits.get("physical_stroke_m") or limits.get("relative_heave_m")
-    force_limit = limits.get("force_n", math.inf)
-    state = printable(tick["state"])
+def _units_table(info: Message, tick: Message, first: int, compact: bool) -> Table:
+    """A large array has several of these side by side, with gauges in place of numbers."""
+    kinds, units = kinds_in(info), take_offs(info)
+    position, force = (word_for(signal, kinds).replace(" or ", "/") for signal in ("position", "force"))
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
-    for name, width in (("buoy", 4), ("power", 9), ("position", 9), ("", 13), ("force", 9), ("", 13)):
-        table.add_column(name, justify="right", width=width, no_wrap=True)
-    table.add_column("state", no_wrap=True)
-    rows = list(zip(tick["power"], tick["position"], tick["force"], strict=True))
-    for number, (power, position, force) in enumerate(rows[:MOST_ROWS], 1):
-        word = "at force limit" if abs(force) >= 0.995 * force_limit else state
-        table.add_row(
-            str(number),
-            si(power, "W"),
-            f"{position:+.3f} m",
-            _gauge(position / stroke) if stroke else "",
-            si(force, "N"),
-            _gauge(force / force_limit),
-            Text(word, _COLOURS.get(word, "")),
+    columns = (
+        [("power", 9), (position, 9), (force, 9)]
+        if compact
+        else [("power", 9), (position, 10), ("", 13), (force, 10), ("", 13)]
+    )
+    for name, width in [(units[0]["noun"], 4), *columns]:
+        table.add_column(name, justify="right", min_width=width, no_wrap=True)
+    for unit in range(first, min(first + MOST_ROWS, len(units))):
+        limits, at, pushing = units[unit]["limits"], tick["position"][unit], tick["force"][unit]
+        stroke = limits.get("stroke_m") or limits.get("physical_stroke_m") or limits.get("relative_heave_m")
+        reach = 4 if compact else 6
+        where, gauge = amount(at, "position", kinds[unit]), _gauge(at, stroke, reach)
+        effort = _gauge(pushing, limits.get("force_n"), reach)
+        cells = (
+            [gauge or where, effort]
+            if compact
+            else [where, gauge, amount(pushing, "force", kinds[unit]), effort]
         )
-    if len(rows) > MOST_ROWS:
-        table.caption = f"and {len(rows) - MOST_ROWS} more"
+        label = Text(units[unit]["label"].removeprefix(units[unit]["noun"] + " "))
+        table.add_row(label, si(tick["power"][unit], "W"), *cells)
+    return table
+
+
+def live_table(info: Message, tick: Message) -> RenderableType:
+    info = info | {"units": len(tick["power"])}  # a watcher may get a tick before the first `info`
+    state, units = printable(tick["state"]), info["units"]
     head = Text.assemble(
         (title(info), "bold"), "  ", (state, _COLOURS.get(state, "")), f"  {tick['t']:.1f} s"
     )
     power = Text.assemble(
         "mean power ", (si(tick["mean_power_w"], "W"), "bold"), f"   now {si(sum(tick['power']), 'W')}"
     )
-    foot = Text(
-        f"tick {tick['tick_ms']:.2f} ms   missed {tick['missed']}   fallbacks {tick['fallbacks']}", "dim"
+    tables = [_units_table(info, tick, first, units > MOST_ROWS) for first in range(0, units, MOST_ROWS)]
+    channels = "   ".join(
+        f"{printable(name)} {value:.4g}" for name, value in tick.get("channels", {}).items()
     )
-    fault = [Text(_fault_line(tick), _COLOURS["fault"])] if tick.get("fault") else []
-    return Group(head, power, table, foot, *fault)
+    learnt = model_lines(info)
+    if len(learnt) > MOST_ROWS:
+        learnt = [*learnt[:MOST_MODEL_LINES], "… and the rest in `wecrt ctl status`"]
+    quiet = [channels, *([f"learnt, {MODEL_NOTE}:"] if learnt else []), *learnt]
+    quiet.append(f"tick {tick['tick_ms']:.2f} ms  {_counts(tick)}")
+    return Group(
+        head,
+        power,
+        Columns(tables, padding=(0, 3)),
+        *(Text(line, "dim") for line in quiet if line),
+        *(Text(alarm, _COLOURS["fault"]) for alarm in _alarms(tick)),
+    )
 
 
 def progress_bar(info: Message, tick: Message, duration_s: float | None) -> RenderableType:
@@ -132,15 +173,34 @@ class Screen:
 
 
 def closing_summary(info: Message, summary: dict[str, Any]) -> str:
-    tick, peak = summary["tick_ms"], summary["peak"]
-    ending = summary["state"] + (f": {_fault_line(summary)}" if summary["fault"] else "")
-    return (
-        f"{title(info)}\n"
-        f"  mean power  {si(summary['mean_power_w'], 'W')}, {si(summary['energy_j'], 'J')} in all, "
-        f"from {summary['power_from']}\n"
-        f"  peaks       {peak['position']:.3f} m, {peak['velocity']:.3f} m/s, {si(peak['force'], 'N')}\n"
-        f"  ticks       {summary['ticks']}; {summary['missed']} missed, {summary['fallbacks']} fallbacks, "
-        f"{summary['bad_samples']} bad samples\n"
-        f"  tick time   median {tick['p50']:.2f} ms, 99% under {tick['p99']:.2f} ms, worst {tick['max']:.2f} ms\n"
-        f"  ended       {ending}"
+    tick, kinds, spells = summary["tick_ms"], kinds_in(info), summary["controllers"]
+    peaks = "; ".join(
+        ", ".join(amount(peak, signal, kind) for signal, peak in found.items())
+        for kind, found in peaks_by_kind(summary["unit_peaks"], kinds).items()
+    )
+    reason = summary["fault"] or summary["reason"]
+    stalls = (
+        f"; the emulator waited out {summary['stalls']} stalls of this machine" if summary["stalls"] else ""
+    )
+    rows = [
+        (
+            "mean power",
+            f"{si(summary['mean_power_w'], 'W')}, {si(summary['energy_j'], 'J')} in all, from {summary['power_from']}",
+        ),
+        *(("", spell_words(spell)) for spell in spells if len(spells) > 1),
+        ("peaks", peaks),
+        (
+            "ticks",
+            f"{summary['ticks']}; {summary['missed']} missed, {summary['fallbacks']} fallbacks, "
+            f"{summary['bad_samples']} bad samples{stalls}",
+        ),
+        (
+            "tick time",
+            f"median {tick['p50']:.2f} ms, 99% under {tick['p99']:.2f} ms, worst {tick['max']:.2f} ms",
+        ),
+        ("recording", loss_words(summary["recording"])),
+        ("ended", ending(summary["state"]) + (f": {with_cure(printable(reason))}" if reason else "")),
+    ]
+    return "\n".join(
+        [title(info | {"controllers": spells}), *(f"  {name:<11} {text}" for name, text in rows if text)]
     )

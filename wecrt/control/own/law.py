@@ -32,15 +32,6 @@ class Law:
     code: Source | Callable[..., Any]  # an object of the caller's own runs in the caller's process
     parameters: dict[str, Any]  # with their defaults
 
-    def about(self, config: Config) -> dict[str, Any]:
-        """For the recording."""
-        defaults = {name: value for name, value in self.parameters.items() if value is not None}
-        return {
-            "name": self.name,
-            "parameters": defaults | taken(config.law, self.parameters),
-            "source": self.code.text if isinstance(self.code, Source) else "",
-        }
-
 
 # The laws that the command line or the API gave, by name. Nothing else can add one.
 Laws = Mapping[str, Law]
@@ -61,6 +52,18 @@ def load_laws(controllers: Iterable[str | None]) -> dict[str, Law]:
 
 def law_of(target: Callable[..., Any]) -> Law:
     return Law(f"python:{getattr(target, '__name__', 'law')}", target, parameters_of(target))
+
+
+def about_law(config: Config, laws: Laws) -> dict[str, Any] | None:
+    """What a recording keeps of the config's controller, if that is a user's law."""
+    if not (law := laws.get(config.control.controller)):
+        return None
+    defaults = {name: value for name, value in law.parameters.items() if value is not None}
+    return {
+        "name": law.name,
+        "parameters": defaults | taken(config.law, law.parameters),
+        "source": law.code.text if isinstance(law.code, Source) else "",
+    }
 
 
 def idle_keys(keys: Iterable[str], configs: Iterable[Config], laws: Laws, emulated: bool) -> dict[str, str]:

@@ -1,0 +1,26 @@
+"""Copy a recording that was cut short or damaged into a sound, indexed one. The original is not changed."""
+
+import argparse
+import json
+from pathlib import Path
+
+from wecrt.cli.shared.output_file import add_result_options, new_file, pass_on_notes
+from wecrt.recording.reader import Recording
+from wecrt.recording.repair import repair
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="RUN.mcap", help="what --record wrote")
+    add_result_options(parser, "an .mcap file (default: RUN-repaired.mcap)")
+
+
+def run(args: argparse.Namespace) -> int:
+    recording = Recording(args.file)
+    output = args.output or args.file.with_name(f"{args.file.stem.removesuffix('.mcap')}-repaired.mcap")
+    with new_file(output, (".mcap",), args.force, [args.file]) as draft:
+        draft.unlink()  # a recording's writer makes its own file
+        ticks = repair(recording, draft)
+    pass_on_notes(recording)
+    result = {"output": str(output), "ticks": ticks, "notes": recording.notes()}
+    print(json.dumps(result) if args.json else f"{output}: {ticks} ticks")
+    return 0
