@@ -28,6 +28,7 @@ class Axis:
     gearing: float = 1.0  # the motor's own force or torque in one newton on the take-off
     rated_current_a: float | None = None
     rotary: bool = False
+    motor: str = "linear"  # or rotary, whatever the take-off is
 
     @property
     def force_unit(self) -> str:

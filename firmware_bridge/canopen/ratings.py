@@ -27,6 +27,8 @@ def read_ratings(node: Node, axis: Axis, copley: bool, notices: list[str]) -> di
             own_a = facts["rated_force_n"] / (constant * 1e-5)
         if (motor := copley_data(node, MOTOR_DATA, MOTOR_TYPE)) is not None:
             facts["motor"] = "linear" if motor & 1 else "rotary"
+            if facts["motor"] != axis.motor:
+                notices.append(f"{node} is set up for a {facts['motor']} motor; check lever_m in rig.axes")
         centiamps = {
             "rated_peak_a": copley_data(node, DRIVE_DATA, 3),
             "rated_continuous_a": copley_data(node, DRIVE_DATA, 4),

@@ -68,9 +68,8 @@ class Cia402Drive(PowerStage):
         if self._copley:
             settings |= {(0x2110, 0): peak, (0x2111, 0): min(peak, 1200)}
             for motor, drive in ((0x6410, 0x6510), (0x2383, 0x2384)):
-                linear = axis.rotary != (axis.gearing == 1)
                 settings |= {
-                    (motor, 1): linear,
+                    (motor, 1): int(axis.motor == "linear"),
                     (motor, 12): round(1e5 * constant),
                     (drive, 3): 3600,
                     (drive, 4): 1200,

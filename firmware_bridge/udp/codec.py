@@ -87,12 +87,17 @@ def default_signals(units: int, *signals: str) -> list[str]:
     return [f"{signal}{unit}" for signal in signals for unit in range(1, units + 1)]
 
 
+def linear_name(name: str) -> str:
+    """A rotary take-off's `angle1` and `moment1` are `position1` and `force1`."""
+    return re.sub(r"^(-?)moment", r"\1force", re.sub(r"^(-?)angle", r"\1position", name))
+
+
 def parse_signals(names: Sequence[str], units: int, sent: bool) -> list[Slot]:
     """Names such as `position1`, `-force2` or `channel:probe`. Raises ValueError with the cure."""
     per_unit, single = SENT if sent else RECEIVED
     slots = []
     for name in names:
-        match = re.fullmatch(r"(-?)([a-z]+)([1-9][0-9]?)", name)
+        match = re.fullmatch(r"(-?)([a-z]+)([1-9][0-9]?)", linear_name(name))
         if name in single or (not sent and name.startswith(CHANNEL)):
             slots.append(Slot(name))
         elif match and match[2] in per_unit and int(match[3]) <= units:

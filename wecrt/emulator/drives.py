@@ -13,7 +13,7 @@ from firmware_bridge.catalog import make_link
 from firmware_bridge.clock import Clock
 from firmware_bridge.link import Rig, read_timeout
 from firmware_bridge.simulated import Device, SimulatedClock
-from firmware_bridge.udp.codec import default_signals
+from firmware_bridge.udp.codec import default_signals, linear_name
 from wecrt.base.errors import InputError
 from wecrt.config.load import load_config
 from wecrt.config.rig import Can
@@ -110,8 +110,8 @@ def make_device(config: Config, mechanics: Bolted) -> Device:
     from firmware_bridge.udp.simulated_target import Blocks, UdpRig
 
     udp = config.rig.udp
-    outputs = udp.receive or default_signals(rig.units, "position", "velocity")
-    inputs = udp.send or default_signals(rig.units, "force")
+    outputs = [*map(linear_name, udp.receive or default_signals(rig.units, "position", "velocity"))]
+    inputs = [*map(linear_name, udp.send or default_signals(rig.units, "force"))]
     layout = (udp.header, udp.number, udp.byte_order)
     return UdpRig(
         mechanics, rig.units, Blocks(outputs, inputs, udp.receive_id, udp.send_id, *layout, rig.period_s / 5)
