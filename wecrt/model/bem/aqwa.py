@@ -36,16 +36,13 @@ class _Database:
         self.path = path
         self.sections: dict[str, list[list[float]]] = {"": []}
         rows = self.sections[""]
-        lines = read_lines(path)
-        for place, line in enumerate(lines, 1):
-            if re.fullmatch(r"[A-Z][A-Z_\d]+", word := line.strip(' \t;,"')):
+        for place, line in enumerate(read_lines(path), 1):
+            if re.fullmatch(r"[A-Z][A-Z_\d]+", word := line.strip(", ")):
                 rows = self.sections.setdefault(word, [])
             elif row := numbers(line):
                 rows.append(row)
             elif word and self.sections[""] and not word.startswith("*"):
                 raise InputError(f"{path}, line {place}: expected numbers or a keyword; {_AGAIN}")
-        if len(lines) > 3 and lines[-1].strip() and len(lines[-1]) < min(map(len, lines[-3:-1])):
-            rows[-1:] = [[np.nan]]  # a copy that was cut inside its last number
 
     def flat(self, name: str) -> Array:
         return np.array([value for row in self.sections.get(name, []) for value in row])
@@ -119,6 +116,10 @@ def read(path: Path, scales: Scales) -> Reading:
     notes = [f"format: AQWA, in {units}, as its gravity and density show"]
     if "ADDEDMASS_HF" in data.sections:
         notes.append("the added mass at 100 rad/s stands for that at infinite frequency")
+    if np.isnan(volumes).any():
+        notes.append(
+            f"no displaced volume: this version gives it only in a whole {file.stem}.LIS beside this file"
+        )
     if "FORCERAO" not in data.sections:
         notes.append("no excitation: the section FORCERAO is missing")
     hydro = Hydro(
@@ -186,7 +187,7 @@ def _buoyancy(data: _Database, count: int) -> tuple[Array, Array]:
     volumes, centres = data.each("DISPLACEMENT", count, 1)[:, 0], data.each("COB", count, 3)
     listing = sibling(data.path.parent, data.path.stem + ".LIS")
     if listing and np.isnan(volumes).any():
-        text = "\n".join(read_lines(listing))
+        text = "\n".join(read_lines(listing)).upper()
 
         def stated(label: str) -> list[float]:
             return [
@@ -194,6 +195,6 @@ def _buoyancy(data: _Database, count: int) -> tuple[Array, Array]:
             ]
 
         columns = [stated(label) for label in ("MESH BASED DISPLACEMENT", r"\bBX", r"\bBY", r"\bBZ")]
-        if all(len(column) == count for column in columns):
+        if all(len(column) == count and np.isfinite(column).all() for column in columns):
             return np.array(columns[0]), np.array(columns[1:]).T
     return volumes, centres

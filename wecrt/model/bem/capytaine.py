@@ -78,7 +78,8 @@ def _convert(data: _Dataset, scales: Scales) -> Reading:
     # Capytaine indexes by whichever of omega, period or wavelength the user asked for.
     axis = (*data.variables["omega"].dimensions, "omega")[0]
     influenced, radiating = (data.names(name) for name in _PAIR)
-    names, dofs = rigid_modes([name for name in radiating if name in influenced])
+    notes = ["format: Capytaine NetCDF"]
+    names, dofs = rigid_modes([name for name in radiating if name in influenced], notes)
     if not dofs:
         raise InputError(f"{data.path}: no heave among {', '.join(radiating)}; solve for a 'Heave' motion")
     rows, columns = ([axis.index(name) for name in dofs.values()] for axis in (influenced, radiating))
@@ -90,9 +91,6 @@ def _convert(data: _Dataset, scales: Scales) -> Reading:
         return data.over(name, axis, "wave_direction", _PAIR[0])[:, :, rows] if name in data else None
 
     scattered, incident, total = map(force, ("diffraction_force", "Froude_Krylov_force", "excitation_force"))
-    notes = ["format: Capytaine NetCDF"]
-    if others := [name for name in radiating if name not in dofs.values()]:
-        notes.append(f"left out, as they are not named as rigid motions: {', '.join(others)}")
     if scattered is not None and incident is not None:
         total, incident = _total(total, scattered, incident, notes)
     headings = np.degrees(data.raw("wave_direction").reshape(-1)) if total is not None else np.zeros(0)
@@ -139,7 +137,7 @@ def _total(
     return parts, incident
 
 
-def rigid_modes(dofs: list[str]) -> tuple[list[str], dict[Mode, str]]:
+def rigid_modes(dofs: list[str], notes: list[str]) -> tuple[list[str], dict[Mode, str]]:
     """The bodies' names, and which of Capytaine's degrees of freedom is each rigid mode."""
     matches = [match for dof in dofs if (match := _RIGID.fullmatch(dof))]
     names = list(dict.fromkeys(match[1] or match[3] or "" for match in matches))
@@ -147,6 +145,8 @@ def rigid_modes(dofs: list[str]) -> tuple[list[str], dict[Mode, str]]:
         Mode(names.index(match[1] or match[3] or ""), MOTIONS.index(match[2].lower())): match[0]
         for match in matches
     }
+    if others := [name for name in dofs if name not in found.values()]:
+        notes.append(f"left out, as they are not named as rigid motions: {', '.join(others)}")
     return names, dict(sorted(found.items()))
 
 

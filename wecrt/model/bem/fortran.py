@@ -7,12 +7,20 @@ from wecrt.text.file import MEGABYTE, ascii_numbers, read_text
 
 LIMIT_BYTES = 200 * MEGABYTE
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text copied from a terminal
 _FULL_FIELD = re.compile(r"([eE][-+]\d\d)(?=-)")  # a minus sign can take the space between two fields
 _LONG_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}\b)")  # 1.0E-100 is printed as 1.0-100
 
 
 def read_lines(path: Path) -> list[str]:
-    return ascii_numbers(read_text(path, LIMIT_BYTES)).split("\n")
+    """With single spaces between words, whatever a spreadsheet put there, and without a last row that was cut."""
+    text = _COLOUR.sub("", ascii_numbers(read_text(path, LIMIT_BYTES))).replace(";", " ").replace('"', " ")
+    lines = [" ".join(line.split()) for line in text.split("\n")]
+    # Fortran prints fixed numbers of digits, so a last number with fewer has lost some.
+    *usual, last = (len(line.rpartition(" ")[2].partition(".")[2]) for line in lines[-5:])
+    if len(usual) == 4 and usual[:2] == usual[2:] and last < min(usual) and numbers(lines[-2]):
+        lines[-1] = ""
+    return lines
 
 
 def numbers(line: str) -> list[float] | None:
@@ -20,11 +28,9 @@ def numbers(line: str) -> list[float] | None:
     try:
         return [float(word) for word in line.split()] or None
     except ValueError:
-        line = (
-            line if "." in line or len(line.replace(";", " ").split()) < 2 else _DECIMAL_COMMA.sub(".", line)
-        )
+        line = line if "." in line or len(line.split()) < 2 else _DECIMAL_COMMA.sub(".", line)
         line = _FULL_FIELD.sub(r"\1 ", re.sub(r"(?<=[\d.])[dD](?=[-+\d])", "E", line))
-        words = re.sub(r'[;,"]', " ", _LONG_EXPONENT.sub("E", line)).split()
+        words = _LONG_EXPONENT.sub("E", line).replace(",", " ").split()
     try:
         return [float(word if len(words) < 2 or word.strip("*") else "nan") for word in words] or None
     except ValueError:

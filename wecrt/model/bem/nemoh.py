@@ -58,7 +58,8 @@ def read(folder: Path, scales: Scales) -> Reading:
     zones = tecplot.read(radiation)
     if cal is None and not zones.bare:
         raise InputError(f"{folder}: no Nemoh.cal, which says which motion is heave; put it in this folder")
-    setup = _setup(cal, zones.bare) if cal else _named(radiation, zones, scales)
+    notes = ["format: Nemoh" + (", as Capytaine exports it" if zones.bare else "")]
+    setup = _setup(cal, zones.bare) if cal else _named(radiation, zones, scales, notes)
     for what, found, listed in zip(
         ("motions", "forces"), zones.values.shape[1:3], (setup.motions, setup.forces), strict=True
     ):
@@ -71,7 +72,6 @@ def read(folder: Path, scales: Scales) -> Reading:
         signs, motion_signs
     )
     excitation, headings = np.zeros((len(zones.omega), 0, len(places)), complex), np.zeros(0)
-    notes = ["format: Nemoh" + (", as Capytaine exports it" if zones.bare else "")]
     if file := _result(folder, "ExcitationForce.tec"):
         forces = tecplot.read(file)
         if len(forces.omega) != len(zones.omega) or not np.allclose(forces.omega, zones.omega, rtol=1e-4):
@@ -87,7 +87,7 @@ def read(folder: Path, scales: Scales) -> Reading:
     else:
         notes.append("no excitation: results/ExcitationForce.tec is missing")
     hydro = Hydro(
-        [_body(folder, setup, index) for index in range(len(setup.names))],
+        [_body(folder, setup, index, notes) for index in range(len(setup.names))],
         zones.omega,
         added_mass,
         damping,
@@ -107,9 +107,9 @@ def read(folder: Path, scales: Scales) -> Reading:
     )
 
 
-def _named(path: Path, zones: tecplot.Zones, scales: Scales) -> _Setup:
+def _named(path: Path, zones: tecplot.Zones, scales: Scales, notes: list[str]) -> _Setup:
     """Capytaine writes no Nemoh.cal, but names each motion. The forces have no names, and come in the same order."""
-    names, dofs = rigid_modes(zones.titles)
+    names, dofs = rigid_modes(zones.titles, notes)
     if not dofs:
         raise InputError(f"{path}: no heave among {', '.join(zones.titles)}; solve for a 'Heave' motion")
     motions, forces = zones.values.shape[1:3]
@@ -185,7 +185,7 @@ def _along(rows: list[list[float]], motion: int, reference: Point | None) -> tup
     return None
 
 
-def _body(folder: Path, setup: _Setup, index: int) -> Body:
+def _body(folder: Path, setup: _Setup, index: int, notes: list[str]) -> Body:
     def lines(stem: str) -> list[str]:
         # With several bodies, users number these files from 0, as WEC-Sim asks.
         names = [f"{stem}_{index}.dat", *([f"{stem}.dat"] if len(setup.names) == 1 else [])]
@@ -193,21 +193,32 @@ def _body(folder: Path, setup: _Setup, index: int) -> Body:
         file = next(filter(None, (sibling(place, *names) for place in places if place)), None)
         return read_lines(file) if file else []
 
-    text = "\n".join(lines("Hydrostatics"))
+    statics, springs = lines("Hydrostatics"), lines("KH")
+    text = "\n".join(statics)
 
     def stated(label: str) -> list[float]:
-        found = re.findall(rf"\b{label}\s*=\s*(\S+)", text)
-        return [(numbers(word.replace(",", ".")) or [np.nan])[0] for word in found]
+        found = re.findall(rf"\b{label}\s*=\s*(\S+)", text, re.IGNORECASE)
+        return [(numbers(word.strip(",").replace(",", ".")) or [np.nan])[0] for word in found]
 
     # Capytaine labels all three coordinates X.
     buoyancy, weight = (point(stated(f"[XYZ]{letter}")) for letter in "FG")
-    mass, volume = (next(iter(stated(label)), None) for label in ("Mass", "Displacement"))
+    mass, volume = (
+        next((value for value in stated(label) if value > 0), None) for label in ("Mass", "Displacement")
+    )
     reference = setup.references[index] or weight
     body = Body(
         setup.names[index], mass, volume, None, buoyancy and buoyancy[:2], reference, weight, buoyancy
     )
-    stiffness = np.array([value for line in lines("KH") for value in numbers(line) or []])
+    stiffness = np.array([value for line in springs for value in numbers(line) or []])
+    if statics and not (buoyancy and weight and volume):
+        notes.append(
+            f"warning: {body.name}'s Hydrostatics file lacks a centre or the displacement; write it again"
+        )
     if len(stiffness) != 36:
+        if springs:
+            notes.append(
+                f"warning: {body.name}'s KH file is not used: it has {len(stiffness)} values, not 6 by 6"
+            )
         return body
     if not (weight and reference and volume):
         return with_restoring(body, stiffness.reshape(6, 6), None)

@@ -31,10 +31,10 @@ class Zones:
 
 def read(path: Path) -> Zones:
     lines = read_lines(path)
-    bare = "..." in map(str.strip, lines[:9])
+    bare = "..." in lines[:9]
     zones: list[tuple[str, list[list[float]]]] = []
     unit, begun = "", False
-    for line in filter(None, (line.strip() for line in lines)):
+    for line in filter(None, lines):
         if line == "...":
             begun = True
         elif zones and (row := numbers(line)):
@@ -47,8 +47,7 @@ def read(path: Path) -> Zones:
         raise InputError(f"{path}: holds no results; {_AGAIN}")
     tables = [_table(*zone) for zone in zones]
     first = tables[0]
-    cut = len(lines) > 2 and 0 < len(lines[-1].rstrip()) < len(lines[-2].rstrip()) == len(lines[-3].rstrip())
-    if (cut and not bare) or first.shape[1] % 2 == 0 or any(table.shape != first.shape for table in tables):
+    if first.shape[1] % 2 == 0 or any(table.shape != first.shape for table in tables):
         raise InputError(f"{path}: a zone is cut short or damaged; {_AGAIN}")
     if not all(np.allclose(table[:, 0], first[:, 0], rtol=1e-4) for table in tables):
         raise InputError(f"{path}: its zones have different frequencies; {_AGAIN}")

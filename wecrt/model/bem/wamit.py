@@ -48,7 +48,7 @@ def read(path: Path, scales: Scales) -> Reading:
         headings,
         rho=rho,
         depth=run.depth or scales.depth,
-        notes=("format: WAMIT, non-dimensional", rho_note, g_note, length_note, source, *layout),
+        notes=("format: WAMIT, non-dimensional", rho_note, g_note, length_note, source, *layout, *run.notes),
         modes=tuple(modes),
         gravity=gravity,
     )

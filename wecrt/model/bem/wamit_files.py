@@ -1,7 +1,6 @@
 """What WAMIT's files say, as they say it: the report, the numeric tables and the control files."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -43,6 +42,7 @@ class Run:
     bodies: dict[int, Header] = field(default_factory=dict)  # these two by body, from 0
     extra_modes: dict[int, int] = field(default_factory=dict)  # flexible modes, after a body's six
     column: tuple[str, str] | None = None  # what the first column holds, and the file that says so
+    notes: list[str] = field(default_factory=list)
     rho: float | None = None
     gravity: float | None = None
     length: float | None = None
@@ -73,15 +73,15 @@ def numeric(path: Path) -> Run:
     _configure(run, path)
     _hams_control(run, path.resolve().parent)
     for first, i, j, added, *damping in _table(
-        radiation, (4, 5), (1, 2), "period, i, j, added mass, damping"
+        run, radiation, (4, 5), (1, 2), "period, i, j, added mass, damping"
     ):
         run.radiation[first, int(i), int(j)] = (added, damping[0] if damping else np.nan)
     for kind, suffix in (("Haskind", ".2"), ("diffraction", ".3")):
         if file := beside(suffix):
-            rows = _table(file, (7,), (2,), "period, heading, i, modulus, phase, real, imaginary")
+            rows = _table(run, file, (7,), (2,), "period, heading, i, modulus, phase, real, imaginary")
             run.forces[kind] = {(row[0], row[1], int(row[2])): complex(row[5], row[6]) for row in rows}
     if hydrostatics:
-        rows = _table(hydrostatics, (3,), (0, 1), "i, j, stiffness")
+        rows = _table(run, hydrostatics, (3,), (0, 1), "i, j, stiffness")
         run.stiffness = {(int(i), int(j)): value for i, j, value in rows}
     return run
 
@@ -91,22 +91,23 @@ def _is_mode(value: float) -> bool:
 
 
 def _table(
-    path: Path, widths: tuple[int, ...], modes: tuple[int, ...], columns: str
-) -> Iterator[list[float]]:
+    run: Run, path: Path, widths: tuple[int, ...], modes: tuple[int, ...], columns: str
+) -> list[list[float]]:
     """The rows, which have mode numbers at the places `modes`. Titles are passed over; damaged rows are not."""
-    lines = read_lines(path)
-    if len(lines) > 2 and len(lines[-1]) < len(lines[-2]) == len(lines[-3]):
-        lines.pop()  # a run that was stopped leaves part of a row
+    lines, rows = read_lines(path), []
     for place, line in enumerate(lines, 1):
         row = numbers(line)
         if row and len(row) in widths and np.isfinite(row[:2]).all() and all(_is_mode(row[i]) for i in modes):
-            yield row
-        elif 2 * sum(numbers(word) is not None for word in re.split(r"[\s;,]+", line)) > max(
-            len(line.split()), 2
-        ):
+            rows.append(row)
+            continue
+        words = line.replace(",", " ").split()
+        if 2 * sum(numbers(word) is not None for word in words) > max(len(words), 2) and place < len(lines):
             raise InputError(
                 f"{path}, line {place}: expected {columns}, with modes from 1 to {MAX_MODES}; export the file again"
             )
+    if not rows:
+        run.notes.append(f"warning: {path.name} is not used, since it has no rows of {columns}")
+    return rows
 
 
 def _configure(run: Run, path: Path) -> None:
@@ -137,7 +138,7 @@ def report(path: Path, header_only: bool = False) -> Run:
     run = Run()
     lines = read_lines(path)
     start = next((index for index, line in enumerate(lines) if "Wave period" in line), len(lines))
-    _header(run, lines[:start])
+    _header(run, path, lines[:start])
     if header_only:
         return run
     if start == len(lines):
@@ -167,12 +168,12 @@ def report(path: Path, header_only: bool = False) -> Run:
     return run
 
 
-def _header(run: Run, lines: list[str]) -> None:
+def _header(run: Run, path: Path, lines: list[str]) -> None:
     index = 0
     matrix: list[float] | None = None  # one whose rows are still coming
-    for line in filter(str.strip, lines):
-        if matrix is not None and (row := numbers(line)):
-            matrix += row
+    for place, line in enumerate(lines, 1):
+        if matrix is not None and (numbers(line) or not line):
+            matrix += numbers(line) or []
             continue
         matrix, values = None, numbers(line.partition(":")[2]) or []
         if (stated := _after(r"Body number:\s*N\s*=", line)) is not None:
@@ -185,13 +186,15 @@ def _header(run: Run, lines: list[str]) -> None:
         if extra := _after(r"NEWMDS\s*=", line):
             run.extra_modes[index] = int(extra)
         if not re.search(
-            r"XBODY|Volumes \(|Center of [BG]|C\(\d,\d\)|Radii of gy|external mass matrix", line
+            r"XBODY|Volumes \(|Center of [BG]|C\(\d|Radii of gy|external mass matrix", line
         ):
             continue
+        if not values and not re.search("XBODY|mass matrix", line):
+            raise InputError(f"{path}, line {place}: expected numbers after the colon; export the file again")
         body = run.bodies.setdefault(index, Header())
         if "XBODY" in line:
             body.origin = [_after(rf"{name}BODY\s*=", line) or 0.0 for name in ("X", "Y", "Z", "PHI")]
-        elif "Volumes" in line and values:
+        elif "Volumes" in line:
             body.volume = float(np.median(values))  # as WAMIT does: one is zero for an open mesh
         elif "Center of B" in line:
             body.buoyancy = values
@@ -202,12 +205,12 @@ def _header(run: Run, lines: list[str]) -> None:
         elif "mass matrix" in line:
             matrix = body.mass_matrix = values
         else:
-            entries = re.findall(r"C\(([3-5]),([3-6])\)", line)
+            entries = re.findall(r"C\(([3-5])[, ]+([3-6])\)", line)
             body.stiffness |= {
                 (int(i), int(j)): value for (i, j), value in zip(entries, values, strict=False)
             }
 
 
 def _after(label: str, line: str) -> float | None:
-    match = re.search(rf"{label}\s*{_NUMBER}", line)
+    match = re.search(rf"{label}\s*{_NUMBER}", line, re.IGNORECASE)
     return float(match[1].replace(",", ".").lower().replace("d", "e")) if match else None
