@@ -81,10 +81,15 @@ def spotter_csv():
 
 
 def spotter_json():
-    stamp = {"timestamp": "2021-03-04T05:00:00.000Z"}
+    """With more summaries than spectra."""
+    stamps = [{"timestamp": f"2021-03-04T0{hour}:00:00.000Z"} for hour in (5, 6, 7)]
     spectrum = {name: list(S if name[0] == "v" else 0 * S) for name in _BY_BIN} | {"frequency": list(F)}
-    waves = [stamp | {"significantWaveHeight": 2.0}]
-    return json.dumps({"data": {"spotterId": "SPOT-0", "waves": waves, "frequencyData": [stamp | spectrum]}})
+    data = {
+        "spotterId": "SPOT-0",
+        "waves": stamps,
+        "frequencyData": [stamp | spectrum for stamp in stamps[:2]],
+    }
+    return json.dumps({"data": data}, separators=(",", ":"))
 
 
 def netcdf(name, values, units, **axes):
@@ -100,9 +105,9 @@ def netcdf(name, values, units, **axes):
         return buffer.getvalue()
 
 
-def matlab(version="5", **variables):
+def matlab(version="5", packed=False, **variables):
     buffer = io.BytesIO()
-    savemat(buffer, variables, format=version)
+    savemat(buffer, variables, format=version, do_compression=packed)
     return buffer.getvalue()
 
 

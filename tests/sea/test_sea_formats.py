@@ -73,7 +73,7 @@ def version_7_3(name, values):
     "content",
     [
         matlab(spectrumData=np.column_stack([F, S, PHASES])),
-        matlab(data=np.column_stack([F, S, PHASES]), depth=50.0, site="A"),
+        matlab(data=np.column_stack([F, S, PHASES]), depth=50.0, site="A", packed=True),
         matlab("4", data=np.vstack([F, S])),
         matlab(spectrum=S, frequencies=F, spread=files.PER_DEGREE, directions=files.DEGREES),
         matlab(etaData=np.column_stack([T, WAVE])),
@@ -101,12 +101,13 @@ def test_matlab_spectra_and_elevations(tmp_path, content):
         (FILES["ndbc netcdf"][:300], "NetCDF file is damaged"),
         (matlab(a=np.eye(3), b=np.eye(4)), r"several matrices \(a, b\)"),
         (matlab(waves={"S": S}), "no matrix outside structs"),
+        (matlab(data=np.eye(9)).replace(b"data\x09", b"data\xf3"), "MATLAB file is damaged"),  # no such type
         (matlab(data=np.eye(9))[:200], "MATLAB file is damaged"),
         ('{"time": ["2024-01-31T00:00:00Z"], "freq": [0.05, 0.1]}', "JSON, which is not read"),
         ("<!DOCTYPE html>\n<p>404, 1\n", "web page"),
         (b"PK\x03\x04\x14\0\0\0", "spreadsheet.*CSV"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_not_read_is_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):

@@ -61,6 +61,9 @@ READ = {
     ),
     "coarse stamps": table("day,t,eta", ["2024-01-31"] * len(T), T, WAVE),
     "bandwidth": table("frequency (Hz),bandwidth (Hz),density (m^2/Hz)", F, 0 * F + 0.02, S),
+    "names on two lines": table(
+        "Hs(m): 2.0\nfreq Band energy Dmean\nHz width m*m/Hz", F, 0 * F + 0.02, S, 270 + F, mark=" "
+    ),
     "cm2": table("frequency (Hz),density (cm^2/Hz)", F, 1e4 * S),
     "mixed, and both stated": table("omega (rad/s),S (m2/Hz)", TURN * F, S),
     "two axes": table("f (Hz),omega (rad/s),S(omega)", F, TURN * F, S / TURN),
@@ -139,9 +142,10 @@ def test_an_ambiguous_file_is_refused_and_the_flag_settles_it(tmp_path, name):
             table("t,eta (m)", T, WAVE) + table("t,eta (cm)", T + 100, 100 * WAVE),
             "line 202.*changes the column's unit",
         ),
+        (table("f,S", F, ["about 0", *united(S[1:], "")]), "line 2.*not a number"),
         ("1," * 60_000, "limit of 100,000 characters"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_is_no_sea_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):

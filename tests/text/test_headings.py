@@ -38,7 +38,7 @@ SPELLINGS = {
     ("spectral density", 0.3048**2 / TURN): "S (ft^2/Hz)|S (sq ft/Hz)|S (feet squared per hertz)",
     ("spectral density", 1): "S (m^2 s/rad)|S [m2s/rad]|S (m^2/(rad/s))|S m^2/(rad/s)|S (m2/rad/s)|S_m2_s_rad"
     "|S (m² s rad⁻¹)|S (m^2.s)|S [m²·s]",
-    ("force", 1000): "force (kN)|F_kN|forcekN|Force/kN|force (KN)",
+    ("force", 1000): "force (kN)|F_kN|forcekN|Force/kN|force (KN)|Force (k N)|force in kilo newtons",
     ("force", 1e6): "force (MN)",
     ("force", 1e-3): "force (mN)",
     ("force", 4.44822): "force (lbf)|Load [lbs]",
@@ -53,7 +53,10 @@ SPELLINGS = {
     ("voltage", 1): "WG1 (V)|WG1_V|probe [mV]|eta/V|WG1 volts",
     ("count", 1): "WG (counts)|Time (samples)|eta_counts",
     ("directional density", (360 / TURN) / TURN): "S (m2/Hz/deg)|S m2/Hz/deg|S_m2_hz_deg|S [m^2/(Hz deg)]",
-    ("", 1): "eta (furlongs)|t/T|f/fp|eta (10^-3 m)|eta (m x 100)|eta (0.1 mm)|S (J/m2/Hz)|k (N/m)",
+    (
+        "",
+        1,
+    ): "eta (furlongs)|t/T|f/fp|eta (10^-3 m)|eta (m x 100)|eta (0.1 mm)|eta (tenths of mm)|S (J/m2/Hz)|k (N/m)",
 }
 
 

@@ -48,10 +48,9 @@ def _column(table: Columns, role: str, word: str, quantity: str, unit: int, cure
     own = [index for index, name in enumerate(words) if re.findall(r"\d+", name) in ([], [str(unit + 1)])]
     plain = [index for index in own if re.fullmatch(rf"({_PLAIN[role]})( \d+)?", words[index])]
     named = [index for index in table.having(role) if index in own and not _NOT_THE_RIG.search(words[index])]
+    symbols = [index for index in table.having("", "sideways", "frequency") if index in own]  # such as x or F
     measured = [
-        index
-        for index in table.measured_in(quantity)
-        if index in own and index in table.having("", "sideways", "frequency")
+        index for index in symbols if (stated := table.headings[index].unit) and stated.quantity == quantity
     ]
     for found in (plain, named, measured):
         found = [index for index in found if table.headings[index].fits(quantity)] or found

@@ -90,9 +90,8 @@ def _time(table: Columns, rate_hz: float | None) -> tuple[int | None, Array, str
     axis = (*found, 0)[0]
     t, label = table.numbers(axis), table.label(axis)
     if axis in table.stamps:
-        if (midnight := np.diff(t, prepend=t[0]) < -86_000).any() and np.nanmax(t) <= 86_400:
-            t = t + 86_400 * np.cumsum(midnight)
-        return axis, t, label
+        midnight = (np.diff(t, prepend=t[0]) < -86_000) & (t <= 86_400)  # of a clock with no date
+        return axis, t + 86_400 * np.cumsum(midnight), label
     if unit := table.unit(axis, "time", _TIME_CURE):
         return axis, t * unit.scale, label
     # Unix time in seconds is about 1e9, so its size gives its unit.
@@ -117,7 +116,10 @@ def _elevation_column(table: Columns, axis: int | None) -> int:
     # A probe in volts, or one that is mostly empty, is still the probe: no other column may stand in for it.
     probes = [index for index in table.having("elevation") if index not in taken]
     usable = [index for index in probes if index in lengths]
-    rest = [index for index in lengths if table.headings[index].role in ("", "motion", "amplitude")]
+    rest = [index for index in lengths if table.headings[index].role in ("", "amplitude")]
+    rest = sorted(
+        {*rest, *(index for index in table.having("motion") if table.headings[index].fits("length"))} - taken
+    )
     alone = [
         index for index in others if table.headings[index].role in ("", "motion", "amplitude", "sideways")
     ]

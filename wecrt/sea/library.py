@@ -4,6 +4,7 @@ Its readers want clean text under a fitting name, so each gets a tidied copy.
 """
 
 import io
+import json
 import re
 import tempfile
 import warnings
@@ -64,18 +65,30 @@ class Source:
 
 
 def _spotter_csv(source: Source) -> Any:
-    rows = [row.cells for row in split_rows(source.path, source.raw)]
-    names = next(cells for cells in rows if "varianceDensity_0" in cells)
-    last = max(index for index, name in enumerate(names) if name.startswith("varianceDensity_"))
+    rows = list(split_rows(source.path, source.raw))
+    header = next(row.text for row in rows if "varianceDensity_0" in row.text)
+    names = [name.strip('" ') for name in re.split(r"[,;\t|]", header.rstrip(",;\t| "))]
+    padded = (row.cells + [""] * row.blanks for row in rows)
     whole = [
-        cells for cells in rows if len(cells) > last + 1 and number(cells[names.index("f_0")]) is not None
+        cells[: len(names)]
+        for cells in padded
+        if len(cells) >= len(names) and number(cells[names.index("f_0")])
     ]
     lines = [names, *([cell if number(cell) is not None else "" for cell in cells] for cells in whole)]
     return source.library.read_spotter(source.copy("\n".join(map(",".join, lines))), "csv", dd=None)
 
 
 def _spotter_json(source: Source) -> Any:
-    return source.library.read_spotter(source.copy(source.text("{")), "json", dd=None)
+    spectra = json.loads("".join(text_blocks(source.path, source.raw)))["data"].get("frequencyData")
+    if not spectra:
+        raise InputError(
+            f"{source.path}: this Spotter file holds no spectra; ask for it with includeFrequencyData"
+        )
+    # The library takes the times from the summaries, of which there may be more than spectra.
+    waves = [{"timestamp": spectrum["timestamp"], "latitude": 0} for spectrum in spectra]
+    return source.library.read_spotter(
+        source.copy(json.dumps({"data": {"waves": waves, "frequencyData": spectra}})), "json", dd=None
+    )
 
 
 def _datawell(source: Source) -> Any:
@@ -223,21 +236,20 @@ def _records(source: Source, data: Any) -> tuple[list[Record], list[str]]:
     if not are_bins(frequency[order]):
         raise ValueError("its frequencies repeat, or are not in Hz")
     times = density["time"].values.astype("datetime64[s]").tolist()
-    heights = (
-        data["hs"].values.ravel()
-        if "hs" in data and data["hs"].size == len(times)
-        else np.full(len(times), np.nan)
+    stated = (
+        data["hs"].values.ravel() if "hs" in data and data["hs"].size == len(times) else [np.nan] * len(times)
     )
-    records = []
-    for time, row, height in zip(times, values, heights, strict=True):
+    records, heights = [], []
+    for time, row, height in zip(times, values, stated, strict=True):
         spectrum = valid_spectrum(frequency[order], row[order])
         if spectrum and isinstance(time, datetime) and spectrum.hm0 <= 30:
-            if abs(spectrum.hm0 - height) > 0.02 + 0.25 * height:
-                raise InputError(
-                    f"{source.path}: a record's densities give an Hm0 of {spectrum.hm0:.3g} m, where it states "
-                    f"{height:.3g} m; use the file as it was first written"
-                )
             records.append(Record(time, spectrum))
+            heights += [(spectrum.hm0, height)] if height > 0 else []
+    if heights and abs(np.subtract(*(usual := np.median(heights, axis=0)))) > 0.02 + 0.25 * usual[1]:
+        raise InputError(
+            f"{source.path}: its densities give an Hm0 of {usual[0]:.3g} m, where it states {usual[1]:.3g} m; "
+            "use the file as it was first written"
+        )
     if not records:
         raise InputError(
             f"{source.path}: no valid record: each is missing or has no waves; use another site or period"

@@ -2,7 +2,11 @@
 
 import io
 import re
+import struct
 import warnings
+import zlib
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -13,18 +17,20 @@ from wecrt.text.columns import Columns
 from wecrt.text.heading import read_heading
 
 MOST_VALUES = 10_000_000
-_NUMERIC = re.compile(r"double|single|u?int\d+")
+_COMPRESSED, _NUMERIC, _COMPLEX_OR_LOGICAL = 15, range(6, 16), 0xA00  # a tag, array classes and array flags
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _CURE = "save one matrix, of frequency and density or of time and elevation, or those as two vectors"
 
 
 def read_matlab(path: Path, raw: bytes) -> Columns:
     """Its one matrix, or its vectors side by side under their names."""
+    read = {b"MATLAB 5": _version_5, b"MATLAB 7": _version_7_3}.get(raw[:8], _version_4)
     try:
         with warnings.catch_warnings(action="ignore"):
-            arrays = _hdf5(path, raw) if raw.startswith(b"MATLAB 7.3") else _classic(path, raw)
+            arrays = read(path, raw)
     except InputError:
         raise
-    except Exception as error:  # these libraries have no error of their own for a damaged file
+    except Exception as error:  # damage shows as almost any error
         raise InputError(f"{path}: this MATLAB file is damaged or cut short; save it again") from error
     arrays = {name: values for name, values in arrays.items() if values.dtype.kind in "fiu"}
     longest = max((values.size for values in arrays.values() if 1 in values.shape), default=0)
@@ -66,16 +72,46 @@ def _wanted(path: Path, shapes: dict[str, tuple[int, ...]]) -> list[str]:
     return names
 
 
-def _classic(path: Path, raw: bytes) -> dict[str, Array]:
+def _version_4(path: Path, raw: bytes) -> dict[str, Array]:
     from scipy.io import loadmat, whosmat
 
-    listed = whosmat(io.BytesIO(raw))
-    names = _wanted(path, {name: shape for name, shape, kind in listed if _NUMERIC.fullmatch(kind)})
+    names = _wanted(path, {name: shape for name, shape, kind in whosmat(io.BytesIO(raw)) if kind == "double"})
     loaded = loadmat(io.BytesIO(raw), variable_names=names)
-    return {name: loaded[name] for name in names if np.ndim(loaded[name]) == 2}
+    return {name: loaded[name] for name in names}
 
 
-def _hdf5(path: Path, raw: bytes) -> dict[str, Array]:
+def _version_5(path: Path, raw: bytes) -> dict[str, Array]:
+    """SciPy's reader of this version crashes the whole process on some damaged files."""
+    order = "<" if raw[126:128] == b"IM" else ">"
+
+    def elements(data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        while len(data):
+            kind, size = struct.unpack_from(f"{order}II", data)
+            start, end = 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+            if kind >> 16:  # up to four bytes share their tag's eight
+                kind, size, start, end = kind & 0xFFFF, kind >> 16, 4, 8
+            yield kind, data[start : start + size]
+            data = data[end:]
+
+    arrays, room = {}, 9 * MOST_VALUES  # bytes, unpacked
+    for kind, data in elements(memoryview(raw)[128:]):
+        if kind == _COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(data, room + 1)
+            if (room := room - len(unpacked)) < 0:
+                raise InputError(f"{path}: over the limit of {MOST_VALUES:,} numbers; {_CURE}")
+            kind, data = next(elements(memoryview(unpacked)))
+        parts = elements(data)
+        (flags,) = struct.unpack_from(f"{order}I", next(parts)[1])
+        if flags & 0xFF in _NUMERIC and not flags & _COMPLEX_OR_LOGICAL:
+            (_, shape), (_, name), (kind, values) = islice(parts, 3)
+            sizes = np.frombuffer(shape, f"{order}u4").tolist()
+            arrays[str(name, "ascii")] = np.frombuffer(values, order + _TYPES[kind]).reshape(sizes, order="F")
+    return {
+        name: arrays[name] for name in _wanted(path, {name: values.shape for name, values in arrays.items()})
+    }
+
+
+def _version_7_3(path: Path, raw: bytes) -> dict[str, Array]:
     h5py = require("h5py", "waves")
     with h5py.File(io.BytesIO(raw)) as file:
         shapes = {

@@ -62,7 +62,7 @@ def _open(path: Path, choices: Choices) -> Measured | Columns:
     # MATLAB's oldest layout has no mark. `save -ascii` writes text under the same suffix.
     if kind == "MATLAB" or (path.suffix.lower() == ".mat" and not kind and b"\0\0" in raw[:4]):
         return read_matlab(path, raw)
-    start = "" if kind.startswith("NetCDF") else ascii_numbers(next(text_blocks(path, raw), "")[:8000])
+    start = "" if kind.startswith("NetCDF") else ascii_numbers(next(text_blocks(path, raw), "")[:50_000])
     known = (form for form in library.FORMATS if re.search(form.mark, start, re.MULTILINE))
     if form := library.NETCDF if kind else next(known, None):
         return _series(path, form.name, choices, *library.read_records(path, raw, form, choices.site))

@@ -14,22 +14,23 @@ _BATCH = 100_000
 
 
 def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:
-    """Adds a note on each repair. A long record is worked on in place: `height` is used up."""
+    """Adds a note on each repair. A long record is worked on in place: `t` and `height` are used up."""
     rows = len(t)
     if not (kept := np.isfinite(t) & np.isfinite(height)).all():
         notes.append(f"set aside {(~kept).sum()} of {rows} rows as missing or cut short")
-        t, height = t[kept], height[kept]
+        t, height = _taken(t, kept), _taken(height, kept)
     if disordered := np.count_nonzero(t[1:] <= t[:-1]):
         notes.append(f"sorted by time: {disordered} rows were out of order or repeated")
         order = np.argsort(t, kind="stable")
-        order = order[np.diff(t[order], prepend=-np.inf) > 0]
-        t, height = t[order], height[order]
+        t, height = _taken(t, order), _taken(height, order)
         del order
+        kept = np.append(True, t[1:] > t[:-1])
+        t, height = _taken(t, kept), _taken(height, kept)
     if len(t) < max(32, (1 - _MOST_MISSING) * rows):
         raise InputError(
             f"{path}: only {len(t)} of {rows} rows have a value and a time of their own; mend the record"
         )
-    t = t - t.mean()
+    t -= t.mean()
     height -= height.mean()
     height -= t * (t @ height / (t @ t))
     t -= t[0]
@@ -46,6 +47,13 @@ def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:
         values[start : start + _BATCH] = np.where(still, 0, np.interp(grid, t, height))
     notes.append(f"{t[-1]:.6g} s at {1 / step:.4g} Hz, with its mean and trend removed")
     return Elevation(step, values)
+
+
+def _taken(values: Array, rows: Array) -> Array:
+    """These rows, in the memory of the whole."""
+    taken = values[rows]
+    values[: len(taken)] = taken
+    return values[: len(taken)]
 
 
 def _sampling(path: Path, t: Array, notes: list[str]) -> tuple[float, float]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, suggestion
-from wecrt.text.header import GAPS, read_header
+from wecrt.text.header import read_header
 from wecrt.text.heading import Heading, read_heading, units_named
 from wecrt.text.table import Row, number, with_unit
 from wecrt.text.units import Unit
@@ -23,6 +23,9 @@ MOST_CELLS = 25_000_000
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)")
+_GAP = re.compile(
+    r"-{0,3}|mm|na|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE
+)  # the last is a spreadsheet's error
 _HEAD_ROWS = 300
 _LEAST_ALONE = 32  # rows, for a single column to count as a table
 
@@ -141,21 +144,22 @@ def read_columns(path: Path, rows: Iterable[Row], wanted: str) -> Columns:
             row
             for row in body
             if _count(row.cells) >= usual - 1
-            and (not led or _count(row.cells[:1]) or row.cells[0].lower() in GAPS)
+            and (not led or _count(row.cells[:1]) or _GAP.fullmatch(row.cells[0]))
         ),
         body[0],
     )
     start = head.index(first)
     width = max(len(row.cells) for row in body if row.line >= first.line)
     stamps = [index for index, cell in enumerate(first.cells) if _seconds(cell) is not None]
-    above = head[:start]
     # A logger's first rows can have gaps. Taken for the header, they would hide its units.
     while (
-        len(above) > 1 and _count(above[-1].cells) and (_count(above[-1].cells[:1]) or _only_gaps(above[-1]))
+        start > 1
+        and _is_spoilt(head[start - 1].cells)
+        and usual <= len(head[start - 1].cells) + head[start - 1].blanks
     ):
-        above.pop()
+        start -= 1
     # The header may also name last columns that are empty so far, such as one for remarks.
-    names, titles = read_header(path, above, usual, max(width, len(first.cells) + first.blanks))
+    names, titles = read_header(path, head[:start], usual, max(width, len(first.cells) + first.blanks))
     cells = _Cells(path, [read_heading(name) for name in names[:width]], stamps)
     for row in chain(head[start:], rows):
         cells.add(row)
@@ -188,7 +192,7 @@ class _Cells:
     def _awkward(self, row: Row) -> list[float]:
         width = len(self._headings)
         cells = _joined(row.cells)[:width]
-        if cells[0].startswith(("#", "%")) and cells[0].lower() not in GAPS:
+        if _is_comment(cells):
             return []
         if len(self._values) > MOST_CELLS:
             raise InputError(f"{self._path}: over the limit of {MOST_CELLS:,} cells; remove rows or columns")
@@ -200,7 +204,7 @@ class _Cells:
             self._check_repeated_header(row)
             return []
         for index, value in enumerate(values):
-            if value is None and cells[index].lower() not in GAPS:
+            if value is None and not _GAP.fullmatch(cells[index]):
                 self._strays.setdefault(index, (row.line, cells[index]))
         return [math.nan if value is None else value for value in values] + [math.nan] * (width - len(values))
 
@@ -245,12 +249,19 @@ def _same(one: Unit, other: Unit) -> bool:
     return one.quantity == other.quantity and math.isclose(one.scale, other.scale)
 
 
-def _only_gaps(row: Row) -> bool:
-    return all(cell.lower() in GAPS or number(cell) is not None for cell in row.cells)
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith(("#", "%")) and not _GAP.fullmatch(cells[0])
+
+
+def _is_spoilt(cells: list[str]) -> bool:
+    """Whether it is a row of numbers with gaps or slips in it, and no title."""
+    return bool(_count(cells)) and all(
+        _GAP.fullmatch(cell) or re.search(r"(?<![^\W\d])\d", cell) or _count([cell]) for cell in cells
+    )
 
 
 def _count(cells: list[str]) -> int:
-    if cells[0].startswith(("#", "%")):
+    if _is_comment(cells):
         return 0
     return sum(
         number(c) is not None

@@ -8,7 +8,6 @@ from wecrt.text.heading import read_heading, units_named
 from wecrt.text.table import Row
 from wecrt.text.units import parse_unit
 
-GAPS = ("", "-", "--", "---", "mm", "na", "n/a", "#n/a", "null", "none")
 _DEPTH = 4  # rows, as in a logger's names, units and processing
 
 

@@ -11,9 +11,10 @@ _ROLES = {
     "other": r"flags?|qc|status|quality|error|uncertainty|std|confidence|ci|lat(itude)?|lon(gitude)?|temp(erature)?"
     r"|press(ure)?|battery|strain|current|vel(ocity)?|speed|acc(el(eration)?)?|paddle|wave ?maker|piston"
     r"|phase|dir(ection)?|spread(ing)?|skew\w*|kurt\w*|^[abr] [12]$|dof|cumul\w*|wave ?number|wave ?length",
-    "bandwidth": r"d ?(f|w|ω|omega)|δ ?[fω]|delta|(band|bin)? ?width|bw|lower|upper|resolution",
+    "bandwidth": r"d ?(f|w|ω|omega)|δ ?[fω]|delta|(band|bin)? ?width|bw|^band$|lower|upper|resolution",
     "amplitude": r"amp(l|litudes?)?|magnitude",
-    "density": r"\w*dens\w*|spec(tr\w+)?|psd|efth|ef|vadens|^(s|e|sf|sw|sxx|szz|snn|pxx)$|^s (f|w|ω|omega|eta|\d+)",
+    "density": r"\w*dens\w*|spec(tr\w+)?|psd|efth|ef|energy|variance"
+    r"|^(s|e|sf|sw|sxx|szz|snn|pxx)$|^s (f|w|ω|omega|eta|\d+)",
     "period": r"periods?|periode",
     "frequency": r"fr[eé][qck]\w*|omega|ω|^(f|w)$",
     "time": r"(?!time ?step|time index)\w*time\w*|epoch|date|elapsed|utc|zeit|temps|tiempo|tempo|tid|tijd"
@@ -28,7 +29,9 @@ _ROLES = {
 _PATTERNS = [(role, re.compile(rf"(?<!\S)(?:{words})(?!\S)")) for role, words in _ROLES.items()]
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|(?<![\^_a-z])\{([^{}]*)\}|<([^<>]*)>")
 _PLACE = re.compile(r"(?:=|@|(?<![a-z])at[ _]) *-?\d[\d.]* *[a-z]*", re.IGNORECASE)  # as in "eta at 5 m"
-_FACTOR = re.compile(r"10 ?(\^|\*\*|⁻)|\b1e[-+]?\d|[x×*/] ?10+(?![\d.])", re.IGNORECASE)
+_FACTOR = re.compile(
+    r"10 ?(\^|\*\*|⁻)|\b1e[-+]?\d|[x×*/] ?10+(?![\d.])|tenth|hundred|thousand", re.IGNORECASE
+)
 _IN = re.compile(r"(?<![^\W_])in[ _]+(?=[^\W\d])", re.IGNORECASE)  # the word, not the inch
 _NUMERATOR = re.compile(
     r"(?:^|[\W_])(?:(?:[mc]?m|ft|in)\^?[2²](?: ?s)?|rad\w*|1|(?-i:[mc]?m)|cycles?)\)?$", re.IGNORECASE
@@ -117,7 +120,7 @@ def _bare_unit(text: str) -> tuple[str, Unit | None, bool]:
     ):
         return before, unit or Unit(after, ""), True
     # A first letter that stands alone is a symbol, such as S or h.
-    return _longest_unit(text, int(bool(re.match(r"\w[\s_.,:-]+\S", text))))
+    return _longest_unit(text, int(bool(re.match(r"[^\Wk][\s_.,:-]+\S", text))))
 
 
 def _longest_unit(text: str, first: int) -> tuple[str, Unit | None, bool]:

@@ -86,6 +86,7 @@ def parse_unit(text: str) -> Unit | None:
     """None unless the whole text is a unit."""
     plain = unicodedata.normalize("NFKC", text[:60].replace("º", "°")).replace("\u2212", "-")
     plain = re.sub(r"[${}]|\\(mathrm|text|rm)", "", plain.replace("**", "^").replace("\\cdot", " "))
+    plain = re.sub(r"(?i)^(k|c|kilo|mega|deci|centi|milli|micro|nano)[ _-](?=[a-z])", r"\1", plain)
     plain = re.sub(r"(?i)\b(?:sq|square)\.? ?([a-z]+)|([a-z]+)[ _]squared", r"\1\g<2>2", plain)
     plain = re.sub(r"(?i)[ _]*(/|(?<![a-z])per(?![a-z]))[ _]*", "/", plain).strip()
     plain = _PER_RADIAN.sub(" s/rad", re.sub(r"\^\((-?\d)\)", r"\1", plain))
