@@ -47,7 +47,7 @@ def tuned_gain(assumed: Assumptions) -> float:
     omega, variance = assumed.binned_sea()
     impedance = 1 / assumed.hull_admittance
     lag = np.exp(-1j * omega * (config.loop.delay_s + config.loop.period_s / 2)) * config.pto.response(omega)
-    gains = np.average(np.abs(impedance), weights=variance) * np.geomspace(0.02, 4, 120)
+    gains = assumed.in_the_waves(np.abs(impedance)) * np.geomspace(0.02, 4, 120)
     effective, limit = gains, config.limits.force_n
     for _ in range(30):  # a clipped gain acts on a Gaussian velocity as a smaller, linear one
         speed2 = variance / np.abs(impedance + effective[:, None] * lag) ** 2
@@ -57,8 +57,8 @@ def tuned_gain(assumed: Assumptions) -> float:
     tail = limit * np.sqrt(2 * asked2 / np.pi) * np.exp(-(limit**2) / (2 * asked2))
     force2 = asked2 * inside - tail + limit**2 * (1 - inside)
     # What clipping adds beyond that linear part shakes the hull, and is lost, but for what the gain takes back.
-    shaking = (force2 - inside**2 * asked2) * np.average(assumed.hull_admittance.real, weights=variance)
-    shaking /= 1 + effective * np.average(assumed.hull_admittance.real, weights=variance)
+    conductance = assumed.in_the_waves(assumed.hull_admittance.real)
+    shaking = (force2 - inside**2 * asked2) * conductance / (1 + effective * conductance)
     power = effective * (speed2 @ lag.real) - shaking - config.pto.copper_loss_w_n2 * force2
     gain = float(gains[np.argmax(power)])
     while gain > gains[0] / 100 and not is_stable(assumed.discrete, 1.5 * gain):

@@ -83,14 +83,17 @@ class Plant:
         self._delay = round(true_delay(config) / self.step_s)
         self._nonlinear = NonlinearForce(config, model, self.step_s)
         self._rng = np.random.default_rng([config.plant.seed, 1])
+        self._noise = np.array(
+            [config.each(f"sensors.{name}") for name in ("position_noise_m", "velocity_noise_m_s")]
+        )
 
         size = state_sizes(model, config.limits.force_n)
-        inputs = np.hstack([model.b, model.e]) / size[:, None]
+        inputs = np.hstack([model.b, model.e, model.push]) / size[:, None]
         self._phi, early, late = hold(model.a * size / size[:, None], inputs, self.step_s)
-        self._held, self._early, self._late = (early + late)[:, :units], early[:, units:], late[:, units:]
+        self._held, _, self._nudge = np.hsplit(early + late, 3)  # the answers to what is held over a substep
+        self._early, self._late = early[:, units : 2 * units].copy(), late[:, units : 2 * units].copy()
         self._outputs = np.vstack([model.position, model.velocity, model.force]) * size
         self._measured = measured * size
-        self._nudge = self._early + self._late  # the state's answer to a force held over a substep
         self._grip = 1 / np.diag(self._outputs[units : 2 * units] @ self._nudge)
         self._strides: dict[int, Array] = {}
 
@@ -126,11 +129,11 @@ class Plant:
 
     def sample(self, seq: int) -> Sample:
         """What the sensors read now."""
-        plant, sensors = self.config.plant, self.config.sensors
-        noise = plant.noise_scale * self._rng.standard_normal((2, self.units))
+        plant = self.config.plant
+        noise = self._noise * (plant.noise_scale * self._rng.standard_normal((2, self.units)))
         velocity = self._measured @ self._x if plant.velocity_lag_s else self.velocity
-        position = self.position + (sensors.position_noise_m * noise[0] + plant.position_offset_m)
-        velocity = velocity + (sensors.velocity_noise_m_s * noise[1] + plant.velocity_offset_m_s)
+        position = self.position + (noise[0] + plant.position_offset_m)
+        velocity = velocity + (noise[1] + plant.velocity_offset_m_s)
         position = _quantise(position, plant.position_step_m)
         velocity = _quantise(velocity, plant.velocity_step_m_s)
         return Sample(seq, self.t, position, velocity, self.force, energy=self.energy)

@@ -49,7 +49,8 @@ class Tuner:
                 [np.zeros((len(wave.T), len(model.a))), shaping.a],
             ]
         )
-        self.b, self.kick = np.vstack([model.b, below]), np.vstack([model.e0 + model.e1, below])
+        self.b, self.kick = np.vstack([model.b, below]), np.vstack([model.push, below])
+        self._rough_input = np.vstack([model.e0 + model.e1, below]) * self.sizes
         self._noise_input = np.vstack([model.e1 @ wave, np.eye(len(wave.T))])
         self._rough = ROUGH * np.pi / (high * model.period)
         # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
@@ -72,7 +73,7 @@ class Tuner:
         caution = self._least_caution * (1 + FIRST_CAUTION * novelty)
         intensity, variance = spectrogram.fit(caution * BROADBAND, least_variance=1e-4 * self.force**2)
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
-        q += caution * self._rough * variance * (self.kick * self.sizes**2) @ self.kick.T
+        q += caution * self._rough * variance * self._rough_input @ self._rough_input.T
         c = self.whiten[:, None] * self.motion
         covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state
         seen = c @ covariance

@@ -66,9 +66,18 @@ class Assumptions:
         step = period * max(1, int(1.3 / self.band[1] / period))
         return step * np.arange(max(4, int(np.ceil((self.horizon + self.peak_period / 2) / step)) + 1))
 
-    def binned_sea(self, bins: int = 60) -> tuple[Array, Array]:
-        """The guessed sea on few enough frequencies to evaluate a large model at each."""
-        edges = np.geomspace(0.999 * self.omega.min(), 1.001 * self.omega.max(), bins + 1)
+    def binned_sea(self) -> tuple[Array, Array]:
+        """The guessed sea on few enough frequencies to evaluate a large model at each, as a force on the take-offs."""
+        omega, variance = self._bins
+        return omega, variance * np.square(np.abs(self.model.blocked(omega))).sum(axis=2).mean(axis=1)
+
+    def in_the_waves(self, values: Array) -> float:
+        """The mean of values at those frequencies."""
+        return float(np.average(values, weights=self._bins[1]))
+
+    @cached_property
+    def _bins(self) -> tuple[Array, Array]:
+        edges = np.geomspace(0.999 * self.omega.min(), 1.001 * self.omega.max(), 61)
         variance = np.histogram(self.omega, edges, weights=self.variance)[0]
         moment = np.histogram(self.omega, edges, weights=self.variance * self.omega)[0]
         used = variance > 1e-9 * variance.max()

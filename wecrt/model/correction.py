@@ -19,7 +19,7 @@ def corrected(
     """With more mass, damping and stiffness, and a gain on each setpoint: one value for all, or one a unit."""
     unit = np.eye(model.units)
     mass, damping, stiffness, gain = (unit * np.asarray(value) for value in (mass, damping, stiffness, gain))
-    push = hull_input(model)
+    push = model.push
     # The added mass resists whatever accelerates the take-off, so it takes a share of every term.
     felt = np.eye(len(model.a)) - push @ np.linalg.solve(
         unit + mass @ model.velocity @ push, mass @ model.velocity
@@ -29,17 +29,11 @@ def corrected(
         a=felt @ (model.a - push @ (damping @ model.velocity + stiffness @ model.position)),
         b=felt @ model.b @ gain,
         e=felt @ model.e,
+        push=felt @ push,
         force_direct=model.force_direct @ gain,
         mass=model.mass + mass,
         stiffness=model.stiffness + stiffness,
     )
-
-
-def hull_input(model: Model) -> Array:
-    """As `e`, for a force that is no wave, and so says nothing of the surface."""
-    if model.relative is None:
-        return model.e
-    return model.e * ~(model.relative - model.position).any(axis=0)[:, None]
 
 
 def with_states(model: Model, rate: float, follows: Array) -> tuple[Model, Array]:
@@ -55,6 +49,7 @@ def with_states(model: Model, rate: float, follows: Array) -> tuple[Model, Array
         a=np.vstack([wider(model.a), rate * (wider(follows) - lags)]),
         b=np.pad(model.b, ((0, added), (0, 0))),
         e=np.pad(model.e, ((0, added), (0, 0))),
+        push=np.pad(model.push, ((0, added), (0, 0))),
         position=wider(model.position),
         velocity=wider(model.velocity),
         force=wider(model.force),

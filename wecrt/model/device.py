@@ -16,12 +16,13 @@ from wecrt.model.reduction import reduced
 class Model:
     """x' = a x + b u + e f, for setpoints u and wave forces f, in SI. Outputs have one row a unit.
 
-    A unit is a take-off. Further modes are inner states, and f is the force with the take-offs held still.
+    A unit is a take-off. Further modes are inner states, and f moves the take-offs as the waves do.
     """
 
     a: Array
     b: Array
     e: Array
+    push: Array  # as e, for any other force on the take-offs
     position: Array
     velocity: Array
     force: Array  # the power take-off's force is force x + force_direct u
@@ -36,9 +37,18 @@ class Model:
         return self.b.shape[1]
 
     def admittance(self, omega: Array) -> Array:
-        """Velocity per force on the hulls, (frequency, unit, unit)."""
+        """Velocity per force on the take-offs, (frequency, unit, unit)."""
+        return self._response(omega, self.push)
+
+    def blocked(self, omega: Array) -> Array:
+        """The force on take-offs that are held still, per wave force. It differs only with inner modes."""
+        if self.relative is not None or np.array_equal(self.e, self.push):
+            return np.broadcast_to(np.eye(self.units), (len(omega), self.units, self.units))
+        return np.linalg.solve(self.admittance(omega), self._response(omega, self.e))
+
+    def _response(self, omega: Array, inputs: Array) -> Array:
         identity = np.eye(len(self.a))
-        return np.array([self.velocity @ np.linalg.solve(1j * w * identity - self.a, self.e) for w in omega])
+        return np.array([self.velocity @ np.linalg.solve(1j * w * identity - self.a, inputs) for w in omega])
 
     def stored_energy(self, position: Array, velocity: Array) -> float:
         return 0.5 * float(velocity @ self.mass @ velocity + position @ self.stiffness @ position)
@@ -68,9 +78,9 @@ def build_model(
 
     force, force_direct = actuator[2] @ lag, actuator[3]
     accelerate = v.T @ np.linalg.inv(hulls.mass)
-    e = accelerate @ hulls.along.T
-    a += accelerate @ hull + e @ force
-    b = lag.T @ actuator[1] + e @ force_direct
+    push, e = accelerate @ hulls.along.T, accelerate @ hulls.wave_inputs()
+    a += accelerate @ hull + push @ force
+    b = lag.T @ actuator[1] + push @ force_direct
     relative = None
     if surface:  # f = S w + D w', so the incident elevation is a stable filter of the wave force
         a -= buoyancy / surface * incident.T @ incident
@@ -80,7 +90,9 @@ def build_model(
     _refuse_unstable(a, device, coupled=len(coupling.a) > 0)
     notes = (coupling.note,) if coupling.note else ()
     position, velocity = hulls.along @ z, hulls.along @ v
-    return Model(a, b, e, position, velocity, force, force_direct, relative, *hulls.at_take_offs(), notes)
+    return Model(
+        a, b, e, push, position, velocity, force, force_direct, relative, *hulls.at_take_offs(), notes
+    )
 
 
 def _actuator(pto: Pto) -> tuple[Array, Array, Array, Array]:

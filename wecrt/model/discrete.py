@@ -22,6 +22,7 @@ class Discrete:
     b: Array
     e0: Array
     e1: Array
+    push: Array  # from any other force on the take-offs, held over the tick
     position: Array
     velocity: Array
     relative: Array | None
@@ -59,7 +60,8 @@ def discretise(model: Model, period: float, delay: float | Array, force: float) 
     a = np.zeros((n + units, n + units))
     a[:n, :n], a[n:, :n] = model.a * size / size[:, None], model.force * size / force
     b = np.vstack([model.b / size[:, None], model.force_direct / force])
-    phi, e0, e1 = hold(a, np.vstack([model.e / size[:, None], np.zeros((units, units))]), period)
+    inputs = np.hstack([model.e, model.push]) / size[:, None]
+    phi, early, late = hold(a, np.pad(inputs, ((0, units), (0, 0))), period)
 
     ticks = np.round(np.broadcast_to(delay, units) / period, 9)
     whole, kept = np.floor(ticks).astype(int), max(1, math.ceil(ticks.max()))
@@ -82,8 +84,9 @@ def discretise(model: Model, period: float, delay: float | Array, force: float) 
         period=period,
         a=step[:, :-units].copy(),
         b=step[:, -units:].copy(),
-        e0=np.pad(e0[:n], ((0, memory), (0, 0))),
-        e1=np.pad(e1[:n], ((0, memory), (0, 0))),
+        e0=np.pad(early[:n, :units], ((0, memory), (0, 0))),
+        e1=np.pad(late[:n, :units], ((0, memory), (0, 0))),
+        push=np.pad((early + late)[:n, units:], ((0, memory), (0, 0))),
         position=output(model.position),
         velocity=output(model.velocity),
         relative=None if model.relative is None else output(model.relative),
@@ -108,6 +111,7 @@ def extended(model: Discrete, rows: Array) -> Discrete:
         b=taller(model.b),
         e0=taller(model.e0),
         e1=taller(model.e1),
+        push=taller(model.push),
         position=wider(model.position),
         velocity=wider(model.velocity),
         relative=None if model.relative is None else wider(model.relative),

@@ -42,17 +42,28 @@ class Hulls:
         shapes = kicked @ mass
         return mass, shapes.T @ self.stiffness @ shapes
 
-    def blocked_force(self, omega: Array, forces: Array) -> Array:
-        """What the take-offs feel of forces on the modes, (frequency, mode), while they are held still.
+    def wave_inputs(self) -> Array:
+        """How the model's wave forces, one a take-off, are spread over the modes, (mode, take-off).
 
-        By Thévenin's theorem this force, put on the take-offs alone, moves them exactly as those forces do.
+        Any spread gives the take-offs the same motion, under its own `equivalent_force`. But that force peaks
+        where the spread cannot move them, and a forecaster needs a smooth one. So it goes mostly on the modes
+        that make waves, and at first it moves the take-offs as a push on them would.
         """
+        if len(self.along) == len(self.mass):
+            return self.along.T
+        radiates = np.abs(np.diag(self.c @ self.b)) / np.diag(self.mass)
+        weighted = np.sqrt(radiates / (radiates.max() or 1.0) + 1e-3)[:, None]
+        shapes = weighted * np.linalg.solve(self.mass, weighted * self.along.T)
+        return self.mass @ shapes @ np.linalg.inv(self.at_take_offs()[0] @ self.along @ shapes)
+
+    def equivalent_force(self, omega: Array, forces: Array, inputs: Array) -> Array:
+        """The forces along `inputs` that move the take-offs as these on the modes, (frequency, mode), do."""
         poles, vectors = np.linalg.eig(self.a)
         s = 1j * omega[:, None, None]
         memory = (self.c @ vectors) / (s - poles) @ np.linalg.solve(vectors, self.b)
         dynamic = self.stiffness + s * (memory + self.d) + s**2 * self.mass
         reach = np.linalg.solve(dynamic.swapaxes(1, 2), self.along.T[None]).swapaxes(1, 2)
-        return np.linalg.solve(reach @ self.along.T, reach @ forces[:, :, None])[:, :, 0]
+        return np.linalg.solve(reach @ inputs, reach @ forces[:, :, None])[:, :, 0]
 
 
 def build_hulls(device: Device, layout: Layout, mismatch: Mismatch | None = None) -> Hulls:

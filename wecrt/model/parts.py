@@ -29,7 +29,8 @@ def force_sizes(assumed: Assumptions) -> Array:
     """Each unit's RMS wave force, over that of `assumed.variance`."""
     if not unlike(assumed.config):
         return np.ones(assumed.model.units)
-    return np.sqrt(_variances(assumed, assumed.config).sum(axis=0) / assumed.variance.sum())
+    variance = _variance(assumed, _excitation(assumed), assumed.config.each("limits.force_n"))
+    return np.sqrt(variance.sum(axis=0) / assumed.variance.sum())
 
 
 def motion_sizes(config: Config) -> Array:
@@ -43,31 +44,35 @@ def motion_sizes(config: Config) -> Array:
     return np.minimum(limits / limits.min(axis=1, keepdims=True), FAR)
 
 
-def _variances(assumed: Assumptions, of: Config) -> Array:
-    """Of the force on each of that config's take-offs, (frequency, unit), in the assumed sea."""
-    whole, own = (
-        np.abs(unit_excitation(config.device, config.array, assumed.omega)) ** 2
-        for config in (assumed.config, of)
-    )
-    sea = assumed.variance[:, None]
-    least = sea / sea.sum() * (LEAST_SHARE * of.each("limits.force_n")) ** 2
-    return sea * own / (whole.mean(axis=1, keepdims=True) + 1e-300) + least
+def _excitation(assumed: Assumptions) -> Array:
+    """The force on each unit in the assumed sea, (frequency, unit): complex, and RMS."""
+    force = unit_excitation(assumed.config.device, assumed.config.array, assumed.omega)
+    return force * np.sqrt(assumed.variance / (np.mean(np.abs(force) ** 2, axis=1) + 1e-300))[:, None]
+
+
+def _variance(assumed: Assumptions, force: Array, limit: float | Array) -> Array:
+    least = np.multiply.outer(assumed.variance / assumed.variance.sum(), (LEAST_SHARE * limit) ** 2)
+    return np.abs(force) ** 2 + least
 
 
 def _alone(assumed: Assumptions, unit: int) -> Assumptions:
     config, whole, own = assumed.config.alone(unit), assumed.model, slice(unit, unit + 1)
     model = replace(
         whole,
-        **{name: getattr(whole, name)[:, own] for name in ("b", "e")},
+        b=whole.b[:, own],
+        e=whole.push[:, own],
+        push=whole.push[:, own],
         **{name: getattr(whole, name)[own] for name in ("position", "velocity", "force")},
         **{name: getattr(whole, name)[own, own] for name in ("force_direct", "mass", "stiffness")},
     )
+    admittance = whole.admittance(assumed.omega)
+    speed = (admittance @ whole.blocked(assumed.omega) @ _excitation(assumed)[:, :, None])[:, unit, 0]
     return replace(
         assumed,
         config=config,
         model=model,
         nominal=model,
         discrete=discretise(model, config.loop.period_s, config.loop.delay_s, config.limits.force_n),
-        variance=_variances(assumed, config)[:, 0],
+        variance=_variance(assumed, speed / admittance[:, unit, unit], config.limits.force_n),
         first_period=assumed.peak_period,
     )

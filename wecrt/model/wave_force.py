@@ -34,7 +34,8 @@ def unit_excitation(device: Device, layout: Layout, omega: Array, mismatch: Mism
     """The same for each unit, (frequency, unit), with the waves that the units scatter where those are known."""
     if device.modes:
         forces = np.column_stack([_given(table, omega) for table in device.modes.excitation])
-        return build_hulls(device, layout, mismatch).blocked_force(omega, forces)
+        hulls = build_hulls(device, layout, mismatch)
+        return hulls.equivalent_force(omega, forces, hulls.wave_inputs())
     if layout.hydro:
         return np.column_stack([_given(table, omega) for table in layout.hydro.excitation])
     return np.tile(excitation(device, omega)[:, None], len(layout.positions_m))

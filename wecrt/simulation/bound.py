@@ -36,11 +36,13 @@ def conjugate_bound(config: Config, start: float, end: float) -> float | None:
     energy = np.cumsum(np.sum(np.abs(lines) ** 2, axis=1))
     first, last = np.clip(np.searchsorted(energy, energy[-1] * np.array([TAIL, 1 - TAIL])), 1, len(omega) - 1)
     nodes = np.unique(np.geomspace(first, last + 1, NODES).round().astype(int).clip(first, last + 1))
-    impedance = np.linalg.inv(true_model(config).admittance(nodes * omega[1]))
+    model = true_model(config)
+    impedance = np.linalg.inv(model.admittance(nodes * omega[1]))
     resistance, modes = np.linalg.eigh((impedance + impedance.conj().swapaxes(1, 2)) / 2)
     if resistance.min() <= 0:
         return None
     roots = modes / (2 * np.sqrt(resistance))[:, None] @ modes.conj().swapaxes(1, 2)
+    roots = roots @ model.blocked(nodes * omega[1])
     filtered = np.zeros_like(lines)
     for low, high, below, above in zip(nodes, nodes[1:], roots, roots[1:], strict=False):
         share = np.linspace(0, 1, high - low, endpoint=False)[:, None]

@@ -71,6 +71,7 @@ def best_pi(config: Config, start: float, end: float) -> float:
     count = round(end / period) + 2000  # the transform wraps round, so the record runs on past the window
     omega = 2 * np.pi * np.fft.rfftfreq(count, period)[1:]
     wave = np.fft.rfft(true_wave_force(config).series(0.0, period, count)[:, 0])[1:]
+    wave *= model.blocked(omega).ravel()
     impedance, window = 1 / model.admittance(omega).ravel(), slice(round(start / period), round(end / period))
     units = np.array([tuned_gain(make_assumptions(config)), mass_and_stiffness(config.device)[1]])
 

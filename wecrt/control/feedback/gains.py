@@ -75,13 +75,13 @@ def resistance(assumed: Assumptions) -> float:
     """The one damping coefficient that stands for radiation and friction in the wave band."""
     if given := assumed.config.weights.resistance_n_s_m:
         return given
-    impedance, weights = 1 / assumed.hull_admittance, assumed.binned_sea()[1]
-    return float(np.average(np.maximum(impedance.real, 1e-3 * np.abs(impedance)), weights=weights))
+    impedance = 1 / assumed.hull_admittance
+    return assumed.in_the_waves(np.maximum(impedance.real, 1e-3 * np.abs(impedance)))
 
 
 def matched_damping(assumed: Assumptions) -> float:
     """The size of the hull's impedance in the wave band."""
-    return float(np.average(1 / np.abs(assumed.hull_admittance), weights=assumed.binned_sea()[1]))
+    return assumed.in_the_waves(1 / np.abs(assumed.hull_admittance))
 
 
 def pi_gains(assumed: Assumptions) -> list[float]:
@@ -169,7 +169,7 @@ def _tuned(
     alone = discretise(
         build_model(config.device, config.pto, Layout()), config.loop.period_s, config.loop.delay_s, limit
     )
-    typical = variance.sum() / (4 * matched_damping(assumed))
+    typical = assumed.variance.sum() / (4 * matched_damping(assumed))
 
     # The search is over the gains that are left after clipping, from which those to ask for follow.
     def judge(x: Array) -> tuple[float, Array]:

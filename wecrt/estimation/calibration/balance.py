@@ -30,7 +30,7 @@ class Balance:
         omega = 2 * np.pi * fft.rfftfreq(self.size, period)
         self.omega = omega = omega[omega <= top]
         self._mass, self._stiffness = np.diag(model.mass), np.diag(model.stiffness)
-        self._hull, self._drive = _responses(model, omega)
+        self._hull, self._drive, self._to_wave = _responses(model, omega)
         half = omega[:, None] * period / 2
         self._held, self._centred = np.sinc(half / np.pi), np.cos(half)
 
@@ -61,18 +61,21 @@ class Balance:
         left = np.einsum("pu,pwu->wu", values[:DELAY], terms) - force * np.exp(
             -1j * np.outer(self.omega, values[DELAY])
         )
+        left = np.einsum("wij,wj->wi", self._to_wave, left)
         fade = np.clip((self.omega - lowest) / (self.omega[-1] - lowest), 0, 1)
         return fft.irfft(left * np.cos(np.pi / 2 * fade)[:, None] ** 2, self.size, axis=0)[: len(self.force)]
 
 
-def _responses(model: Model, omega: Array) -> tuple[Array, Array]:
-    """The impedance less each unit's own mass and spring, and the force per setpoint."""
+def _responses(model: Model, omega: Array) -> tuple[Array, ...]:
+    """The impedance less each unit's own mass and spring, the force per setpoint, and the wave force per force."""
     grid = np.geomspace(omega[-1] / 300, omega[-1], 120 if model.units <= 8 else 40)
-    inputs, identity = np.hstack([model.e, model.b]), np.eye(len(model.a))
+    inputs, identity = np.hstack([model.push, model.b]), np.eye(len(model.a))
     both = np.array([model.velocity @ np.linalg.solve(1j * w * identity - model.a, inputs) for w in grid])
     impedance = np.linalg.inv(both[..., : model.units])
     drive = np.einsum("wij,wji->wi", impedance, both[..., model.units :])
     own = 1j * np.outer(grid, np.diag(model.mass)) + np.diag(model.stiffness) / (1j * grid[:, None])
     hull = impedance - own[:, :, None] * np.eye(model.units)
     at = np.maximum(omega, grid[0])
-    return make_interp_spline(grid, hull)(at), make_interp_spline(grid, drive)(at)
+    return tuple(
+        make_interp_spline(grid, part)(at) for part in (hull, drive, np.linalg.inv(model.blocked(grid)))
+    )
