@@ -129,6 +129,7 @@ def test_an_ambiguous_file_is_refused_and_the_flag_settles_it(tmp_path, name):
             table("frequency and wave amplitude", F, S, mark=" "),
             "line 1.*cannot be matched with the 2 columns",
         ),
+        (table("f_hz,A_m", F, S), "amplitudes, not densities"),
         (table("f,amplitude", F, S), "amplitudes, not densities"),
         (table("f,E (m^2)", F, S), "each bin's variance"),
         (table("f,PSD (dB)", F, S), "decibels"),
@@ -145,7 +146,7 @@ def test_an_ambiguous_file_is_refused_and_the_flag_settles_it(tmp_path, name):
         (table("f,S", F, ["about 0", *united(S[1:], "")]), "line 2.*not a number"),
         ("1," * 60_000, "limit of 100,000 characters"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_what_is_no_sea_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):

@@ -17,7 +17,7 @@ SPELLINGS = {
     (
         "length",
         0.001,
-    ): "outz(mm)|WG_2_mm|eta_mm_filtered|eta (model scale, mm)|eta at 5 m (mm)|eta millimeters",
+    ): "outz(mm)|WG_2_mm|Probe 1 / mm|etamm|eta_mm_filtered|eta (model scale, mm)|eta at 5 m (mm)|eta millimeters",
     ("length", 0.0254): "eta [inches]|eta_in|eta (in)|eta (in.)|eta in inches|eta/in|eta in",
     ("length", 0.3048): "eta (ft)|eta, feet|Elevation (ft NAVD88)",
     ("time", 1): "t/s|Time (seconds)|time_sec|t (s)|Time (seconds since 1970-01-01)|Time[S]|t_s|secs",
@@ -69,7 +69,8 @@ def test_spellings_of_units(quantity, scale):
 
 
 def test_labels_and_remarks_are_no_units():
-    texts = "eta(t)|S(f)|eta (filtered)|eta (probe 1)|eta (x = 5 m)|eta_s|Probe A|WG_2|eta [-]|Time (UTC)|Date/Time"
+    texts = "eta(t)|S(f)|eta (filtered)|eta (probe 1)|eta (x = 5 m)|eta_s|Probe A|WG_2|eta [-]|Time (UTC)"
+    texts += "|Date/Time|t (hh:mm:ss)"
     assert [text for text in texts.split("|") if read_heading(text).stated("length")] == []
 
 

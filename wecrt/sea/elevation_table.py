@@ -101,7 +101,7 @@ def _time(table: Columns, rate_hz: float | None) -> tuple[int | None, Array, str
 
 
 def _counts(values: Array) -> bool:
-    return np.count_nonzero(np.diff(values) == 1) > 0.9 * (len(values) - 1) and values[0] % 1 == 0
+    return bool((np.diff(values) == 1).sum() > 0.9 * (len(values) - 1) and values[0] % 1 == 0)
 
 
 def _elevation_column(table: Columns, axis: int | None) -> int:

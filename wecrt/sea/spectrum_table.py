@@ -47,7 +47,7 @@ def read_spectrum(table: Columns, choices: Choices) -> Measured:
             f"{path}: {table.label(chosen)} is the frequency; choose the density ({option('column')})"
         )
     axis = _axis(table, axes, chosen, choices.unit)
-    omega, scale, units, assumed = _units(table, axis, chosen, choices.unit)
+    omega, scale, units, assumed = _units(table, axis, chosen, choices)
     density = table.numbers(chosen)
     present = np.isfinite(table.numbers(axis)) & np.isfinite(density)
     kept = present & np.isfinite(omega) & (omega != 0)
@@ -140,11 +140,12 @@ def _axis(table: Columns, axes: list[int], chosen: int, given: str | None) -> in
     return axes[countings.index(wanted) if wanted in countings else 0]
 
 
-def _units(table: Columns, axis: int, chosen: int, given: str | None) -> tuple[Array, float, str, bool]:
+def _units(table: Columns, axis: int, chosen: int, choices: Choices) -> tuple[Array, float, str, bool]:
     """Each row's ω, the factor that makes its density m² s/rad, the units' names, and whether they are assumed."""
-    heading, values = table.headings[chosen], table.numbers(axis)
-    stated = heading.stated("spectral density")
-    holds = stated.quantity.replace("length", "amplitude") if stated else heading.role
+    heading, values, given = table.headings[chosen], table.numbers(axis), choices.unit
+    stated = heading.stated("spectral density", "length", "variance")
+    by_name = heading.role if choices.column is None else ""
+    holds = stated.quantity.replace("length", "amplitude") if stated else by_name
     if holds in _NO_DENSITY:
         raise InputError(f"{table.path}: {table.label(chosen)} {_NO_DENSITY[holds]}")
     along, per = _counting(table, axis, "frequency"), _counting(table, chosen, "spectral density")

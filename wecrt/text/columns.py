@@ -69,7 +69,7 @@ class Columns:
 
     def rises(self, index: int) -> bool:
         values = self.values[:, index]
-        return np.count_nonzero(values[1:] > values[:-1]) > 0.7 * np.count_nonzero(np.isfinite(values[1:]))
+        return bool((values[1:] > values[:-1]).sum() > 0.7 * np.isfinite(values[1:]).sum())
 
     def filled(self) -> list[int]:
         """The columns that mostly hold numbers."""

@@ -12,7 +12,7 @@ _ROLES = {
     r"|press(ure)?|battery|strain|current|vel(ocity)?|speed|acc(el(eration)?)?|paddle|wave ?maker|piston"
     r"|phase|dir(ection)?|spread(ing)?|skew\w*|kurt\w*|^[abr] [12]$|dof|cumul\w*|wave ?number|wave ?length",
     "bandwidth": r"d ?(f|w|ω|omega)|δ ?[fω]|delta|(band|bin)? ?width|bw|^band$|lower|upper|resolution",
-    "amplitude": r"amp(l|litudes?)?|magnitude",
+    "amplitude": r"amp(l|litudes?)?|magnitude|^(a|h|height)$",
     "density": r"\w*dens\w*|spec(tr\w+)?|psd|efth|ef|energy|variance"
     r"|^(s|e|sf|sw|sxx|szz|snn|pxx)$|^s (f|w|ω|omega|eta|\d+)",
     "period": r"periods?|periode",
@@ -34,9 +34,11 @@ _FACTOR = re.compile(
 )
 _IN = re.compile(r"(?<![^\W_])in[ _]+(?=[^\W\d])", re.IGNORECASE)  # the word, not the inch
 _NUMERATOR = re.compile(
-    r"(?:^|[\W_])(?:(?:[mc]?m|ft|in)\^?[2²](?: ?s)?|rad\w*|1|(?-i:[mc]?m)|cycles?)\)?$", re.IGNORECASE
+    r"(?:^|[\W_])(?:(?:[mc]?m|ft|in)\^?[2²](?: ?s)?|rad\w*|(?-i:[mc]?m)|cycles?)\)?$", re.IGNORECASE
 )
-_HUMP = re.compile(r"(?<=[a-z]{2})(?:(?=kN)|(?<!k)(?=[A-Z]))")
+_HUMP = re.compile(
+    r"(?<=[a-z]{2})(?:(?=kN)|(?<!k)(?=[A-Z])|(?=[mc]m$)|(?<=me)(?=ms$))"
+)  # as in etaCm or etamm
 # What stands in brackets or after a slash and is no unit: an argument, a label or a remark.
 _REMARK = re.compile(
     r"[-–\d\s.#]*|[tfwxyzω, ]+|\\?omega|(?!normali|scaled|uncal)[a-z]{3,}ed|[hmsdy:./ -]{5,}f*"
@@ -100,7 +102,7 @@ def _split_unit(text: str) -> tuple[str, Unit | None, bool]:
         inside = _IN.sub("", group[group.lastindex or 0].strip())
         if unit := parse_unit(inside):
             return name, unit, True
-        _, unit, sure = _longest_unit(inside, 0)
+        _, unit, sure = _longest_unit(re.sub(r"(?i)mm:ss\S*|hh:mm\S*", "", inside), 0)
         if unit and not re.search(rf"\d *{re.escape(unit.text)}", inside):  # not a distance, as in (5 m)
             return name, unit, sure
         if not _REMARK.fullmatch(inside):
@@ -112,7 +114,9 @@ def _split_unit(text: str) -> tuple[str, Unit | None, bool]:
 def _bare_unit(text: str) -> tuple[str, Unit | None, bool]:
     """As in "eta/cm", "eta in mm" or "density_m2_hz"."""
     before, slash, after = (part.strip() for part in text.partition("/"))
-    within = _NUMERATOR.search(before)  # the slash is the unit's own
+    within = _NUMERATOR.search(before) or (
+        before[-2:].strip() == "1" and after == "s"
+    )  # the slash is the unit's own
     if (
         slash
         and not within
