@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import h5py
 import numpy as np
 from scipy.io import netcdf_file
 from scipy.optimize import brentq
@@ -216,6 +217,31 @@ def aqwa(body, folder, metre=1.0, kilogram=1.0, early=False):
         listing += [f"   B{axis} =" + _row(value) for axis, value in zip("XYZ", lists["COB"][i], strict=True)]
     _save(folder / "run.LIS", listing)
     return _save(folder / "run.AH1", lines)
+
+
+def bemio(body, folder):
+    with h5py.File(folder / "run.h5", "w") as file:
+        given = {"w": body.omega, "rho": RHO, "g": G, "wave_dir": HEADINGS, "water_depth": body.depth}
+        for name, value in given.items():
+            file[f"simulation_parameters/{name}"] = value
+        for index in range(len(body.volume)):
+            own = slice(6 * index, 6 * index + 6)
+            force = body.excitation[:, :, own].T / RHO / G
+            values = {
+                "properties/disp_vol": body.volume[index],
+                "properties/cg": body.centre[index],
+                "properties/cb": body.buoyancy[index],
+                "hydro_coeffs/added_mass/all": body.added_mass[:, own].transpose(1, 2, 0) / RHO,
+                "hydro_coeffs/radiation_damping/all": body.damping[:, own].transpose(1, 2, 0)
+                / RHO
+                / body.omega,
+                "hydro_coeffs/excitation/re": force.real,
+                "hydro_coeffs/excitation/im": force.imag,
+                "hydro_coeffs/linear_restoring_stiffness": body.restoring[index] / RHO / G,
+            }
+            for name, value in values.items():
+                file[f"body{index + 1}/{name}"] = value
+    return folder / "run.h5"
 
 
 def capytaine(body, folder, total=None, parts=True):

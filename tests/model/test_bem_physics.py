@@ -47,6 +47,7 @@ WRITERS = {
     "capytaine export": lambda body, folder: made.nemoh(body, folder, by_capytaine=True),
     "capytaine": made.capytaine,
     "capytaine total": lambda body, folder: made.capytaine(body, folder, parts=False),
+    "bemio": made.bemio,
     "aqwa": made.aqwa,
     "aqwa in feet": lambda body, folder: made.aqwa(body, folder, 0.3048, 14.5939, early=True),
 }
@@ -253,6 +254,39 @@ def test_the_weight_is_taken_out_of_the_stiffness(tmp_path):
     assert read(setup).bodies[0].restoring[4, 4] == pytest.approx(
         water + made.RHO * made.G * 120 * 3, rel=0.01
     )
+
+
+def test_drift_forces_in_a_report_are_not_the_excitation(tmp_path):
+    path = made.wamit_report(SPHERE, tmp_path)
+    drift = " SURGE, SWAY & YAW DRIFT FORCES (Momentum Conservation)\n Wave Heading (deg) : 0  0\n 1 0.5 0\n"
+    path.write_text(path.read_text() + drift)
+    assert_same(read(path), SPHERE)
+
+
+def test_a_row_that_is_lost_or_cut_is_not_a_number(tmp_path):
+    path = made.wamit_numeric(SPHERE.only(2), tmp_path)
+    path.write_text(path.read_text()[:-4])
+    assert_same(read(path), SPHERE.only(2).rows(slice(-1)))
+    lines = made.wamit_numeric(SPHERE, tmp_path).read_text().splitlines(keepends=True)
+    path.write_text("".join(lines[:14] + lines[15:]))  # the first period's heave
+    assert list(np.flatnonzero(~read(path).finite())) == [0]
+
+
+def test_a_damaged_file_beside_the_results_is_reported(tmp_path):
+    hst = made.wamit_numeric(SPHERE.only(2), tmp_path).with_suffix(".hst")
+    hst.write_text("\uff13 \uff13 \uff12.5\n")
+    assert read(hst).bodies[0].stiffness == pytest.approx(2.5 * made.RHO * made.G)
+    hst.write_text("3 3 2.5 note\n")
+    with pytest.raises(InputError, match=r"run\.hst, line 1: expected i, j, stiffness"):
+        read(hst)
+    (made.nemoh(SPHERE, tmp_path / "nemoh") / "mesh" / "KH.dat").write_text("1 2 3\n")
+    assert "KH file is not used" in said(read(tmp_path / "nemoh"))
+
+
+def test_the_command_shows_any_mode(tmp_path):
+    barge = made.known("barge")
+    answer = wecrt_json("hydro", made.aqwa(barge, tmp_path), "--mode", "pitch")
+    assert answer["added_mass"] == pytest.approx(barge.added_mass[:, 4, 4], rel=1e-5)
 
 
 def test_a_flag_with_no_effect_is_reported(tmp_path):

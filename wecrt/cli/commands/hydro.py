@@ -1,4 +1,4 @@
-"""Show the heave coefficients in a BEM file: Capytaine, WAMIT, Nemoh, BEMIO or AQWA."""
+"""Show the coefficients in a BEM file: Capytaine, WAMIT, Nemoh, BEMIO or AQWA."""
 
 import argparse
 import json
@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.cli.shared import figures
-from wecrt.model.bem import Hydro, read_hydro
+from wecrt.model.bem import MOTIONS, Hydro, read_hydro
 from wecrt.model.bem.first_column import KINDS
+from wecrt.model.bem.hydro import Body
 from wecrt.model.fitting import screening
 
 _TABLE_ROWS = 30
@@ -19,6 +21,9 @@ _TABLE_ROWS = 30
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
+    parser.add_argument(
+        "--mode", choices=MOTIONS, default="heave", help="the motion to show (default: heave)"
+    )
     parser.add_argument(
         "--omega", type=float, metavar="W", help="give the values at this frequency, in rad/s"
     )
@@ -64,7 +69,8 @@ def hydro_from(args: argparse.Namespace, modes: str | Sequence[str] = "heave") -
 
 def run(args: argparse.Namespace) -> int:
     figures.check_outputs(args)
-    hydro = hydro_from(args)
+    hydro, motion = hydro_from(args, args.mode), MOTIONS.index(args.mode)
+    kind = ROTARY if motion > 2 else LINEAR
     if not (finite := hydro.finite()).all():
         hydro = hydro.rows(finite).noting(
             f"left out {(~finite).sum()} rows with NaN, at {screening.spans(hydro.omega, ~finite)}"
@@ -85,21 +91,38 @@ def run(args: argparse.Namespace) -> int:
     lines = [str(args.file), *(f"  {note}" for note in hydro.notes)]
     answers = [_columns(omega, values, body) for body in range(len(hydro.bodies))]
     for index, (body, columns) in enumerate(zip(hydro.bodies, answers, strict=True)):
-        facts = (
-            ("mass", body.mass, "kg"),
-            ("volume", body.volume, "m³"),
-            ("stiffness", body.stiffness, "N/m"),
-        )
-        said = ", ".join(
-            f"{name} {value:,.7g} {unit}" if value is not None else f"no {name}"
-            for name, value, unit in facts
-        )
-        lines += ["", f"body {index + 1}, {body.name}: {said}", *([] if args.json else _table(columns))]
+        lines += ["", f"body {index + 1}, {body.name}: {_facts(body, motion, kind)}"]
+        lines += [] if args.json else _table(columns, kind)
     print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
     if args.json:
         first = {name: column if args.omega is None else column[0] for name, column in answers[0].items()}
         print(json.dumps(first | {"bodies": [body.name for body in hydro.bodies], "notes": hydro.notes}))
     return 0
+
+
+def _facts(body: Body, motion: int, kind: Kind) -> str:
+    inertia, stiffness = (
+        None if part is None else part[motion, motion] for part in (body.inertia, body.restoring)
+    )
+    facts = [
+        ("mass", body.mass, "kg"),
+        ("volume", body.volume, "m³"),
+        *([("inertia", inertia, kind.mass.unit)] if kind is ROTARY else []),
+        ("stiffness", stiffness, kind.stiffness.unit),
+    ]
+    said = ", ".join(
+        f"no {name}" if value is None or np.isnan(value) else f"{name} {value:,.7g} {unit}"
+        for name, value, unit in facts
+    )
+    if kind is LINEAR:
+        return said
+    about = (
+        "a point that the file does not give"
+        if body.reference is None
+        else "({:g}, {:g}, {:g}) m".format(*body.reference)
+    )
+    weight = "may hold the weight's part" if body.holds_weight else "is the water's alone"
+    return f"{said}\n  about {about}" + ("" if stiffness is None else f"; the stiffness {weight}")
 
 
 def _columns(omega: Array, values: Sequence[Array], body: int) -> dict[str, list[Any]]:
@@ -114,15 +137,18 @@ def _columns(omega: Array, values: Sequence[Array], body: int) -> dict[str, list
     }
 
 
-def _table(columns: dict[str, list[Any]]) -> list[str]:
+def _table(columns: dict[str, list[Any]], kind: Kind) -> list[str]:
     rows = list(zip(*columns.values(), strict=True))
     stride = -(-len(rows) // _TABLE_ROWS)
-    titles = ("rad/s", "added mass kg", "damping N s/m", "excitation N/m", "phase deg")
-    lines = ["".join(f"{title:>16}" for title in titles)]
+    added, damping = f"added {kind.mass.word} {kind.mass.unit}", f"damping {kind.damping.unit}"
+    titles = ("rad/s", added, damping, f"excitation {kind.force.unit}/m", "phase deg")
+    # A tank model's moments are small numbers.
+    width, form = (16, ",.1f") if kind is LINEAR else (21, ",.6g")
+    lines = ["".join(f"{title:>{width}}" for title in titles)]
     for row in rows[::stride]:
         cells = (
-            "-" if value is None else format(value, form)
-            for value, form in zip(row, (".4g", *[",.1f"] * 4), strict=True)
+            "-" if value is None else format(value, spec)
+            for value, spec in zip(row, (".4g", *[form] * 3, ",.1f"), strict=True)
         )
-        lines.append("".join(f"{cell:>16}" for cell in cells))
+        lines.append("".join(f"{cell:>{width}}" for cell in cells))
     return lines + ([f"  one row in {stride} of {len(rows)}; --json gives all"] if stride > 1 else [])

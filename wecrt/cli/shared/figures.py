@@ -9,6 +9,7 @@ import numpy as np
 
 from wecrt.base.errors import InputError, require
 from wecrt.base.files import whole
+from wecrt.base.kinds import LINEAR, ROTARY
 
 if TYPE_CHECKING:
     from wecrt.identification.fit import Identified
@@ -77,7 +78,11 @@ def save(axes: Any, path: Path) -> None:
 
 def plot_hydro(path: Path, hydro: "Hydro", fit: "RadiationFit | None" = None) -> None:
     """With a fit: its curves, its band, and crosses on the rows that it set aside."""
-    axes = panels("added mass, kg", "damping, N s/m", "excitation, N/m", "phase, deg", across="rad/s")
+    kinds = list(dict.fromkeys(ROTARY if motion > 2 else LINEAR for _, motion in hydro.modes))
+    units = zip(*((kind.mass.unit, kind.damping.unit, f"{kind.force.unit}/m") for kind in kinds), strict=True)
+    mass, damping, excitation = map(" or ".join, units)
+    titles = (f"added {kinds[0].mass.word}, {mass}", f"damping, {damping}", f"excitation, {excitation}")
+    axes = panels(*titles, "phase, deg", across="rad/s")
     used = fit.hydro if fit else hydro
     aside = hydro.rows(~np.isin(hydro.omega, used.omega) & (hydro.omega < used.omega[-1]))
     fine = np.linspace(used.omega[0], used.omega[-1], 600)

@@ -59,24 +59,24 @@ def without_shared_mass(hydro: Hydro) -> Hydro:
 
 
 def radiation_against_excitation(hydro: Hydro) -> Hydro:
-    if not (seen := haskind.witnesses(hydro)):
+    if not (seen := haskind.witnesses(hydro, frequencies_known=True)):
         return hydro
     tried = haskind.depths(hydro.depth)
-    error = haskind.agreement(seen, haskind.wavenumbers_at(hydro.omega, tried, hydro.gravity), tried).error
+    fit = haskind.agreement(seen, haskind.wavenumbers_at(hydro.omega, tried, hydro.gravity), tried)
     fault = (
-        f"the damping and the excitation disagree by a factor of {np.exp(error):.3g} (Haskind's relation); "
+        f"the damping and the excitation disagree by a factor of {np.exp(fit.error):.3g} (Haskind's relation); "
         "check the units of the frequencies and forces, the length scale and the depth"
     )
-    if error > np.log(30):
+    if fit.error > np.log(30) and fit.scatter < 0.5:  # steady, so not the noise of a coarse mesh
         raise InputError(fault)
-    return hydro.noting(f"warning: {fault}") if error > np.log(1.5) else hydro
+    return hydro.noting(f"warning: {fault}") if fit.error > np.log(1.5) else hydro
 
 
 def of_each_body(hydro: Hydro) -> Hydro:
     """The checks that matter only for the bodies and modes in use, at one heading."""
     valid = hydro.rows(hydro.finite())
     total = np.trace(valid.damping, axis1=1, axis2=2)
-    if total.sum() < 0 and (negative := int((total < 0).sum())) > len(total) / 2:
+    if total.sum() < 0 and (negative := int((total < 0).sum())) > 0.8 * len(total):
         raise InputError(
             f"the damping is negative at {negative} of {len(total)} frequencies, so the body would draw power from "
             "still water; check that the mesh's normals point into the water, and the sign of the export"

@@ -52,7 +52,7 @@ def identify(
     note = f"the first column is {KINDS[usual]}, " + (
         f"from {source}" if source else "as is usual (--first-column)"
     )
-    seen, tried = haskind.witnesses(table), haskind.depths(table.depth)
+    seen, tried = haskind.witnesses(table, frequencies_known=False), haskind.depths(table.depth)
     if not seen:
         if not stated and _added_mass_falls(table):
             raise InputError(f"the added mass shows that the first column is not a period; {_CURE}")
@@ -65,7 +65,10 @@ def identify(
     best = min(fits, key=lambda kind: fits[kind].error)
     near = [kind for kind in KINDS if fits[kind].error < 2 * fits[best].error + 0.05]
     plain = fits[usual]
-    if not length_known and plain.error > 0.2 and plain.scatter < min(0.03, fits[best].error):
+    # A few rows, or a narrow band, fit too many explanations to overrule the file.
+    ample = any(len(rows) >= 6 and measured.max() > 1.5 * measured.min() for rows, measured in seen)
+    doubt_length = ample and not length_known
+    if doubt_length and plain.error > _AGREES and plain.scatter < min(0.03, fits[best].error):
         raise InputError(
             f"the damping is {np.exp(plain.offset):.3g} times what the excitation implies (Haskind's relation), so "
             f"the length scale is about {np.exp(plain.offset):.3g} m, not 1; "
@@ -76,7 +79,7 @@ def identify(
         if plain.error > _AGREES and np.corrcoef(np.log(omega[usual][rows]), np.log(measured))[0, 1] < -0.7:
             raise InputError(f"by Haskind's relation the first column is not {KINDS[usual]}; {_CURE}")
         even = min(fits, key=lambda kind: fits[kind].scatter)
-        if not length_known and plain.error > _AGREES and fits[even].scatter < 0.06:
+        if doubt_length and plain.error > _AGREES and fits[even].scatter < 0.06:
             raise InputError(
                 f"by Haskind's relation the first column may be {KINDS[even]}, and the length scale is not 1 m; "
                 f"give --length, and if need be --first-column"
@@ -89,7 +92,8 @@ def identify(
             f"{source} says that the first column is {KINDS[usual]}, but by Haskind's relation "
             f"it is {KINDS[best]}; {_CURE}"
         )
-    if rivals := [kind for kind in near if not np.allclose(omega[kind], omega[best], rtol=0.01)]:
+    rivals = [kind for kind in near if not np.allclose(omega[kind], omega[best], rtol=0.01)]
+    if rivals := rivals or ([] if ample else [usual]):
         raise InputError(f"the first column could be {KINDS[best]} or {KINDS[rivals[0]]}; {_CURE}")
     if table.depth is None and not np.allclose(
         omega[best], frequencies(best, column, np.inf, table.gravity, length), rtol=0.01

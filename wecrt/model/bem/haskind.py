@@ -15,6 +15,7 @@ from wecrt.sea.waves import GRAVITY, wavenumber
 
 _DEPTHS = np.geomspace(0.03, 1e5, 200)  # m, tried where the file gives none
 _MAX_ROWS = 60
+_LONG = 1.2  # the largest wavenumber times body size, beyond which the shape matters
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def alignment(hydro: Hydro, motion: int) -> tuple[int, float]:
     return heading, float(shares[heading])
 
 
-def witnesses(hydro: Hydro) -> list[tuple[Array, Array]]:
+def witnesses(hydro: Hydro, frequencies_known: bool) -> list[tuple[Array, Array]]:
     """Rows in long waves, and their k/D, for the heave and for the horizontal mode that are excited most."""
     found: dict[bool, tuple[float, Array, Array]] = {}
     for place, (_, motion) in enumerate(hydro.modes):
@@ -50,15 +51,25 @@ def witnesses(hydro: Hydro) -> list[tuple[Array, Array]]:
         lag = hydro.damping[:, place, place] / hydro.omega
         measured = (2 if motion == HEAVE else 4) * hydro.rho * hydro.gravity**2 * lag / force**2
         rows = np.flatnonzero(np.isfinite(measured) & (measured > 0))
-        if not abs(share) > 0.5 or len(rows) < 4:
+        if not abs(share) > 0.5 or len(rows) < max(4, 0.5 * np.isfinite(measured).sum()):
             continue
         # Up to the peak of the damping, found without trusting the frequencies.
-        smooth = median_filter(lag[rows], 5, mode="nearest")
+        window = max(5, len(rows) // 10) | 1  # wide enough to pass over the noise of too coarse a mesh
+        smooth = median_filter(lag[rows], window, mode="mirror")
         rows = rows[smooth > 0.02 * smooth.max()]
-        peak = rows[np.argmax(median_filter(lag[rows] * measured[rows] ** 0.25, 5, mode="nearest"))]
+        peak = rows[
+            np.argmax(
+                median_filter(lag[rows] * measured[rows] ** 0.25, min(window, len(rows)), mode="mirror")
+            )
+        ]
         rows = rows[np.argsort(measured[rows])][: max(6, np.sum(measured[rows] <= measured[peak]))]
-        rows, strength = rows[:: -(-len(rows) // _MAX_ROWS)], float(np.median(force[rows]))
-        if len(rows) >= 4 and strength > found.get(motion == HEAVE, (0,))[0]:
+        size = np.cbrt(np.nanmax(np.abs(hydro.added_mass[rows, place, place]), initial=0) / hydro.rho)
+        rows = rows[(hydro.omega**2 / hydro.gravity if frequencies_known else measured)[rows] * size < _LONG]
+        if (
+            len(rows) >= 4
+            and (strength := float(np.median(force[rows]))) > found.get(motion == HEAVE, (0,))[0]
+        ):
+            rows = rows[:: -(-len(rows) // _MAX_ROWS)]
             found[motion == HEAVE] = (strength, rows, measured[rows])
     return [(rows, measured) for _, rows, measured in found.values()]
 

@@ -83,7 +83,9 @@ def read(folder: Path, scales: Scales) -> Reading:
         if any(setup.origin):
             lag = lag + np.outer(wavenumbers(zones.omega, setup.depth, setup.gravity), way)[:, :, None]
             notes.append("phases are moved from Nemoh's wave measurement point to the origin")
-        excitation = signs * size * np.exp(1j * lag)
+        if not (legible := np.isfinite(headings)).all():
+            notes.append("headings that Nemoh printed as stars, those of -100° or less, are left out")
+        excitation, headings = (signs * size * np.exp(1j * lag))[:, legible], headings[legible]
     else:
         notes.append("no excitation: results/ExcitationForce.tec is missing")
     hydro = Hydro(

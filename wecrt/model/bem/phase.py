@@ -50,7 +50,7 @@ def _force(hydro: Hydro, place: int) -> tuple[Array, Array]:
     return rows, force
 
 
-def floats(hydro: Hydro, place: int) -> bool:
+def _floats(hydro: Hydro, place: int) -> bool:
     """Whether this is the heave of a body that pierces the surface, in waves long enough for buoyancy to rule."""
     body, motion = hydro.modes[place]
     if motion != HEAVE:
@@ -59,10 +59,10 @@ def floats(hydro: Hydro, place: int) -> bool:
     if len(rows) < 3:
         return False
     first, stiffness = abs(force[rows[0]]), hydro.bodies[body].stiffness
-    if stiffness is not None:
-        return bool(0.5 * stiffness < first < 1.5 * stiffness)
     inertia = hydro.omega[rows[0]] ** 2 * abs(hydro.added_mass[rows[0], place, place])
-    return bool(first > abs(force[rows[1]]) and first > 3 * inertia and force[rows[0]].real > 0)
+    if not (first > 3 * inertia and first > 0.99 * abs(force[rows[1]])):  # a spar's force soon changes sign
+        return False
+    return bool(force[rows[0]].real > 0 if stiffness is None else 0.5 * stiffness < first < 1.5 * stiffness)
 
 
 def _steady_phase(omega: Array, values: Array) -> float:
@@ -73,7 +73,7 @@ def _steady_phase(omega: Array, values: Array) -> float:
 
 def _refuse_other_origin(hydro: Hydro) -> None:
     for place, (index, _) in enumerate(hydro.modes):
-        if hydro.bodies[index].stiffness and floats(hydro, place):
+        if hydro.bodies[index].stiffness and _floats(hydro, place):
             rows, force = _force(hydro, place)
             if abs(phase := _steady_phase(hydro.omega[rows], force[rows])) > 1.2:
                 raise InputError(
@@ -113,7 +113,7 @@ def _quadrature(hydro: Hydro) -> int:
         if motion >= HEAVE:
             continue
         rows, force = _force(hydro, place)
-        if Mode(body, HEAVE) in hydro.modes and floats(hydro, heave := hydro.modes.index(Mode(body, HEAVE))):
+        if Mode(body, HEAVE) in hydro.modes and _floats(hydro, heave := hydro.modes.index(Mode(body, HEAVE))):
             # Its own heave force tells when the crest is at the body.
             force = force / hydro.excitation[:, haskind.alignment(hydro, motion)[0], heave]
         if len(rows) >= 3 and abs(lead := np.sin(_steady_phase(hydro.omega[rows], force[rows]))) > 0.85:
@@ -123,13 +123,13 @@ def _quadrature(hydro: Hydro) -> int:
 
 def _heave_lead(hydro: Hydro) -> int:
     """A lone floating body's heave force leads a long wave by ωB/|X|, less the wave's travel from the origin."""
-    places = [place for place in range(len(hydro.modes)) if floats(hydro, place)]
+    places = [place for place in range(len(hydro.modes)) if _floats(hydro, place)]
     if len(hydro.bodies) > 1 or not places:
         return 0
     rows, force = _force(hydro, places[0])
     lead = hydro.omega[rows] * hydro.damping[rows, places[0], places[0]] / np.abs(force[rows])
     long = np.logical_and.accumulate((lead < 0.4) & (np.abs(force[rows]) > 0.4 * abs(force[rows[0]])))
-    if long.sum() < 4 or lead[long].max() < 0.01:
+    if long.sum() < 4 or lead[long].max() < 0.05:  # WAMIT's report rounds to whole degrees
         return 0
     k = haskind.wavenumbers_at(hydro.omega[rows[long]], haskind.depths(hydro.depth), hydro.gravity)
     misses = []

@@ -21,12 +21,12 @@ class Zones:
     bare: bool  # written by Capytaine
 
     def headings(self) -> Array:
-        """In degrees, which Nemoh writes; Capytaine writes radians."""
-        if self.bare:
-            return np.degrees([float(title.split("=")[1].replace(",", ".")) for title in self.titles])
-        return np.array(
-            [float(title.split("=")[2].split("deg")[0].replace(",", ".")) for title in self.titles]
-        )
+        """In degrees, which Nemoh writes; Capytaine writes radians. NaN where one overflowed its field."""
+        found = (re.search(r"(?:beta|angle) ?= ?([-+\d.,eE]*\d|\*)", title) for title in self.titles)
+        angles = np.array([float(match[1].replace(",", ".").replace("*", "nan")) for match in found if match])
+        if len(angles) != len(self.titles):
+            raise ValueError("a zone's title has no wave direction")
+        return np.degrees(angles) if self.bare else angles
 
 
 def read(path: Path) -> Zones:

@@ -33,7 +33,7 @@ def read(path: Path, scales: Scales) -> Reading:
     gravity, g_note = settle("gravity", "m/s²", "--gravity", scales.gravity, run.gravity, GRAVITY)
     length, length_note = settle("length scale", "m", "--length", scales.length, run.length, 1.0)
     kind = next((kind for kind in ("diffraction", "Haskind") if run.forces.get(kind)), "")
-    column, radiation, headings, forces = _tables(path, run, kind, list(modes.values()))
+    column, radiation, headings, forces = _tables(path, run, kind, modes)
     lever = length ** TURNS[[motion for _, motion in modes]]
     mass = rho * length**3 * np.outer(lever, lever)
     source = (
@@ -118,12 +118,12 @@ def _flexible(run: Run, solved: set[int]) -> str:
     return ""
 
 
-def _tables(path: Path, run: Run, kind: str, modes: list[int]) -> tuple[Array, Array, Array, Array]:
+def _tables(path: Path, run: Run, kind: str, modes: dict[Mode, int]) -> tuple[Array, Array, Array, Array]:
     """The first column, added mass and damping (row, mode, mode, 2), headings, and forces (row, heading, mode)."""
     rows = {value: row for row, value in enumerate(sorted({first for first, _, _ in run.radiation}))}
     given = run.forces.get(kind, {})
     headings = {value: row for row, value in enumerate(sorted({heading for _, heading, _ in given}))}
-    places = {mode: place for place, mode in enumerate(modes)}
+    places = {mode: place for place, mode in enumerate(modes.values())}
     if len(rows) * len(modes) * max(len(modes), len(headings)) > MAX_COEFFICIENTS:
         raise InputError(f"{path}: has over {MAX_COEFFICIENTS:,} coefficients; export fewer cases")
     radiation = np.zeros((len(rows), len(modes), len(modes), 2))
@@ -136,7 +136,11 @@ def _tables(path: Path, run: Run, kind: str, modes: list[int]) -> tuple[Array, A
     # WAMIT leaves out what is zero by symmetry, or too small to matter. Any other gap is a lost row.
     stated |= stated.swapaxes(1, 2)
     size = np.nan_to_num(np.abs(radiation[..., 0])).max(axis=0)
-    radiation[~stated & (size > 1e-4 * np.diagonal(size).max())] = np.nan
+    turns = TURNS[[motion for _, motion in modes]]
+    largest = np.array(
+        [np.diagonal(size)[turns == turn].max() for turn in turns]
+    )  # of those in the same unit
+    radiation[~stated & (size > 1e-4 * np.sqrt(np.outer(largest, largest)))] = np.nan
     forces = np.full((len(rows), len(headings), len(modes)), np.nan, complex)
     column = np.array(list(rows))
     # The tables may print their first columns to different numbers of digits.

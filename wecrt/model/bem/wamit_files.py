@@ -114,7 +114,7 @@ def _configure(run: Run, path: Path) -> None:
     """Take the first column and the flexible modes from WAMIT's configuration files."""
     for name in ("config.wam", path.stem + ".cfg"):
         for line in read_lines(file) if (file := sibling(path.parent, name)) else []:
-            line = line.strip().upper()
+            line = line.upper()
             if (match := re.match(r"IPEROUT\s*=\s*(\d)", line)) and int(match[1]) in _WAMIT_COLUMNS:
                 run.column = (_WAMIT_COLUMNS[int(match[1])], name)
             if match := re.match(r"NEWMDS\s*(?:\(\s*(\d{1,3})\s*\)\s*)?=\s*(\d{1,3})", line):
@@ -161,8 +161,8 @@ def report(path: Path, header_only: bool = False) -> Run:
             run.forces.setdefault(block, {})[period, heading, int(row[0])] = force
         elif (angle := _after(r"Wave Heading[^:]{0,20}:", line)) is not None:
             heading = angle
-        elif re.match(r"\s*[A-Z][A-Z-]{3,} [A-Z(]", line):  # any other title ends the block
-            block = next((kind for title, kind in _BLOCKS.items() if line.strip().startswith(title)), "")
+        elif re.match(r"[A-Z][A-Z-]{3,},? [A-Z(&]", line):  # any other title ends the block
+            block = next((kind for title, kind in _BLOCKS.items() if line.startswith(title)), "")
         elif block and re.match(r"\s*\d+\s+\S", line) and place < len(lines):
             raise InputError(f"{path}, line {place}: not a row of {block} results; export the file again")
     return run
@@ -185,12 +185,11 @@ def _header(run: Run, path: Path, lines: list[str]) -> None:
             run.depth = _after("Water depth:", line) or np.inf
         if extra := _after(r"NEWMDS\s*=", line):
             run.extra_modes[index] = int(extra)
-        if not re.search(
-            r"XBODY|Volumes \(|Center of [BG]|C\(\d|Radii of gy|external mass matrix", line
-        ):
+        if not re.search(r"XBODY|Volumes \(|Center of [BG]|C\(\d|Radii of gy|external mass matrix", line):
             continue
         if not values and not re.search("XBODY|mass matrix", line):
-            raise InputError(f"{path}, line {place}: expected numbers after the colon; export the file again")
+            run.notes.append(f"warning: line {place} of {path.name} is not used: its numbers cannot be read")
+            continue
         body = run.bodies.setdefault(index, Header())
         if "XBODY" in line:
             body.origin = [_after(rf"{name}BODY\s*=", line) or 0.0 for name in ("X", "Y", "Z", "PHI")]
