@@ -94,6 +94,7 @@ def test_matlab_spectra_and_elevations(tmp_path, content):
         (files.datawell(height_cm=20.0), "Hm0 of 2 m, where it states 0.2 m"),
         (files.swan(directional=False), "one-dimensional SWAN.*SPEC2D"),
         (files.swan().replace("LONLAT\n 1", "LONLAT\n 999999999"), "over the limit"),
+        (files.swan(timed=False)[:-60], "no valid record"),
         (files.triaxys()[:-100], "TRIAXYS file is damaged, cut short"),
         (files.triaxys().replace(".", ","), "decimal commas"),
         (files.wavewatch()[:900], "WAVEWATCH III file is damaged, cut short"),
@@ -107,7 +108,7 @@ def test_matlab_spectra_and_elevations(tmp_path, content):
         ("<!DOCTYPE html>\n<p>404, 1\n", "web page"),
         (b"PK\x03\x04\x14\0\0\0", "spreadsheet.*CSV"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_what_is_not_read_is_named(tmp_path, content, cause):
     with pytest.raises(InputError, match=cause):

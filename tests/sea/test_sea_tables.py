@@ -59,6 +59,13 @@ READ = {
     "past midnight": table(
         "clock,eta", [f"{23 * (t < 60)}:{59 * (t < 60):02}:{t % 60:04.1f}" for t in T], WAVE
     ),
+    "date and clock": table(
+        "No,Date,Time,z (ft)",
+        COUNT,
+        ["2024-01-31"] * len(T),
+        [f"12:0{t // 60:.0f}:{t % 60:04.1f}" for t in T],
+        WAVE / 0.3048,
+    ),
     "coarse stamps": table("day,t,eta", ["2024-01-31"] * len(T), T, WAVE),
     "bandwidth": table("frequency (Hz),bandwidth (Hz),density (m^2/Hz)", F, 0 * F + 0.02, S),
     "names on two lines": table(

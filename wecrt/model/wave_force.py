@@ -97,7 +97,7 @@ def _states(sea: Sea) -> tuple[list[float], list[float], list[tuple[Sea, Spectru
         records = read_sea(sea).records
         if len(records) < 2:
             raise InputError(
-                f"{sea.file}: sea.follow_records needs NDBC records later than the first one used; "
+                f"{sea.file}: sea.follow_records needs records later than the first one used; "
                 "set sea.date to an earlier record"
             )
         times = [(record.time - records[0].time).total_seconds() for record in records]

@@ -128,7 +128,8 @@ def _swan(source: Source) -> Any:
     if not re.search(r"(?m)^\s*(VaDens|EnDens)", text):
         raise InputError(f"{source.path}: this SWAN file holds no variance density; write one with SPECOUT")
     source.check_size(sizes[1] * sizes[2] * max(sizes[0], len(re.findall("FACTOR|NODATA|ZERO", text))))
-    data = source.library.read_swan(source.copy(text), as_site=True)
+    data = source.library.read_swan(source.copy(text), as_site=True)[["efth"]]
+    data = data.where(data.notnull().all(["freq", "dir"]))  # the library fills rows that are cut off with NaN
     return data if re.search(r"(?m)^TIME", text) else data.assign_coords(time=[UNDATED])
 
 

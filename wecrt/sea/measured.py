@@ -31,7 +31,7 @@ _NOT_READ = {
     "a FUNWAVE spectrum": r"- NumFreq",
     "a Spotter's SD-card spectrum": r"(?i)\A#? ?year ?, ?month.*, ?dof ?,|\Atype,millis,t0_",
     "WAVEWATCH III's bulletin of wave heights": r"^ *Model +: +spectral resolution",
-    "a BEM result, for `wecrt hydro`": r"WAMIT +(Version|Numeric)|AQWA|A Q W A|^ ?VARIABLES=\"",
+    "a BEM result, for `wecrt hydro`": r"WAMIT +(Version|Numeric)|^GENERAL *$|^ ?VARIABLES=\"w \(",
 }
 
 

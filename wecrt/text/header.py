@@ -52,8 +52,8 @@ def _names(row: Row, least: int, width: int) -> list[str]:
         ),
         _with_brackets(text.split()),
     ):
-        if len(words) == width + 1 and words[0].lower() == "date":  # joined to its clock time
-            words = words[1:]
+        if len(words) == width + 1:  # a date is joined to its clock time
+            words = [word for word in words if word.lower() != "date"]
         split_unit = any(word[:1] in ("(", "[") for word in words) and words[0][:1].isalpha()
         if least <= len(words) <= width and (
             any(words) and not (split_unit and "," not in text and ";" not in text)
