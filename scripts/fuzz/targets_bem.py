@@ -1,9 +1,11 @@
-"""The BEM readers. Each target is one file of a run, with the run's other files beside it."""
+"""The BEM readers. Each target is one format, but for the last, which reaches the checks behind them all."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from pathlib import Path
 
 import bem_known as made
+import numpy as np
 from target import Target
 
 from wecrt.model.bem import read_hydro
@@ -55,6 +57,30 @@ def read_parts(names: tuple[str, ...]) -> Callable[[Path], object]:
     return parse
 
 
+def read_spoilt(path: Path) -> object:
+    """Damaged text seldom parses. Here each four bytes spoil some values of a body, which is then saved well."""
+    data = path.read_bytes()[:42].ljust(2)
+    body = deepcopy((BODY, PAIR, BODY.only(2))[data[0] % 3])
+    arrays = [value for value in vars(body).values() if isinstance(value, np.ndarray)]
+    for which, start, count, factor in zip(*[iter(data[2:])] * 4, strict=False):
+        values = arrays[which % len(arrays)]
+        with np.errstate(all="ignore"):
+            first = start * values.size // 256
+            values.flat[first : first + 2 ** (count % 12)] *= FACTORS[factor % len(FACTORS)]
+    try:
+        with np.errstate(all="ignore"):
+            saved = (made.capytaine, made.wamit_numeric, made.wamit_report, made.aqwa)[data[1] % 4](
+                body, path.parent
+            )
+    except (ValueError, RuntimeError):  # no wavenumber for such a frequency
+        return None
+    try:
+        return read_hydro(saved, modes="all")
+    finally:
+        saved.unlink()
+
+
+FACTORS = (np.nan, np.inf, 0, -1, 1e-300, 1e300, 1e-3, 1e3, 2)
 NUMERIC = ("run.1", "run.3", "run.hst", "run.cfg", "ControlFile.in")
 NEMOH = ("RadiationCoefficients.tec", "ExcitationForce.tec", "Nemoh.cal", "KH.dat", "Hydrostatics.dat")
 TARGETS = {
@@ -74,4 +100,5 @@ TARGETS = {
     "capytaine": target(
         "run.nc", made.capytaine, ["center_of_mass", "body_name", "disp_mass", "hydrostatic_S"]
     ),
+    "bem-values": Target(read_spoilt, lambda _: [bytes([i, i]) for i in range(12)]),
 }
