@@ -8,11 +8,13 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from wecrt.safety.faults import with_cure
 from wecrt.telemetry.messages import Message
+from wecrt.telemetry.words import loss_words, view_of
 
 WINDOW_S = 60.0
 ROW_S = 0.1
-MOST_EVENTS = 200
+MOST_EVENTS, MOST_UNITS = 200, 4096
 _LISTS = ("position", "velocity", "wave_force", "force", "power")
 
 
@@ -29,7 +31,10 @@ class Board:
 
     def take(self, topic: str, message: Message) -> None:
         # Any program can publish on the address, so a message of another shape is dropped.
-        with self._lock, contextlib.suppress(KeyError, TypeError, ValueError, OverflowError):
+        with (
+            self._lock,
+            contextlib.suppress(LookupError, AttributeError, TypeError, ValueError, OverflowError),
+        ):
             self._cursor += 1
             if topic == "tick":
                 self._take_tick(message)
@@ -39,8 +44,8 @@ class Board:
             elif topic == "field":
                 counts = array.array("b", message["elevation"]).tolist()
                 self._field = (self._cursor, message | {"elevation": counts})
-            elif topic == "info":
-                self._info = message
+            elif topic == "info" and message["units"] <= MOST_UNITS:
+                self._info = message | view_of(message)
 
     def since(self, run: str, after: int) -> Message:
         """`run` and `after` are the `run` and `cursor` of the last answer. Any others get all there is."""
@@ -72,8 +77,15 @@ class Board:
     def _take_tick(self, message: Message) -> None:
         row: Message = {name: [float(value) for value in message[name]] for name in _LISTS}
         row |= {name: float(message[name]) for name in ("t", "mean_power_w", "tick_ms")}
+        row["channels"] = {str(name): float(value) for name, value in message.get("channels", {}).items()}
         counts = {name: int(message[name]) for name in ("missed", "fallbacks")}
         words = {name: str(message[name] or "") for name in ("state", "fault", "solver")}
+        recording = message.get("recording")
+        words["reason"] = with_cure(str(message.get("reason") or words["fault"]))
+        words |= {
+            "loss": loss_words(recording),
+            "recording": str(recording["file"] or "") if recording else "",
+        }
         outlook = message.get("outlook") and {**message["outlook"], "t": row["t"]}
         if self._tick and (row["t"] < self._tick["t"] or len(row["force"]) != len(self._tick["force"])):
             self._begin_run()

@@ -2,67 +2,92 @@
 
 import html
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from string import Template
 
 from pydantic_core import to_json
 
 from wecrt.pages.assets import asset
 from wecrt.recording.reader import Recording
+from wecrt.safety.faults import with_cure
+from wecrt.telemetry import words
 from wecrt.telemetry.messages import Message
-from wecrt.telemetry.words import printable, si, title
+from wecrt.telemetry.words import printable, si
 
 Run = tuple[Recording, Message]  # with its digest
 
+MOST_RUNS = 12
 _CHARTS = {
     "power": "Absorbed power",
-    "position": "Heave against its limits",
-    "velocity": "Speed against its limits",
-    "force": "Force against its limit",
-    "detail": "Velocity and estimated wave force of buoy 1, at the end",
-    "cloud": "Velocity against estimated wave force",
+    "units": "Mean power of each unit",
+    "position": "{position} against its limits",
+    "velocity": "{velocity} against its limits",
+    "force": "{force} against its limit",
+    "detail": "{velocity} and estimated wave {force} of the first unit, at the end",
+    "cloud": "{velocity} against estimated wave {force}",
     "ticks": "Tick time",
+}
+_LIMITS = {
+    "position": {"nominal limit": "stroke_m", "physical limit": "physical_stroke_m"},
+    "velocity": {"nominal limit": "speed_m_s", "physical limit": "physical_speed_m_s"},
+    "force": {"limit": "force_n"},
 }
 
 
-def _text(words: object) -> str:
-    return html.escape(printable(words))
+def _text(text: object) -> str:
+    return html.escape(printable(text))
 
 
-def _against(value: str, peak: float, limits: Message, key: str) -> str:
-    kinds = (
-        {"nominal limit": key, "physical limit": f"physical_{key}"} if key != "force_n" else {"limit": key}
-    )
-    shares = [f"{peak / limits[name]:.0%} of the {kind}" for kind, name in kinds.items() if limits.get(name)]
-    return ", ".join([value, *shares])
+def _table(rows: Iterable[Sequence[object]], name: str) -> str:
+    """The first row is the header."""
+    lines = [
+        "".join(f"<{tag}>{_text(cell)}</{tag}>" for cell in row)
+        for number, row in enumerate(rows)
+        for tag in ["td" if number else "th"]
+    ]
+    return f'<table class="{name}"><tr>{"</tr><tr>".join(lines)}</tr></table>'
 
 
-def _facts(recording: Recording, summary: Message) -> dict[str, str]:
-    header, peak, tick = recording.header, summary["peak"], summary["tick_ms"]
-    limits = header.info["limits"]
+def _peak(recording: Recording, summary: Message, signal: str) -> str:
+    """The largest of each kind of take-off, and the nearest that any came to its own limits."""
+    peaks = words.peaks_by_kind(summary["unit_peaks"], recording.kinds)
+    parts = [words.amount(found[signal], signal, kind) for kind, found in peaks.items()]
+    units = list(zip(summary["unit_peaks"][signal], words.take_offs(recording.header.info), strict=True))
+    for name, key in _LIMITS[signal].items():
+        if shares := [peak / own["limits"][key] for peak, own in units if own["limits"].get(key)]:
+            parts.append(f"{max(shares):.0%} of the {name}")
+    return ", ".join(parts)
+
+
+def _facts(recording: Recording, digest: Message, said: dict[str, str]) -> dict[str, str]:
+    header, summary = recording.header, digest["summary"]
+    tick, spells = summary["tick_ms"], summary["controllers"]
+    reasons = [one["text"] for one in digest["events"] if one["name"] in ("fault", "state")]
+    reason = with_cure(reasons[-1]).removeprefix("degraded: ") if reasons else ""
     return {
-        "Config": title(header.info),
+        "Config": words.title(header.info | summary),
+        "Case": ", ".join(f"{key} = {value}" for key, value in header.tags.items()),
         "Bench": ("emulator" if header.emulated else header.config["rig"].get("url", ""))
         + (", in lockstep" if header.lockstep else ""),
         "Started": f"{header.started:%Y-%m-%d %H:%M:%S} UTC",
         "Mean power": si(summary["mean_power_w"], "W"),
+        "Controllers": "; ".join(map(words.spell_words, spells)) if len(spells) > 1 else "",
         "Energy": f"{si(summary['energy_j'], 'J')} in {summary['duration_s']:,.1f} s",
-        "Peak heave": _against(f"{peak['position']:.3f} m", peak["position"], limits, "stroke_m"),
-        "Peak speed": _against(f"{peak['velocity']:.3f} m/s", peak["velocity"], limits, "speed_m_s"),
-        "Peak force": _against(si(peak["force"], "N"), peak["force"], limits, "force_n"),
+        **{f"Peak {said[signal]}": _peak(recording, summary, signal) for signal in words.SIGNALS},
         "Tick time": f"median {tick['p50']:.2f} ms, 99% under {tick['p99']:.2f} ms, worst {tick['max']:.2f} ms",
         "Ticks": f"{summary['ticks']:,}; {summary['missed']} missed, {summary['fallbacks']} fallbacks, "
         f"{summary['bad_samples']} bad samples",
-        "Ended": summary["state"] or "before its first tick was written",
+        "Ended": (words.ending(summary["state"]) or "before its first tick was written")
+        + (f": {reason}" if reason and summary["state"] in ("fault", "degraded") else ""),
         "Notes": "; ".join(recording.notes()),
     }
 
 
-def _summary(runs: Sequence[Run], names: Sequence[str]) -> str:
+def _summary(runs: Sequence[Run], names: Sequence[str], said: dict[str, str]) -> str:
     columns = []
     for recording, digest in runs:
         with recording.trusting():
-            columns.append(_facts(recording, digest["summary"]))
+            columns.append(_facts(recording, digest, said))
     if (first := runs[0][1]["summary"]["mean_power_w"]) > 0:
         for column, (_, digest) in zip(columns[1:], runs[1:], strict=True):
             column["Mean power"] += f", {digest['summary']['mean_power_w'] / first:.1%} of the first"
@@ -84,38 +109,85 @@ def _events(digest: Message) -> str:
         rows.insert(
             len(rows) // 2, f'<tr><td colspan="3">{left_out} more, which wecrt export lists</td></tr>'
         )
-    return f'<table class="events">{"".join(rows)}</table>' if rows else '<p class="quiet">None.</p>'
+    return f'<table class="events">{"".join(rows)}</table>' if rows else ""
+
+
+def _model(view: Message) -> str:
+    rows = [
+        (view["take_offs"][unit]["label"], f"{word}, {symbol}", given, learnt)
+        for unit, word, given, learnt, symbol in view["model_rows"]
+    ]
+    return _table([("", "", "config", "learnt"), *rows], "model") if rows else ""
+
+
+def _folded(summary: str, text: str) -> str:
+    return f"<details><summary>{_text(summary)}</summary><pre>{html.escape(text)}</pre></details>"
+
+
+def _law(recording: Recording) -> str:
+    if not (law := recording.header.law):
+        return ""
+    values = [f"{name} = {json.dumps(value)}" for name, value in law["parameters"].items()]
+    return _folded(", ".join([law["name"], *values]), law["source"])
 
 
 def _config(recording: Recording) -> str:
-    text = json.dumps({"versions": recording.header.versions, **recording.header.config}, indent=1)
-    return f"<details><summary>Show</summary><pre>{html.escape(text)}</pre></details>"
+    return _folded(
+        "Show", json.dumps({"versions": recording.header.versions, **recording.header.config}, indent=1)
+    )
 
 
-def render(runs: Sequence[Run]) -> str:
-    names = [recording.path.name for recording, _ in runs]
+def render(
+    runs: Sequence[Run], names: Sequence[str] = (), table: Sequence[Sequence[str]] = (), cases: int = 0
+) -> str:
+    """A campaign also gives each run's name, its table with the header first, and its number of cases."""
+    names = names or [recording.path.name for recording, _ in runs]
     if len(set(names)) < len(names):
         names = [str(recording.path) for recording, _ in runs]
+    kinds = [kind for recording, _ in runs for kind in recording.kinds]
+    said = {signal: words.word_for(signal, kinds) for signal in words.SIGNALS}
+    data, laws = [], []
+    for name, (recording, digest) in zip(names, runs, strict=True):
+        with recording.trusting():
+            info = recording.header.info | words.view_of(recording.header.info | digest["summary"])
+            laws.append(_law(recording))
+        data.append(
+            {"name": printable(name), "info": info, "curves": digest["curves"], "events": digest["events"]}
+        )
 
     def section(heading: str, cells: Sequence[str]) -> str:
         labels = [f"<h3>{_text(name)}</h3>" if len(runs) > 1 else "" for name in names]
-        columns = "".join(f"<div>{label}{cell}</div>" for label, cell in zip(labels, cells, strict=True))
-        return f'<section><h2>{heading}</h2><div class="beside">{columns}</div></section>'
+        cells = [cell or '<p class="quiet">None.</p>' for cell in cells] if any(cells) else []
+        columns = "".join(f"<div>{label}{cell}</div>" for label, cell in zip(labels, cells, strict=False))
+        return f'<section><h2>{heading}</h2><div class="beside">{columns}</div></section>' if cells else ""
 
-    summary = _summary(runs, names)
+    def chart(kind: str, number: int) -> str:
+        alone = kind == "units" and runs[number][0].units == 1
+        return "" if alone else f'<div class="chart" id="{kind}-{number}"></div>'
+
+    summary = _summary(runs, names, said)
     sections = [
-        section(heading, [f'<div class="chart" id="{kind}-{n}"></div>' for n in range(len(runs))])
+        section(heading.format(**said).capitalize(), [chart(kind, n) for n in range(len(runs))])
         for kind, heading in _CHARTS.items()
     ]
-    sections.append(section("Events", [_events(digest) for _, digest in runs]))
-    sections.append(section("Config and versions", [_config(recording) for recording, _ in runs]))
-    data = [
-        {"name": printable(name), "info": recording.header.info, "curves": digest["curves"]}
-        for name, (recording, digest) in zip(names, runs, strict=True)
+    channels = [f'<div id="channels-{n}"></div>' if run[0].channels else "" for n, run in enumerate(runs)]
+    sections += [
+        section("Channels", channels),
+        section(f"The learnt model at the end, {words.MODEL_NOTE}", [_model(one["info"]) for one in data]),
+        section("Events", [_events(digest) for _, digest in runs]),
+        section("Your law, as it ran", laws),
+        section("Config and versions", [_config(recording) for recording, _ in runs]),
     ]
+    title = words.title(runs[0][0].header.info | runs[0][1]["summary"])
+    more = f"<p>The first {len(runs)} are drawn below; `wecrt report` draws any others.</p>" * (
+        cases > MOST_RUNS
+    )
     return Template(asset("report.html")).substitute(
-        title=_text(title(runs[0][0].header.info) if len(runs) == 1 else f"{len(runs)} runs compared"),
+        title=_text(
+            f"A campaign of {cases} cases" if cases else f"{len(runs)} runs compared" if runs[1:] else title
+        ),
         style=asset("page.css"),
+        table=f"<section>{_table(table, 'results')}{more}</section>" if table else "",
         summary=summary,
         sections="\n".join(sections),
         data=to_json(data, inf_nan_mode="null").decode().replace("<", "\\u003c"),  # no text can end its tag

@@ -37,7 +37,6 @@ class Header:
     versions: dict[str, str]
     law: Message | None = None  # the user's own: its `name`, `parameters` and `source`
     tags: Message = field(default_factory=dict)  # a campaign's case: its value on each axis
-    start_force: list[float] | None = None  # where a damper was acting before the first tick
 
     @property
     def started(self) -> datetime:
@@ -174,6 +173,7 @@ SCHEMAS = {
             step_s=_one("number", "s between the rows of whole"),
             whole=_each("N, row after row of one value a unit"),
         ),
+        start_force=_each("N, on the first tick of a campaign's case: the setpoint that it took over"),
         command=_each("N, the setpoint before the guard"),
         force=_each("N, the setpoint after the guard"),
         power=_each("W, absorbed since the last good sample"),

@@ -36,6 +36,7 @@ class Recorder:
     def __init__(self, path: Path, header: Header, tally: Tally, listeners: Sequence[Sink] = ()) -> None:
         self.path, self.writer = path, RecordingWriter(path, header)
         self.written = 0  # ticks
+        self.start_force: list[float] = []  # where a setpoint was acting before the first tick
         self._tally, self._listeners = tally, listeners
         self._too_slow = self._refused = 0  # ticks lost, as the tick and as the writing thread count them
         self._error: str | None = None  # the disk's, while it lasts
@@ -138,7 +139,11 @@ class Recorder:
             while waiting and waiting[0].t <= record.t:
                 yield "event", asdict(waiting.popleft())
             new_model, self._model = record.model is not self._model, record.model
-            yield "tick", encode_tick(record, energy_j, dropped, self._whole_forecast, new_model)
+            tick = encode_tick(record, energy_j, dropped, self._whole_forecast, new_model)
+            yield (
+                "tick",
+                tick | {"start_force": self.start_force} if self.start_force and not record.seq else tick,
+            )
         yield from (("event", asdict(event)) for event in waiting)
 
     def _sync(self) -> None:

@@ -27,6 +27,7 @@ def assemble(
     controller: Controller | None = None,
     true_waves: WaveForce | None = None,
     laws: Laws = NO_LAWS,
+    beside_loop: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
 ) -> Tick:
     """`true_waves` exist only with an emulator, and go to the `perfect` forecaster and nowhere else."""
@@ -40,7 +41,7 @@ def assemble(
         observer = Observer(assumed, background, has_velocity(config))
         forecaster = make_forecaster(assumed, background, true_waves)
         progress(f"preparing {config.control.controller}")
-        controller = controller or controller_for(assumed, laws, real_time=not lockstep)
+        controller = controller or controller_for(assumed, laws, not lockstep, beside_loop)
         return Tick(
             assumed, observer, forecaster, controller, background, armed=armed, lockstep=lockstep, laws=laws
         )

@@ -51,12 +51,14 @@ def trip_order(fault: str, detail: str) -> Order:
     return Order(f"trip {fault} {detail}", trip=(fault, detail))
 
 
-def controller_for(assumed: Assumptions, laws: Laws, real_time: bool, running: bool = False) -> Controller:
-    """`running`: a loop is ticking meanwhile, and a design would hold its interpreter for seconds."""
+def controller_for(
+    assumed: Assumptions, laws: Laws, real_time: bool, beside_loop: bool = False
+) -> Controller:
+    """`beside_loop`: one is ticking meanwhile, and a design would hold its interpreter for seconds."""
     if law := laws.get(assumed.config.control.controller):
         return LawController(law, assumed.config, real_time)
     work = partial(make_controller, assumed, real_time)
-    if not (running and real_time):
+    if not (beside_loop and real_time) or assumed.config.control.controller == "damper":
         return work()
     worker = Worker()
     try:

@@ -5,6 +5,7 @@ import ctypes
 import os
 import sys
 import threading
+from collections.abc import Iterator
 
 from wecrt.config.loop import RealTime
 
@@ -51,6 +52,19 @@ def enter_real_time(settings: RealTime) -> list[str]:
     if settings.lock_memory and not lock_memory():
         refused.append("locked memory (set `ulimit -l` to unlimited)")
     return refused
+
+
+@contextlib.contextmanager
+def ordinary_afterwards() -> Iterator[None]:
+    """For a process that has slow work to do after its loop: this thread gives its priority and core back."""
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    try:
+        yield
+    finally:
+        if cores:
+            with contextlib.suppress(OSError):
+                os.sched_setaffinity(0, cores)
+                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def _prioritise(priority: int) -> bool:

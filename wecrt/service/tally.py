@@ -75,6 +75,10 @@ class Tally:
         self._metered_from: float | None = None
         self._metered_to = self._t = 0.0
 
+    def restart(self) -> None:
+        """For a campaign's next case, whose recorder has already reported."""
+        vars(self).update(vars(Tally()), recording=self.recording)
+
     def tick(self, record: TickRecord) -> None:
         self.ticks += 1
         self.state, self.reason, self._t = record.state, record.reason, record.t

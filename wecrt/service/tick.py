@@ -84,9 +84,12 @@ class Tick:
         timed(self._publish, seq, sample, problem, estimate, command, held, sinks)
         self._seq, self._source = seq, self.supervisor.source
 
+    def prepare(self, command: str) -> Order:
+        return prepare(command, self.assumed, self.controller, self._scope)
+
     def submit(self, command: str) -> Order:
         """From any thread. The next tick obeys it, and repeats its text as a `command` event."""
-        order = prepare(command, self.assumed, self.controller, self._scope)
+        order = self.prepare(command)
         self.orders.append(order)
         return order
 

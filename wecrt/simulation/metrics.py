@@ -53,12 +53,15 @@ def _ratio(top: float, bottom: float | None) -> float | None:
     return top / bottom if bottom else None
 
 
-def measure(config: Config, result: Result, uncoupled_power: float | None) -> Metrics:
+def measure(
+    config: Config, result: Result, uncoupled_power: float | None, waves_known: bool = True
+) -> Metrics:
+    """A bench does not tell its waves, so there the bound is unknown."""
     limits, period, mean = config.limits, config.loop.period_s, result.mean_power_w
     power = result.power.sum(axis=1)
     electrical = electrical_power(result.power, result.force, config.pto).sum(axis=1)
     delivered = mean - float(np.mean(power - electrical))  # less the losses
-    bound = conjugate_bound(config, result.t[0] - period, result.t[-1])
+    bound = conjugate_bound(config, result.t[0] - period, result.t[-1]) if waves_known else None
     stroke = limits.physical_stroke_m or limits.stroke_m or np.inf
     physical = limits.physical_stroke_m or limits.physical_speed_m_s
     return {

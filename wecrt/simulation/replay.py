@@ -132,6 +132,8 @@ def replay(
                     )
                     return result
                 tape.load(message, config.units)
+                if "start_force" in message:
+                    tick.guard.force = np.array(message["start_force"], dtype=float).reshape(config.units)
                 tick.background.held = set(message.get("late_jobs", ()))
             tick.step(last_seq := seq, tape, clock, ())
             tick.background.start_waiting()
@@ -163,9 +165,6 @@ def _assemble(recording: Recording, config: Config, tape: _Tape, laws: Laws) -> 
             waves = true_wave_force(original)
     own = load_config(config, {"control.forecaster": "observer"}) if taped else config
     tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves, laws=laws)
-    if header.start_force:
-        with recording.trusting():
-            tick.guard.force = np.array(header.start_force).reshape(config.units)
     if taped:
         tick.forecaster = tape
     return tick

@@ -1,8 +1,8 @@
-"""One run of a study. It travels as JSON text, so that any worker, here or on a cluster, is sent only data."""
+"""One run of a study. It travels as JSON text, so that any worker, here or on a cluster, can take it."""
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from wecrt.base.errors import InputError
@@ -10,10 +10,12 @@ from wecrt.base.version import __version__
 from wecrt.config.device import Layout
 from wecrt.config.load import check
 from wecrt.config.schema import Config
+from wecrt.control.own.law import Law
+from wecrt.control.own.source import Source
 from wecrt.simulation.metrics import measure
 from wecrt.simulation.run import run_scored
 
-# The metrics, with `state`, the loop's last, and `note`, the fault. A case that could not run is FAILED.
+# The metrics, with `state`, the loop's last, and `note`, the reason for it. A case that could not run is FAILED.
 Outcome = dict[str, Any]
 FAILED = "failed"
 
@@ -23,15 +25,22 @@ class Case:
     config: Config
     duration_s: float
     settle_s: float
+    law: Law | None = None  # the controller, if the command line gave it as code
+    bench: str | None = None  # what kind it is measured on; None is a simulation
 
-    def text(self, release: str = __version__) -> str:
+    def text(self, release: str = __version__, anywhere: bool = False) -> str:
+        """`anywhere` leaves out where the law's file is."""
         config = self.config.model_dump(exclude_defaults=True)
-        fields = {
+        fields: dict[str, Any] = {
             "wecrt": release,
             "config": config,
             "duration_s": self.duration_s,
             "settle_s": self.settle_s,
         }
+        if self.law and isinstance(code := self.law.code, Source):
+            fields["law"] = code.text if anywhere else asdict(code)
+        if self.bench:
+            fields["bench"] = self.bench
         return json.dumps(fields, sort_keys=True)
 
 
@@ -46,16 +55,17 @@ def uncoupled(config: Config) -> Config:
 
 def run_case(case: Case) -> Outcome:
     config, alone = case.config, None
-    result = run_scored(config, case.duration_s, case.settle_s)
+    laws = {case.law.name: case.law} if case.law else {}
+    result = run_scored(config, case.duration_s, case.settle_s, laws=laws)
     if config.units > 1:
         apart = uncoupled(config)
         alone = (
-            result if apart == config else run_scored(apart, case.duration_s, case.settle_s)
+            result if apart == config else run_scored(apart, case.duration_s, case.settle_s, laws=laws)
         ).mean_power_w
     metrics = measure(config, result, alone)
     if not all(value is None or math.isfinite(value) for value in metrics.values()):
         return failure("the plant's motion overflowed")
-    return metrics | {"state": result.summary["state"], "note": result.summary["fault"] or ""}
+    return metrics | {"state": result.summary["state"], "note": result.summary["reason"] or ""}
 
 
 def run_text(text: str) -> str:
@@ -64,7 +74,9 @@ def run_text(text: str) -> str:
         fields = json.loads(text)
         if fields["wecrt"] != __version__:
             raise InputError(f"this worker has wecrt {__version__}; install {fields['wecrt']} on it")
-        outcome = run_case(Case(check(fields["config"], "case"), fields["duration_s"], fields["settle_s"]))
+        config = check(fields["config"], "case")
+        law = Law(config.control.controller, Source(**fields["law"]), {}) if "law" in fields else None
+        outcome = run_case(Case(config, fields["duration_s"], fields["settle_s"], law))
     except InputError as error:
         outcome = failure(str(error))
     except Exception as error:

@@ -12,6 +12,7 @@ from wecrt.base.errors import InputError
 from wecrt.config.load import load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.control.catalog import check_controller
+from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.service.forecasters import check_forecaster
 from wecrt.sweep.case import Case
 
@@ -76,22 +77,30 @@ def make_axes(named: Sequence[tuple[str, Sequence[object]]]) -> Axes:
     return dict(sorted(axes.items(), key=lambda axis: axis[0] != SEED))
 
 
-def points(base: Config, axes: Axes, duration_s: float, settle_s: float) -> list[Point]:
+def points(
+    base: Config,
+    axes: Axes,
+    duration_s: float,
+    settle_s: float,
+    laws: Laws = NO_LAWS,
+    bench: str | None = None,
+) -> list[Point]:
     """Every config is checked here, so that a slip shows before the first run and not after the last."""
     found = []
     for values in itertools.product(*axes.values()):
         labels = dict(zip(axes, values, strict=True))
-        config = load_config(base, _overrides(labels))
-        check_controller(config)
+        config = load_config(base, overrides(labels))
+        if not (law := laws.get(config.control.controller)):
+            check_controller(config)
         check_forecaster(config)
         # Results that rest on the forecaster `perfect` must say so, varied or not.
         always = {CONTROLLER: config.control.controller, FORECASTER: config.control.forecaster}
-        found.append(Point(always | labels, Case(config, duration_s, settle_s)))
+        found.append(Point(always | labels, Case(config, duration_s, settle_s, law, bench)))
     return found
 
 
-def _overrides(labels: Mapping[str, object]) -> dict[str, object]:
-    overrides = dict(labels)
+def overrides(labels: Mapping[str, object]) -> dict[str, object]:
+    changes = dict(labels)
     if isinstance(file := labels.get(SEA_FILE), str):
-        overrides |= {"sea.kind": "file", SEA_FILE: os.path.abspath(file)}
-    return overrides
+        changes |= {"sea.kind": "file", SEA_FILE: os.path.abspath(file)}
+    return changes

@@ -9,6 +9,7 @@ import numpy as np
 
 from wecrt.sweep.grid import CONTROLLER, FORECASTER, SEED
 from wecrt.sweep.table import Row, grouped, label, mean
+from wecrt.sweep.words import heading
 
 HEIGHT, PERIOD = "sea.hs_m", "sea.tp_s"
 POWER = "mean_power_w"
@@ -34,12 +35,17 @@ def _name(controller: str, forecaster: str) -> str:
 
 
 def _compare(series: dict[str, list[Row]], figure: Any) -> None:
+    from matplotlib import ticker
+
     shown = [metric for metric in COMPARED if any(mean(rows, metric) is not None for rows in series.values())]
     figure.set_size_inches(1.5 + 2.2 * len(shown), 1.6 + 0.3 * len(series))
     for axes, metric in zip(figure.subplots(1, len(shown), sharey=True), shown, strict=True):
         axes.barh(list(series), np.array([mean(rows, metric) for rows in series.values()], dtype=float))
-        axes.set_xlabel(metric)
-        axes.ticklabel_format(axis="x", scilimits=(-2, 3))
+        axes.set_xlabel(heading(metric) + (", W" if metric.endswith("_w") else ""))
+        axes.xaxis.set_major_formatter(
+            ticker.EngFormatter(sep="") if metric.endswith("_w") else ticker.PercentFormatter(1)
+        )
+        axes.locator_params(axis="x", nbins=4)
         axes.yaxis.set_inverted(True)
     figure.suptitle("Means over all cases")
 
@@ -55,7 +61,7 @@ def _along(series: dict[str, list[Row]], key: str, figure: Any) -> None:
         axes.plot(x, [mean(group, POWER) for group in groups], "o-" if numeric else "o", label=name)
     if not numeric:
         figure.autofmt_xdate(rotation=20)
-    axes.set(xlabel=key, ylabel="absorbed power, W", title="Means over seeds and the other axes")
+    axes.set(xlabel=heading(key), ylabel="absorbed power, W", title="Means over seeds and the other axes")
     axes.grid(alpha=0.3)
     axes.legend()
 
@@ -82,7 +88,7 @@ def _matrices(series: dict[str, list[Row]], figure: Any) -> None:
         image = axes.imshow(grid / size, origin="lower", aspect="auto", vmin=0, vmax=top / size or 1)
         axes.set_xticks(range(len(periods)), periods)
         axes.set_yticks(range(len(heights)), heights)
-        axes.set(xlabel="Tp, s", ylabel="Hs, m", title=name)
+        axes.set(xlabel=heading(PERIOD), ylabel=heading(HEIGHT), title=name)
         for (row, column), value in np.ndenumerate(grid):
             if max(grid.shape) <= 12 and np.isfinite(value):
                 text = f"{value / size:.0f}" if abs(value) >= 100 * size else f"{value / size:.3g}"

@@ -27,7 +27,7 @@ OUTLOOK_S = 0.199  # between the ticks that carry the forecast and the plan
 
 class Publisher:
     def __init__(self, url: str | None, tally: Tally) -> None:
-        self.tally = tally
+        self._tally = tally
         self._config: Config | None = None
         self._info: Message = {}
         self._info_due = self._outlook_due = 0.0
@@ -53,8 +53,8 @@ class Publisher:
             self._info_due = self._outlook_due = 0.0
         if record.t >= self._info_due:
             self._info_due = record.t + 0.999
-            self._send(b"info", self._info | news(record, self.tally))
-        message = tick_message(record, self.tally)
+            self._send(b"info", self._info | news(record, self._tally))
+        message = tick_message(record, self._tally)
         if record.t >= self._outlook_due:
             self._outlook_due = record.t + OUTLOOK_S
             message["outlook"] = outlook(record)

@@ -130,6 +130,18 @@ def model_lines(info: Message) -> list[str]:
     ]
 
 
+def view_of(info: Message) -> Message:
+    """The words above, for a page's script."""
+    kinds, units = kinds_in(info), take_offs(info)
+    return {
+        "title": title(info),
+        "take_offs": units,
+        "words": {signal: word_for(signal, kinds) for signal in SIGNALS},
+        "model_rows": [(unit, *row) for unit, row in model_rows(info)],
+        "model_note": MODEL_NOTE,
+    }
+
+
 def _plain(value: float, figures: int = 4) -> str:
     """With no exponent, where it is large."""
     return f"{float(f'{value:.{figures}g}'):,.12g}"

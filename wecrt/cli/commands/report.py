@@ -7,10 +7,8 @@ from pathlib import Path
 from wecrt.base.errors import InputError, require
 from wecrt.cli.shared.output_file import add_result_options, add_span_options, new_file, pass_on_notes
 from wecrt.pages.digest import digest
-from wecrt.pages.report import render
+from wecrt.pages.report import MOST_RUNS, render
 from wecrt.recording.reader import Recording
-
-MOST_FILES = 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +19,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("plotly", "pages")
-    if len(args.files) > MOST_FILES:
+    if len(args.files) > MOST_RUNS:
         raise InputError(
-            f"a report holds at most {MOST_FILES} recordings, not {len(args.files)}; make several"
+            f"a report holds at most {MOST_RUNS} recordings, not {len(args.files)}; make several"
         )
     recordings = [Recording(path) for path in args.files]
     output = args.output or args.files[0].with_suffix(".html")

@@ -8,6 +8,7 @@ import os
 
 from wecrt.base.errors import InputError
 from wecrt.cli.shared.options import (
+    EXIT_FAULT,
     add_bench_options,
     add_config_options,
     add_control_options,
@@ -37,7 +38,6 @@ from wecrt.telemetry.messages import info_message
 
 log = logging.getLogger(__name__)
 
-EXIT_FAULT = 3
 FAST_DURATION_S = 200.0
 
 

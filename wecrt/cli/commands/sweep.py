@@ -1,4 +1,7 @@
-"""Run a grid of controllers, seas, seeds and config values through the real tick. Run it again to resume."""
+"""Run a grid of controllers, seas, seeds and config values through the real tick: simulated, or on a bench.
+
+Run it again to resume.
+"""
 
 import argparse
 import contextlib
@@ -9,10 +12,24 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wecrt.base.errors import InputError
+from wecrt.base.files import whole
 from wecrt.base.version import __version__
-from wecrt.cli.shared.options import add_config_options, seconds
+from wecrt.cli.shared.options import (
+    EXIT_FAULT,
+    add_config_options,
+    add_control_options,
+    add_via_option,
+    add_view_options,
+    report_idle,
+    seconds,
+)
 from wecrt.cli.shared.tables import count, save_figures, show_table, writing
 from wecrt.config.load import load_config, parse_setting
+from wecrt.config.schema import Config
+from wecrt.control.own.law import load_laws
+from wecrt.pages.digest import digest
+from wecrt.pages.report import MOST_RUNS, render
+from wecrt.recording.reader import Recording
 from wecrt.simulation import metrics
 from wecrt.studies.claims import Table
 from wecrt.sweep import grid
@@ -20,21 +37,29 @@ from wecrt.sweep.case import FAILED
 from wecrt.sweep.journal import Journal, fingerprint
 from wecrt.sweep.plots import sweep_figures
 from wecrt.sweep.runner import with_progress
-from wecrt.sweep.table import Row, grouped, mean, write_csv
+from wecrt.sweep.table import Row, changes_nothing, grouped, label, mean, write_csv
+from wecrt.sweep.words import figure, heading, metric_key
 from wecrt.sweep.workers import run_locally, run_on_cluster, usable_cores
 
 log = logging.getLogger(__name__)
 
-JOURNAL, TABLE = "journal.jsonl", "results.csv"
+JOURNAL, TABLE, REPORT = "journal.jsonl", "results.csv", "report.html"
 SUMMARY = ("mean_power_w", "electrical_power_w", "share_of_bound", "wecccomp_w")
 MOST_SUMMARY_ROWS = 60
 EXIT_NOTHING_RAN = 2
+_BENCH_FLAGS = ("arm", "via", "restart_waves", "telemetry", "dashboard", "control", "keys")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add_config_options(parser)
-    add("--controller", nargs="+", action="extend", metavar="NAME", help="the controllers to compare")
+    add(
+        "--controller",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="the controllers to compare; your own as FILE.py:NAME",
+    )
     add("--sea", nargs="+", action="extend", metavar="FILE", help="measured seas, in place of the config's")
     add("--seeds", type=count, metavar="N", help="draws of each sea, counted from plant.seed (default: 1)")
     add(
@@ -52,6 +77,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--jobs", type=count, metavar="N", help="local processes (default: one a core)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     add("--json", action="store_true", help="the table as JSON on stdout, all else on stderr")
+    bench = parser.add_mutually_exclusive_group()
+    bench.add_argument(
+        "--bench",
+        nargs="?",
+        const="",
+        metavar="URL",
+        help="run and record each case on this bench (default: rig.url)",
+    )
+    bench.add_argument(
+        "--emulate", action="store_true", help="rehearse that against the emulator, in real time"
+    )
+    add_via_option(parser)
+    add(
+        "--arm",
+        action="store_true",
+        help="with --bench: take the safe state at once, and start if there is one sea",
+    )
+    add(
+        "--restart-waves",
+        action="store_true",
+        help="on a bench: wait before every case, so that each meets the same waves",
+    )
+    add_view_options(parser)
+    add_control_options(parser)
 
 
 def _settle(text: str) -> float:
@@ -59,50 +108,82 @@ def _settle(text: str) -> float:
 
 
 def run(args: argparse.Namespace) -> int:
-    base = load_config(args.config, dict(map(parse_setting, args.set)))
-    axes = _axes(args, base.plant.seed)
-    points = grid.points(base, axes, args.duration, args.settle)
-    keys = [fingerprint(point.case) for point in points]
-    folder = args.output
-    with writing(folder), contextlib.closing(_open(folder, set(keys), args.force)) as journal:
-        cases = {key: point.case for key, point in zip(keys, points, strict=True)}
+    live = _is_live(args)
+    base, axes = _axes(args)
+    laws = load_laws(args.controller or ())
+    bench = ("emulator" if args.emulate else "bench") if live else None
+    points = grid.points(base, axes, args.duration, args.settle, laws, bench)
+    idle = report_idle(
+        [*args.set, *args.vary], (point.case.config for point in points), laws, bench != "bench"
+    )
+    varied = [key for key in axes if len(axes[key]) > 1]
+    if live and (wasted := sorted(idle.intersection(varied))):
+        raise InputError(f"varying {wasted[0]} would only repeat cases; drop it, or use --seeds for repeats")
+    cases = {fingerprint(point.case): point for point in points}
+    folder, faulted = args.output, False
+    with writing(folder), contextlib.closing(_open(folder, set(cases), args.force)) as journal:
         kept = {key: by for key, by in journal.releases.items() if by == __version__ or not args.force}
         left = [key for key in cases if key not in kept]
         for other in sorted({kept[key] for key in cases if key in kept} - {__version__}):
             log.warning("some cases are from wecrt %s, whose control may differ; --force reruns them", other)
         if len(left) < len(cases):
             log.info("resuming: %d of %d cases are already in %s", len(cases) - len(left), len(cases), folder)
-        try:
-            if left:
-                _run(args, journal, {key: cases[key].text() for key in left}, len(cases))
-        except KeyboardInterrupt:
-            done = sum(key in journal.outcomes for key in cases)
+        with contextlib.suppress(KeyboardInterrupt):
+            if left and live:
+                from wecrt.cli.commands.sweep_bench import run_campaign  # these need Linux
+                from wecrt.sweep.campaign import Plan, check_axes
+
+                check_axes(axes)
+                plan = Plan(
+                    cases, varied, laws, folder, args.emulate, args.arm or args.emulate, args.restart_waves
+                )
+                faulted = run_campaign(args, plan, left, journal)
+            elif left:
+                _run(args, journal, {key: cases[key].case.text() for key in left}, len(cases))
+        if (done := sum(key in journal.outcomes for key in cases)) < len(cases):
             log.warning("stopped after %d of %d cases; the same command goes on from there", done, len(cases))
+        names = ("state", *metrics.NAMES, "note", *(("missed", "recording") if live else ()))
         rows = [
-            point.labels
-            | {name: journal.outcomes[key].get(name) for name in ("state", *metrics.NAMES, "note")}
-            for key, point in zip(keys, points, strict=True)
-            if key in journal.outcomes
+            point.labels | {metric_key(name, base.kinds): outcome.get(name) for name in names}
+            for point in points
+            if (outcome := journal.outcomes.get(fingerprint(point.case)))
         ]
         if rows:
-            _report(args, rows, list(points[0].labels), [key for key in axes if len(axes[key]) > 1])
+            _report(args, rows, list(points[0].labels), varied, idle)
     if args.json:
         print(json.dumps(rows, default=str))
+    if faulted:
+        return EXIT_FAULT
     return EXIT_NOTHING_RAN if rows and all(row["state"] == FAILED for row in rows) else 0
 
 
-def _axes(args: argparse.Namespace, first_seed: int) -> grid.Axes:
+def _is_live(args: argparse.Namespace) -> bool:
+    live = args.emulate or args.bench is not None
+    for flag in ("jobs", "scheduler") if live else _BENCH_FLAGS:
+        if getattr(args, flag):
+            cure = (
+                "a simulated sweep; drop it"
+                if live
+                else "a sweep on a bench; drop it, or add --bench or --emulate"
+            )
+            raise InputError(f"--{flag.replace('_', '-')} is for {cure}")
+    return live
+
+
+def _axes(args: argparse.Namespace) -> tuple[Config, grid.Axes]:
+    """With the first case's config: --set alone may leave out what only --vary gives."""
     named: list[tuple[str, Sequence[object]]] = []
     if args.controller:
-        named.append(
-            (grid.CONTROLLER, [name for names in args.controller for name in names.split(",") if name])
-        )
+        args.controller = [name for names in args.controller for name in names.split(",") if name]
+        named.append((grid.CONTROLLER, args.controller))
     if args.sea:
         named.append((grid.SEA_FILE, args.sea))
     named += map(grid.parse_axis, args.vary)
+    first = grid.overrides({key: values[0] for key, values in grid.make_axes(named).items()})
+    base = load_config(args.config, dict(map(parse_setting, args.set)) | first)
     if args.seeds or all(key != grid.SEED for key, _ in named):
-        named.append((grid.SEED, range(first_seed, first_seed + (args.seeds or 1))))
-    return grid.make_axes(named)
+        named.append((grid.SEED, range(base.plant.seed, base.plant.seed + (args.seeds or 1))))
+    return base, grid.make_axes(named)
 
 
 def _open(folder: Path, keys: set[str], force: bool) -> Journal:
@@ -110,14 +191,18 @@ def _open(folder: Path, keys: set[str], force: bool) -> Journal:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: not a folder; choose another with -o")
     folder.mkdir(parents=True, exist_ok=True)
-    if not force and not (folder / JOURNAL).exists() and any([*folder.glob(TABLE), *folder.glob("*.png")]):
+    if (
+        not force
+        and not (folder / JOURNAL).exists()
+        and any([*folder.glob(TABLE), *folder.glob(REPORT), *folder.glob("*.png")])
+    ):
         raise InputError(f"{folder}: already holds results; {cure}")
     journal = Journal(folder / JOURNAL)
     if (journal.grid & journal.outcomes.keys()) - keys:
         if not force:
             journal.close()
             raise InputError(f"{folder}: holds a sweep with other cases; {cure}")
-        for stale in (*folder.glob("power-by-*.png"), *folder.glob("power-matrix.png")):
+        for stale in (*folder.glob("power-by-*.png"), *folder.glob("power-matrix.png"), *folder.glob(REPORT)):
             stale.unlink()
     journal.set_grid(keys)
     return journal
@@ -135,9 +220,16 @@ def _run(args: argparse.Namespace, journal: Journal, texts: dict[str, str], tota
             journal.add(keys[index], outcome)
 
 
-def _report(args: argparse.Namespace, rows: list[Row], labels: list[str], varied: list[str]) -> None:
+def _report(
+    args: argparse.Namespace, rows: list[Row], labels: list[str], varied: list[str], idle: set[str]
+) -> None:
+    for key in varied:
+        if key not in idle and changes_nothing(rows, key, labels):
+            log.warning("%s had no effect: each of its values gave exactly the same figures", key)
+            idle = idle | {key}
+    varied = [key for key in varied if key not in idle or key in (grid.CONTROLLER, grid.FORECASTER)]
     write_csv(args.output / TABLE, rows, labels)
-    figures = save_figures(sweep_figures(rows, varied), args.output)
+    written = [args.output / TABLE, *save_figures(sweep_figures(rows, varied), args.output)]
     shown = [
         key
         for key in labels
@@ -145,15 +237,17 @@ def _report(args: argparse.Namespace, rows: list[Row], labels: list[str], varied
     ]
     while len(groups := grouped(rows, shown)) > MOST_SUMMARY_ROWS and len(shown) > 2:
         shown.pop()
+    known = [name for name in SUMMARY if mean(rows, name) is not None]
     lines = [
-        [
-            *key,
-            str(len(group)),
-            *("" if (value := mean(group, name)) is None else f"{value:.6g}" for name in SUMMARY),
-        ]
+        [*key, str(len(group)), *(figure(name, mean(group, name)) for name in known), _state(group)]
         for key, group in groups.items()
     ]
-    show_table(Table("Means", [*shown, "cases", *SUMMARY], lines), sys.stderr if args.json else sys.stdout)
+    table = Table("Means", [*map(heading, shown), "cases", *map(heading, known), "ended"], lines)
+    show_table(table, sys.stderr if args.json else sys.stdout)
+    if "recording" in rows[0]:
+        written += _write_page(
+            args, rows, [key for key in labels if key in varied or key == grid.CONTROLLER], table
+        )
     for (state,), group in grouped(rows, ["state"]).items():
         if state != "running":
             ended = "failed" if state == FAILED else f"ended in the state '{state}'"
@@ -164,4 +258,34 @@ def _report(args: argparse.Namespace, rows: list[Row], labels: list[str], varied
                 ended,
                 group[0]["note"] or "no fault",
             )
-    log.info("wrote %s", ", ".join(map(str, [args.output / TABLE, *figures])))
+    log.info("wrote %s", ", ".join(map(str, written)))
+
+
+def _state(rows: list[Row]) -> str:
+    return ", ".join(sorted({row["state"] for row in rows} - {"running"})) or "normally"
+
+
+def _write_page(args: argparse.Namespace, rows: list[Row], keys: list[str], table: Table) -> list[Path]:
+    """The table, and the scored time of as many recordings as one page can hold."""
+    runs, names = [], []
+    for row in [row for row in rows if row["recording"]][:MOST_RUNS]:
+        try:
+            recording = Recording(args.output / row["recording"])
+            runs.append((recording, digest(recording, args.settle)))
+            names.append(
+                ", ".join(
+                    ("" if key == grid.CONTROLLER else f"{heading(key)}: ") + label(row[key]) for key in keys
+                )
+            )
+        except InputError as error:
+            log.warning("left out of the report: %s", error)
+    if not runs:
+        return []
+    try:
+        page = render(runs, names, [table.header, *table.rows], len(rows))
+    except InputError as error:
+        log.warning("no report was made: %s", error)
+        return []
+    with whole(args.output / REPORT) as draft:
+        draft.write_text(page, encoding="utf-8")
+    return [args.output / REPORT]

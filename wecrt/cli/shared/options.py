@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+EXIT_FAULT = 3
 LINKS = ("zmq", "serial", "can", "udp")
 
 
@@ -77,6 +78,11 @@ def add_telemetry_source(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("url", nargs="?", metavar="URL", help=f"the loop's telemetry (default: {DEFAULT_URL})")
     add("--telemetry", metavar="URL", default=DEFAULT_URL, help="the same, as a run spells it")
+
+
+def add_view_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--telemetry", metavar="URL", help=f"publish here (default: {DEFAULT_URL})")
+    parser.add_argument("--dashboard", action="store_true", help="serve a live page of this run")
 
 
 def add_control_options(parser: argparse.ArgumentParser) -> None:

@@ -6,12 +6,13 @@ import logging
 import queue
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from wecrt.base.child import end_child, python_child
 from wecrt.base.errors import InputError, require
 from wecrt.base.event import Event
 from wecrt.cli.shared import recorder
+from wecrt.cli.shared.options import add_view_options
 from wecrt.cli.shared.terminal import Screen
 from wecrt.config.schema import Config
 from wecrt.control.own.law import NO_LAWS, Laws
@@ -24,11 +25,6 @@ from wecrt.telemetry.publisher import Publisher
 log = logging.getLogger(__name__)
 
 
-def add_view_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--telemetry", metavar="URL", help="publish here (default: tcp://127.0.0.1:5556)")
-    parser.add_argument("--dashboard", action="store_true", help="serve a live page of this run")
-
-
 def add_sink_options(parser: argparse.ArgumentParser) -> None:
     add_view_options(parser)
     recorder.add_arguments(parser)
@@ -38,14 +34,14 @@ class TerminalSink:
     """Hands ticks to a drawing thread, just as the tick ends. A stuck terminal loses frames, not ticks."""
 
     def __init__(self, screen: Screen, tally: Tally) -> None:
-        self._screen, self.tally = screen, tally
+        self._screen, self._tally = screen, tally
         self._queue: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._draw, name="wecrt-view", daemon=True)
         self._thread.start()
 
     def tick(self, record: TickRecord) -> None:
         if self._screen.due() and self._queue.empty():
-            tick, more = tick_message(record, self.tally), news(record, self.tally)
+            tick, more = tick_message(record, self._tally), news(record, self._tally)
             self._queue.put(lambda: self._screen.show(info_message(record.config) | more, tick))
 
     def event(self, event: Event) -> None:
@@ -87,9 +83,7 @@ def control_server(args: argparse.Namespace, stack: contextlib.ExitStack) -> Con
 
 
 @contextlib.contextmanager
-def open_views(
-    args: argparse.Namespace, tally: Tally, fast: bool = False
-) -> Iterator[tuple[Publisher, TerminalSink]]:
+def open_views(args: argparse.Namespace, tally: Tally, fast: bool = False) -> Iterator[Sequence[Sink]]:
     with contextlib.ExitStack() as stack:
         publisher = stack.enter_context(contextlib.closing(Publisher(args.telemetry, tally)))
         log.info("telemetry on %s", publisher.url)

@@ -31,9 +31,8 @@ function rule(value, color, dash, upright = false) {
   return { type: "line", ...place, line: { color, width: 1, dash } };
 }
 
-// The limits of a signal: the nominal one, then the one that must never be passed. Either may be missing.
-function limitsOf(info, signal) {
-  const limits = info.limits ?? {};
+// A take-off's limits on a signal: the nominal one, then the one that must never be passed. Either may be missing.
+function limitsOf({ limits }, signal) {
   return {
     position: [limits.stroke_m, limits.physical_stroke_m],
     velocity: [limits.speed_m_s, limits.physical_speed_m_s],
@@ -41,9 +40,41 @@ function limitsOf(info, signal) {
   }[signal];
 }
 
-function limitRules(info, signal) {
-  const looks = [["#d97706", "dash"], ["#dc2626", "solid"]];
-  return limitsOf(info, signal).flatMap((limit, n) => (limit ? [rule(limit, ...looks[n]), rule(-limit, ...looks[n])] : []));
+function limitRules(takeOffs, signal, yref = "y") {
+  return [["#d97706", "dash"], ["#dc2626", "solid"]].flatMap((look, n) => (
+    [...new Set(takeOffs.map((own) => limitsOf(own, signal)[n]))].filter(Boolean)
+      .flatMap((limit) => [limit, -limit]).map((limit) => ({ ...rule(limit, ...look), yref }))
+  ));
+}
+
+// Metres and radians cannot share an axis, so the second kind of take-off gets the one on the right.
+const axisOf = (takeOffs, unit) => (takeOffs[unit].force.unit === takeOffs[0].force.unit ? "y" : "y2");
+
+// The upright axes and limits of a chart of one signal. `valuesOf` gives what a unit's axis must hold.
+function signalLayout(takeOffs, signal, valuesOf, flagged = []) {
+  const layout = { shapes: [...flagged] };
+  for (const [name, key, look] of [["y", "yaxis", {}], ["y2", "yaxis2", { overlaying: "y", side: "right", showgrid: false, tickmode: "auto" }]]) {
+    const units = [...takeOffs.keys()].filter((unit) => axisOf(takeOffs, unit) === name), own = units.map((unit) => takeOffs[unit]);
+    if (!own.length) continue;
+    const range = bothWays(own.flatMap((one) => limitsOf(one, signal)), ...units.map(valuesOf));
+    layout[key] = axis(own[0][signal].unit, { range, ...look });
+    layout.shapes.push(...limitRules(own, signal, name));
+  }
+  return layout;
+}
+
+// Marks, commands and trouble, as upright lines with their words.
+function flags(events, from, to) {
+  const colourOf = (event) => ({ error: "#dc2626", warning: "#d97706" })[event.level] ?? { mark: "#7c3aed", command: "#475569" }[event.name];
+  const shown = events.filter((event) => event.t >= from && event.t <= to && colourOf(event)).slice(-60);
+  const words = ({ text }) => plain(text.length > 32 ? `${text.slice(0, 31)}…` : text);
+  return {
+    shapes: shown.map((event) => rule(event.t, colourOf(event), "dot", true)),
+    annotations: shown.map((event) => ({
+      x: event.t, y: 1, yref: "paper", xanchor: "right", yanchor: "top", textangle: -90, showarrow: false, borderpad: 0,
+      text: words(event), hovertext: plain(event.text), font: { size: 10, color: colourOf(event) }, bgcolor: "#ffffffcc",
+    })),
+  };
 }
 
 // A range about zero that holds the limits and the values.

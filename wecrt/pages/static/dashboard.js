@@ -2,7 +2,7 @@
 "use strict";
 
 const ASK_MS = 200, STALE_S = 1.5, MOST_LINES = 6, MOST_EVENTS = 200;
-let state = { run: "", cursor: 0, info: {}, tick: null }, rows = [], field = null, chosen = 0;
+let state = { run: "", cursor: 0, info: {}, tick: null }, rows = [], events = [], field = null, chosen = 0;
 let answeredAt = -Infinity, failed = true, mapKey = "";
 
 const sum = (values) => values.reduce((a, b) => a + b, 0);
@@ -13,12 +13,13 @@ function add(parent, tag, text = "", className = "") {
 
 function take(news) {
   if (news.run !== state.run) {
-    [rows, field, chosen] = [[], null, 0];
+    [rows, events, field, chosen] = [[], [], null, 0];
     byId("events").replaceChildren();
   }
   state = news;
   field = news.field ?? field;
   rows = rows.concat(news.rows).filter((row) => row.t >= news.tick.t - news.window_s);
+  events = events.concat(news.events).slice(-MOST_EVENTS);
   for (const event of news.events) {
     const row = byId("events").insertRow(0);
     row.className = ["warning", "error"].includes(event.level) ? event.level : "";
@@ -31,43 +32,48 @@ function take(news) {
 function showState() {
   const { tick } = state, age = state.age_s + (performance.now() - answeredAt) / 1000;
   const stale = !tick || failed || age > STALE_S, last = tick && `The last state was ${tick.state}, ${age.toFixed(0)} s ago.`;
-  let alert = tick?.fault ? `Fault: ${tick.fault}` : "";
+  const trouble = tick?.reason && `${tick.fault ? "Fault" : "Degraded"}: ${tick.reason}`;
+  let alert = [trouble, tick?.loss && `Recording: ${tick.loss}`].filter(Boolean).join(". ");
   if (failed) alert = `STALE: no answer from the dashboard's server; trying again. ${last ?? ""}`;
   else if (!tick) alert = `Waiting for a run on ${state.source}.`;
   else if (stale) alert = `STALE: no telemetry from ${state.source}. ${last}`;
   document.body.classList.toggle("stale", stale);
-  Object.assign(byId("alert"), { textContent: alert, hidden: !alert });
-  const known = !stale && ["running", "degraded", "fault"].includes(tick.state);
+  Object.assign(byId("alert"), { textContent: alert, hidden: !alert, className: tick?.fault || stale ? "" : "degraded" });
+  const known = !stale && ["running", "damping", "degraded", "fault"].includes(tick.state);
   Object.assign(byId("state"), { textContent: !tick ? "no data" : stale ? "stale" : tick.state, className: known ? tick.state : "" });
 }
 
 function showNumbers({ info, tick }) {
-  const source = info.forecaster && info.forecaster !== "observer" ? ` with the ${info.forecaster} forecaster` : "";
-  const worst = Math.max(tick.tick_ms, ...rows.map((row) => row.tick_ms));
+  const worst = Math.max(tick.tick_ms, ...rows.map((row) => row.tick_ms)), own = info.take_offs[chosen];
   const texts = {
-    title: info.config ? `${info.config}, ${info.controller}${source}` : "",
+    title: info.title,
     clock: `${tick.t.toFixed(1)} s`,
     mean: si(tick.mean_power_w, "W"),
     now: si(sum(tick.power), "W"),
-    margin: info.period_s ? `${(100 - worst / (10 * info.period_s)).toFixed(0)}%` : "–",
+    margin: `${(100 - worst / (10 * info.period_s)).toFixed(0)}%`,
     missed: tick.missed,
     fallbacks: tick.fallbacks,
+    recording: tick.loss ? "ticks lost" : tick.recording ? "on" : "off",
+    "model-note": info.model_note,
   };
   for (const [id, text] of Object.entries(texts)) byId(id).textContent = text;
-  for (const label of document.querySelectorAll(".which")) label.textContent = `buoy ${chosen + 1}`;
+  Object.assign(byId("recording"), { className: tick.loss ? "lost" : "", title: tick.recording });
+  for (const [name, text] of Object.entries({ ...info.words, which: own.label, noun: own.noun, "its-force": own.force.word })) {
+    for (const label of document.querySelectorAll(`h2 .${name}, th.${name}`)) label.textContent = text;
+  }
   document.title = `${texts.title} · wecrt`;
 }
 
 function showBuoys({ info, tick }) {
   const body = byId("buoys").tBodies[0];
   body.replaceChildren();
-  tick.power.forEach((power, unit) => {
+  info.take_offs.forEach((own, unit) => {
     const row = add(body, "tr", "", unit === chosen ? "chosen" : "");
     row.onpointerdown = () => { chosen = unit; show(); };
-    add(row, "td", `● ${unit + 1}`).style.color = colour(unit);
-    add(row, "td", si(power, "W"));
-    for (const [signal, symbol] of [["position", "m"], ["velocity", "m/s"], ["force", "N"]]) {
-      const value = tick[signal][unit], limit = limitsOf(info, signal).find(Boolean);
+    add(row, "td", `● ${own.label.replace(`${own.noun} `, "")}`).style.color = colour(unit);
+    add(row, "td", si(tick.power[unit], "W"));
+    for (const signal of ["position", "velocity", "force"]) {
+      const value = tick[signal][unit], limit = limitsOf(own, signal).find(Boolean), symbol = own[signal].unit;
       const cell = add(row, "td", signal === "force" ? si(value, symbol) : `${value?.toFixed(2)} ${symbol}`);
       if (!limit) continue;
       const half = 50 * Math.min(1, Math.abs(value) / limit), bar = add(add(cell, "div", "", "gauge"), "i");
@@ -77,36 +83,57 @@ function showBuoys({ info, tick }) {
   });
 }
 
+function showModel({ info }) {
+  byId("learnt").hidden = !info.model_rows.length;
+  byId("model").replaceChildren();
+  for (const [, word, given, learnt, symbol] of info.model_rows.filter(([unit]) => unit === chosen)) {
+    const row = add(byId("model"), "tr");
+    for (const text of [`${word}, ${symbol}`, given, learnt]) add(row, "td", text);
+  }
+}
+
 function showHistory({ info, tick }) {
   const t = rows.map((row) => row.t), xaxis = () => axis("s", { range: [Math.min(t[0], tick.t - 5), tick.t] });
-  const power = line("all buoys", t, rows.map((row) => sum(row.power)), colour(0), { width: 1 });
+  const takeOffs = info.take_offs, flagged = flags(events, t[0], tick.t), many = takeOffs.length > MOST_LINES;
+  const power = line("all units", t, rows.map((row) => sum(row.power)), colour(0), { width: 1 });
   const mean = line("mean of the run", t, rows.map((row) => row.mean_power_w), INK);
-  draw("power", [{ ...power, fill: "tozeroy", fillcolor: "#0072b222" }, mean], { xaxis: xaxis(), yaxis: axis("W") }, true);
-  const units = tick.power.length <= MOST_LINES ? [...tick.power.keys()] : [chosen];
-  for (const [signal, symbol] of [["position", "m"], ["force", "N"]]) {
-    const traces = units.map((unit) => line(unit + 1, t, rows.map((row) => row[signal][unit]), colour(unit)));
-    const yaxis = axis(symbol, { range: bothWays(limitsOf(info, signal), traces.map((trace) => trace.y)) });
-    draw(signal, traces, { xaxis: xaxis(), yaxis, shapes: limitRules(info, signal), showlegend: tick.power.length > 1 }, true);
+  draw("power", [{ ...power, fill: "tozeroy", fillcolor: "#0072b222" }, mean], { xaxis: xaxis(), yaxis: axis("W"), ...flagged }, true);
+  for (const signal of ["position", "force"]) {
+    const valuesOf = (unit) => rows.map((row) => row[signal][unit]);
+    const traces = takeOffs.map((own, unit) => {
+      const faint = many && unit !== chosen, trace = line(own.label, t, valuesOf(unit), faint ? "#94a3b866" : colour(unit), faint ? { width: 1 } : {});
+      return { ...trace, yaxis: axisOf(takeOffs, unit), showlegend: !faint };
+    });
+    if (many) traces.push(...traces.splice(chosen, 1)); // on top of the others
+    draw(signal, traces, { xaxis: xaxis(), ...signalLayout(takeOffs, signal, valuesOf, flagged.shapes), showlegend: takeOffs.length > 1 }, true);
   }
-  const period = 1000 * (info.period_s ?? 0), times = rows.map((row) => row.tick_ms);
+  const period = 1000 * info.period_s, times = rows.map((row) => row.tick_ms);
   const yaxis = axis("ms", { range: [0, bothWays([period], times)[1]] });
   draw("timing", [line("tick", t, times, colour(2))], { xaxis: xaxis(), yaxis, shapes: [rule(period, "#dc2626", "solid")] }, true);
+
+  const names = Object.keys(tick.channels), menu = byId("channel-name");
+  byId("extra").hidden = !names.length;
+  if (!names.length) return;
+  if (String([...menu.options].map((option) => option.value)) !== String(names)) menu.replaceChildren(...names.map((name) => new Option(name, name)));
+  byId("channel-now").textContent = tick.channels[menu.value]?.toPrecision(4) ?? "no value";
+  const channel = line(menu.value, t, rows.map((row) => row.channels[menu.value] ?? null), colour(4));
+  draw("channel", [channel], { xaxis: xaxis(), yaxis: axis("as the bench sends it"), shapes: flagged.shapes }, true);
 }
 
 function showOutlook({ info, tick, outlook }) {
-  const reach = outlook?.lead_s.at(-1) ?? 5, past = rows.filter((row) => row.t > tick.t - reach);
+  const reach = outlook?.lead_s.at(-1) ?? 5, past = rows.filter((row) => row.t > tick.t - reach), own = info.take_offs[chosen];
   const before = (signal) => [past.map((row) => row.t - tick.t), past.map((row) => row[signal][chosen])];
   const ahead = (times, values) => [times?.map((s) => s + outlook.t - tick.t) ?? [], values?.[chosen] ?? []];
   const layout = (traces, limits, shapes) => ({
     xaxis: axis("s from now", { range: [-reach, reach] }),
-    yaxis: axis("N", { range: bothWays(limits, traces.map((trace) => trace.y)) }),
+    yaxis: axis(own.force.unit, { range: bothWays(limits, traces.map((trace) => trace.y)) }),
     shapes: [rule(0, WAVE, "solid", true), ...shapes],
   });
   const dotted = { dash: "dot", width: 2 };
   const waves = [line("estimated", ...before("wave_force"), INK), line("forecast", ...ahead(outlook?.lead_s, outlook?.wave_force), INK, dotted)];
   draw("forecast", waves, layout(waves, rows.map((row) => row.wave_force[chosen]), []), true);
   const forces = [line("applied", ...before("force"), colour(chosen)), line("planned", ...ahead(outlook?.plan_s, outlook?.plan), colour(chosen), dotted)];
-  draw("plan", forces, layout(forces, limitsOf(info, "force"), limitRules(info, "force")), true);
+  draw("plan", forces, layout(forces, limitsOf(own, "force"), limitRules([own], "force")), true);
 }
 
 function showMap({ info }) {
@@ -130,7 +157,8 @@ function showMap({ info }) {
 }
 
 function show() {
-  for (const part of [showNumbers, showBuoys, showHistory, showOutlook, showMap]) part(state);
+  if (state.info.units !== state.tick.power.length) return; // this run's `info` comes within a second
+  for (const part of [showNumbers, showBuoys, showModel, showHistory, showOutlook, showMap]) part(state);
 }
 
 async function ask() {

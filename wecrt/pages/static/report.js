@@ -3,48 +3,57 @@
 const runs = JSON.parse(byId("runs").textContent).map((run, index) => ({ ...run, index })).filter((run) => run.curves);
 
 // Runs with the same limits share their scales, so that the eye can compare them.
-const alike = (run) => runs.filter((other) => JSON.stringify(other.info.limits) === JSON.stringify(run.info.limits));
+const alike = (run) => runs.filter((other) => JSON.stringify(other.info.take_offs) === JSON.stringify(run.info.take_offs));
 
-function bands({ info, curves }, signal) {
-  const { low, high } = curves[signal];
-  return low.map((lows, unit) => {
-    const name = low.length < info.units ? "all buoys" : `buoy ${unit + 1}`;
-    if (low.length === info.units && curves.span_s <= info.period_s) return line(name, curves.t, lows, colour(unit), { width: 1 });
-    const outline = line(name, [...curves.t, ...curves.t.toReversed()], [...high[unit], ...lows.toReversed()], colour(unit), { width: 0.8 });
-    return { ...outline, fill: "toself", fillcolor: `${colour(unit)}44`, connectgaps: true, hoveron: "points" };
-  });
+function band({ info, curves }, name, low, high, color) {
+  if (curves.span_s <= info.period_s) return line(name, curves.t, low, color, { width: 1 });
+  const outline = line(name, [...curves.t, ...curves.t.toReversed()], [...high, ...low.toReversed()], color, { width: 0.8 });
+  return { ...outline, fill: "toself", fillcolor: `${color}${info.units > 6 ? "11" : "44"}`, connectgaps: true, hoveron: "points" };
 }
 
 function drawRun(run) {
-  const { info, curves, index } = run, others = alike(run).map((other) => other.curves);
+  const { info, curves, index } = run, others = alike(run).map((other) => other.curves), takeOffs = info.take_offs;
+  const flagged = flags(run.events, curves.t[0] - curves.span_s, curves.t.at(-1) + curves.span_s);
+  const many = takeOffs.length > 6 ? { legend: { orientation: "v", x: 1, y: 1 } } : {};
   const powers = others.flatMap((other) => other.power), reach = bothWays([], powers)[1];
   const lowest = powers.reduce((least, power) => Math.min(least, power), 0);
   const label = curves.span_s > info.period_s ? `W, mean over ${+curves.span_s.toPrecision(3)} s` : "W";
-  const power = { ...line("all buoys", curves.t, curves.power, colour(index), { width: 1 }), fill: "tozeroy" };
-  const drawn = [draw(`power-${index}`, [power], { xaxis: axis("s"), yaxis: axis(label, { range: [1.08 * lowest, reach] }) })];
+  const power = { ...line("all units", curves.t, curves.power, colour(index), { width: 1 }), fill: "tozeroy" };
+  const drawn = [draw(`power-${index}`, [power], { xaxis: axis("s"), yaxis: axis(label, { range: [1.08 * lowest, reach] }), ...flagged })];
 
-  for (const [signal, symbol] of [["position", "m"], ["velocity", "m/s"], ["force", "N"]]) {
-    const range = bothWays(limitsOf(info, signal), ...others.flatMap((other) => [other[signal].low, other[signal].high]));
-    const layout = { xaxis: axis("s"), yaxis: axis(symbol, { range }), shapes: limitRules(info, signal) };
-    drawn.push(draw(`${signal}-${index}`, bands(run, signal), layout));
+  if (takeOffs.length > 1) {
+    const bars = { type: "bar", x: takeOffs.map((own) => plain(own.label)), y: curves.unit_power, marker: { color: takeOffs.map((_, unit) => colour(unit)) } };
+    drawn.push(draw(`units-${index}`, [bars], { xaxis: axis("", { type: "category" }), yaxis: axis("W") }));
   }
+  for (const signal of ["position", "velocity", "force"]) {
+    const { low, high } = curves[signal], valuesOf = (unit) => others.flatMap((other) => [other[signal].low[unit], other[signal].high[unit]]);
+    const traces = takeOffs.map((own, unit) => ({ ...band(run, own.label, low[unit], high[unit], colour(unit)), yaxis: axisOf(takeOffs, unit) }));
+    drawn.push(draw(`${signal}-${index}`, traces, { xaxis: axis("s"), ...signalLayout(takeOffs, signal, valuesOf, flagged.shapes), ...many }));
+  }
+  curves.channels.forEach(({ name, low, high }, n) => {
+    const { id } = byId(`channels-${index}`).appendChild(Object.assign(document.createElement("div"), { id: `channel-${index}-${n}`, className: "chart low" }));
+    drawn.push(draw(id, [band(run, name, low, high, colour(n))], { xaxis: axis("s"), yaxis: axis(plain(name)), shapes: flagged.shapes }));
+  });
 
   const { detail, cloud, ticks } = curves, rangeOf = (part, signal) => bothWays([], ...others.map((other) => other[part][signal]));
+  const { velocity, force } = takeOffs[0];
   drawn.push(draw(
     `detail-${index}`,
-    [line("velocity", detail.t, detail.velocity, colour(0)), { ...line("wave force", detail.t, detail.wave_force, WAVE), yaxis: "y2" }],
+    [line(velocity.word, detail.t, detail.velocity, colour(0)), { ...line(`wave ${force.word}`, detail.t, detail.wave_force, WAVE), yaxis: "y2" }],
     {
       xaxis: axis("s"),
-      yaxis: axis("m/s", { range: rangeOf("detail", "velocity") }),
-      yaxis2: axis("N", { range: rangeOf("detail", "wave_force"), overlaying: "y", side: "right", showgrid: false, tickmode: "auto" }),
+      yaxis: axis(velocity.unit, { range: rangeOf("detail", "velocity") }),
+      yaxis2: axis(force.unit, { range: rangeOf("detail", "wave_force"), overlaying: "y", side: "right", showgrid: false, tickmode: "auto" }),
     },
   ));
   const dots = cloud.velocity.map((y, unit) => (
-    { name: `buoy ${unit + 1}`, x: cloud.wave_force[unit], y, mode: "markers", marker: { size: 3, opacity: 0.5, color: colour(unit) } }
+    { name: plain(takeOffs[unit].label), x: cloud.wave_force[unit], y, mode: "markers", marker: { size: 3, opacity: 0.5, color: colour(unit) } }
   ));
+  const unitsOf = (signal) => [...new Set(takeOffs.map((own) => own[signal].unit))].join(" or ");
   drawn.push(draw(`cloud-${index}`, dots, {
-    xaxis: axis("wave force, N", { range: rangeOf("cloud", "wave_force") }),
-    yaxis: axis("m/s", { range: rangeOf("cloud", "velocity") }),
+    xaxis: axis(`wave ${info.words.force}, ${unitsOf("force")}`, { range: rangeOf("cloud", "wave_force") }),
+    yaxis: axis(unitsOf("velocity"), { range: rangeOf("cloud", "velocity") }),
+    ...many,
   }));
 
   const period = 1000 * info.period_s, edges = [...ticks.from_ms, ticks.from_ms.at(-1) * 10 ** 0.04];

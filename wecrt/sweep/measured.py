@@ -1,0 +1,51 @@
+"""Scoring a case from what the bench measured."""
+
+import numpy as np
+
+from wecrt.base.event import Event
+from wecrt.config.schema import Config
+from wecrt.service.tick_record import TickRecord
+from wecrt.simulation.metrics import measure
+from wecrt.simulation.run import Result
+from wecrt.sweep.case import Outcome, failure
+
+
+class Scorer:
+    """A sink. Scoring runs from the first good sample after the settling."""
+
+    def __init__(self, config: Config, settle_slots: int, slots: int) -> None:
+        self._config, self._settle_slots = config, settle_slots
+        self._rows = np.zeros((slots - settle_slots, 4, config.units))
+        self._first: int | None = None
+        self._filled = 0
+        self._trouble: str | None = None
+
+    def tick(self, record: TickRecord) -> None:
+        if record.seq < self._settle_slots:
+            return
+        self._trouble = self._trouble or record.reason
+        if record.problem or (sample := record.sample) is None:
+            return
+        if self._first is None:
+            self._first = record.seq
+        velocity = record.estimate.velocity if sample.velocity is None else sample.velocity
+        # Its power is the mean since the last good sample, so it stands for the slots between as well.
+        upto = min(record.seq - self._first, len(self._rows))
+        self._rows[self._filled : upto] = sample.position, velocity, record.force, record.power
+        self._filled = upto
+
+    def event(self, event: Event) -> None:
+        """Each tick carries the reason for its state."""
+
+    def outcome(self, summary: dict) -> Outcome:
+        if not self._filled:
+            return failure("no two good samples came in its scored time")
+        position, velocity, force, power = self._rows[: self._filled].swapaxes(0, 1)
+        t = self._config.loop.period_s * (self._settle_slots + 1 + np.arange(self._filled))
+        mean = float(power.sum(axis=1).mean())
+        result = Result(t, position, velocity, force, power, mean, summary["peak"], summary)
+        return measure(self._config, result, None, waves_known=False) | {
+            "state": "degraded" if self._trouble else "running",
+            "note": self._trouble or "",
+            "missed": summary["missed"],
+        }
