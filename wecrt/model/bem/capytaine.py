@@ -96,7 +96,7 @@ def _convert(data: _Dataset, scales: Scales) -> Reading:
     headings = np.degrees(data.raw("wave_direction").reshape(-1)) if total is not None else np.zeros(0)
     rho, gravity = data.scalar("rho"), data.scalar("g") or GRAVITY
     hydro = Hydro(
-        [_body(data, names, index, dofs, gravity) for index in range(len(names))],
+        [_body(data, names, index, dofs, gravity, notes) for index in range(len(names))],
         omega,
         matrix("added_mass"),
         matrix("radiation_damping"),
@@ -150,7 +150,9 @@ def rigid_modes(dofs: list[str], notes: list[str]) -> tuple[list[str], dict[Mode
     return names, dict(sorted(found.items()))
 
 
-def _body(data: _Dataset, names: list[str], index: int, dofs: dict[Mode, str], gravity: float) -> Body:
+def _body(
+    data: _Dataset, names: list[str], index: int, dofs: dict[Mode, str], gravity: float, notes: list[str]
+) -> Body:
     own = {motion: dof for (body, motion), dof in dofs.items() if body == index}
     name = names[index] or (data.names("body_name")[0] if "body_name" in data else "body1")
     alone = len(names) == 1 and "+" not in name
@@ -191,6 +193,8 @@ def _body(data: _Dataset, names: list[str], index: int, dofs: dict[Mode, str], g
     moment = np.full(3, np.nan) if inertia is None else first_moment(inertia)
     if weight and not reference:  # Capytaine turns a body about its centre of mass unless told otherwise
         reference = point(weight - np.nan_to_num(moment / (mass or np.nan)))
+        if np.isnan(moment[2]) and max(own) > 2:
+            notes.append(f"{name} is assumed to turn about its centre of gravity: the file does not say")
     if weight and reference:
         arm, floating = np.subtract(weight, reference), (volume or np.nan) * (data.scalar("rho") or DENSITY)
         moment = np.where(np.isnan(moment), np.where(arm, (mass or floating) * arm, 0), moment)

@@ -18,6 +18,7 @@ _NAMES = {
     r".*\.(hyd|res|pac|vac|plt|uss|aqdb)": ("one of AQWA's binary files", "give the .AH1 file (option AHD1)"),
     r".*\.(qtf|[789]|1[012][ds])": ("a table of second-order forces", "give the first-order results"),
     r".*\.(4|[56](p|v[xyz])?|3fk|3sc|mmx|p2f)": ("one of WAMIT's other results", "give its .out or .1 file"),
+    r"(kh|hydrostatics)(_\d+)?\.dat": ("Nemoh's hydrostatics alone", "give the folder of the whole run"),
     r".*\.(pot|frc|cfg|wam)|controlfile\.in": ("a solver's input", _RESULTS),
     r".*\.(gdf|stl|pnl|msh|mar|nas|obj)": ("a mesh", _RESULTS),
     r".*\.ss(exctn)?": ("an OpenFAST state-space model", "give the .1 file that it was fitted to"),

@@ -208,6 +208,14 @@ def _body(folder: Path, setup: _Setup, index: int, notes: list[str]) -> Body:
         next((value for value in stated(label) if value > 0), None) for label in ("Mass", "Displacement")
     )
     reference = setup.references[index] or weight
+    if (
+        weight
+        and not setup.references[index]
+        and any(b == index and motion > 2 for b, motion in setup.places)
+    ):
+        notes.append(
+            f"{setup.names[index]} is assumed to turn about its centre of gravity: the files do not say"
+        )
     body = Body(
         setup.names[index], mass, volume, None, buoyancy and buoyancy[:2], reference, weight, buoyancy
     )
