@@ -87,7 +87,7 @@ class Plant:
             [config.each(f"sensors.{name}") for name in ("position_noise_m", "velocity_noise_m_s")]
         )
 
-        size = state_sizes(model, config.limits.force_n)
+        self._size = size = state_sizes(model, config.limits.force_n)
         inputs = np.hstack([model.b, model.e, model.push]) / size[:, None]
         self._phi, early, late = hold(model.a * size / size[:, None], inputs, self.step_s)
         self._held, _, self._nudge = np.hsplit(early + late, 3)  # the answers to what is held over a substep
@@ -109,6 +109,10 @@ class Plant:
     @property
     def t(self) -> float:
         return self._count * self.step_s
+
+    @property
+    def stored_j(self) -> float:
+        return self.model.energy_of(self._size * self._x)
 
     def prepare(self) -> None:
         """For real time, where a stride can have any length: making one for a large array takes many ticks."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
@@ -30,6 +31,7 @@ class Model:
     relative: Array | None  # heave above the local surface, for buoys whose wave force reveals it
     mass: Array  # as the take-offs feel it
     stiffness: Array
+    inner: Array  # on the first states: twice the energy that the take-offs' own motion does not show
     notes: tuple[str, ...] = ()
 
     @property
@@ -52,6 +54,14 @@ class Model:
 
     def stored_energy(self, position: Array, velocity: Array) -> float:
         return 0.5 * float(velocity @ self.mass @ velocity + position @ self.stiffness @ position)
+
+    def energy_of(self, state: Array) -> float:
+        """All that is stored, in inner modes too."""
+        modes = state[: len(self.inner)]
+        return (
+            self.stored_energy(self.position @ state, self.velocity @ state)
+            + 0.5 * modes @ self.inner @ modes
+        )
 
 
 def build_model(
@@ -90,8 +100,13 @@ def build_model(
     _refuse_unstable(a, device, coupled=len(coupling.a) > 0)
     notes = (coupling.note,) if coupling.note else ()
     position, velocity = hulls.along @ z, hulls.along @ v
+    mass, stiffness = hulls.at_take_offs()
+    inner = block_diag(
+        hulls.stiffness - hulls.along.T @ stiffness @ hulls.along,
+        hulls.mass - hulls.along.T @ mass @ hulls.along,
+    )
     return Model(
-        a, b, e, push, position, velocity, force, force_direct, relative, *hulls.at_take_offs(), notes
+        a, b, e, push, position, velocity, force, force_direct, relative, mass, stiffness, inner, notes
     )
 
 

@@ -12,7 +12,7 @@ from wecrt.control.mpc.objective import Stage, cost_to_go, energy, square, stage
 from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point
 from wecrt.emulator.plant import true_delay, true_model, true_wave_force
 from wecrt.model.assumptions import make_assumptions
-from wecrt.model.discrete import discretise
+from wecrt.model.discrete import discretise, state_sizes
 from wecrt.model.parts import parts
 from wecrt.simulation.hindsight_losses import best_with_losses, stage_vectors
 from wecrt.simulation.scoring import electrical_power
@@ -57,12 +57,9 @@ def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1)
     if vectors is None:
         return None
 
-    setpoints, model = vectors @ stage.setpoint.T, stage.model
+    setpoints, size = vectors @ stage.setpoint.T, state_sizes(plant, config.limits.force_n)
     absorbed = -(vectors @ stage.mean_force.T) * (vectors @ stage.travel.T) / period
-    before, after = (
-        plant.stored_energy(model.position @ x, model.velocity @ x)
-        for x in vectors[[first, last]] @ stage.state.T
-    )
+    before, after = (plant.energy_of(size * x) for x in vectors[[first, last], : len(size)])
     delivered = (
         electrical_power(absorbed, setpoints, config.pto)[first:last].sum() + (after - before) / period
     )

@@ -48,11 +48,14 @@ class _Scorer:
     def __init__(self, plant: Plant, settle_ticks: int, ticks: int) -> None:
         self._plant, self._settle_ticks = plant, settle_ticks
         self._rows = np.zeros((ticks + 1, 4, plant.units))
+        self._stored_j = 0.0  # when the scoring began
 
     def tick(self, record: TickRecord) -> None:
         if (row := record.seq + 1 - self._settle_ticks) >= 0:
             plant = self._plant
             self._rows[row] = plant.position, plant.velocity, plant.force, plant.energy
+            if row == 0:
+                self._stored_j = plant.stored_j
 
     def event(self, event: Event) -> None:
         """The summary already has the fault, if there is one."""
@@ -61,7 +64,6 @@ class _Scorer:
         plant = self._plant
         period = plant.config.loop.period_s
         position, velocity, force, energy = self._rows.swapaxes(0, 1)
-        before, after = (plant.model.stored_energy(position[row], velocity[row]) for row in (0, -1))
         power = np.diff(energy, axis=0) / period
         return Result(
             t=period * (self._settle_ticks + np.arange(1, len(energy))),
@@ -69,7 +71,7 @@ class _Scorer:
             velocity=velocity[1:],
             force=force[1:],
             power=power,
-            mean_power_w=float(power.sum() + (after - before) / period) / len(power),
+            mean_power_w=float(power.sum() + (plant.stored_j - self._stored_j) / period) / len(power),
             peak=dict(zip(("position", "velocity", "force"), plant.peak.max(axis=1).tolist(), strict=True)),
             summary=summary,
         )

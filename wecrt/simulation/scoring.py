@@ -46,7 +46,7 @@ def _law_power(config: Config, damping: float, spring: float, start: float, end:
             energy.append(plant.energy)
             force.append(plant.force)
         if tick in (round(start / period), round(end / period)):
-            stored.append(plant.model.stored_energy(plant.position, plant.velocity))
+            stored.append(plant.stored_j)
         sample = plant.sample(tick)
         assert sample.velocity is not None
         plant.write(
