@@ -79,6 +79,19 @@ def test_a_probe_passes_whole_through_a_fade_and_a_saturated_force():
     assert guard.step(np.array([50.0, 50.0]), probe) == pytest.approx([9, 1])
 
 
+def test_a_lower_limit_holds_once_its_fade_has_ended_and_none_rises_past_the_first():
+    guard, most = guard_of(1), np.array([1e3])
+    guard.step(most)
+    guard.restrict(np.array([20.0]))
+    guard.fade(0.04)
+    assert [guard.step(most)[0] for _ in range(3)] == [60, 20, 20]
+    assert guard.step(most, (np.array([5.0]), np.array([50.0]))).tolist() == [5]
+    assert guard.step(most, (np.array([45.0]), np.array([50.0]))).tolist() == [20]
+    guard.restrict(most)
+    guard.fade(0.04)
+    assert [guard.step(most)[0] for _ in range(3)] == [60, 100, 100]
+
+
 def sound(armed=True, damping_is_safe=False):
     supervisor = Supervisor(armed, damping_is_safe)
     supervisor.step(0, None, {})

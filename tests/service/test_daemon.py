@@ -91,6 +91,11 @@ def test_the_watchdog_releases_the_drives_of_a_dead_or_hung_daemon(short_path, l
             outcome = "died" if number == signal.SIGKILL else "hung"
             assert run.says(f"watchdog: the daemon {outcome};") == "the force is off"
             until(lambda: not rig.force.any())
+            if number == signal.SIGSTOP:  # and it stays off when the loop wakes
+                pushes = len(rig.history)
+                run.child.send_signal(signal.SIGCONT)
+                assert run.says("fault: watchdog:").startswith("the loop stalled")
+                assert not any(force.any() for _, force in rig.history[pushes:])
         until(lambda: gone(watchdog))
 
 

@@ -47,7 +47,7 @@ class Guard:
         else:
             self._limit = self._allowed
         if probe and self.accepts(probe[0] + probe[1]):
-            force = _clip(force, self._limit - probe[1]) + probe[0]
+            force = _clip(force, np.maximum(self._limit - probe[1], 0)) + probe[0]
         force = _clip(force, self._limit)
         if self._step is not None:
             force = np.minimum(np.maximum(force, self.force - self._step), self.force + self._step)

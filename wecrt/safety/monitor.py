@@ -40,11 +40,8 @@ def tolerances(config: Config) -> list[Tolerances]:
 
 
 def trip_strokes(config: Config) -> list[float]:
-    """Where each unit trips: infinite, if nowhere. `safety.overstroke_m` is in the words of `pto.kind`."""
-    return [
-        (config.safety.overstroke_m if kind.name == config.pto.kind else None) or stroke
-        for kind, stroke in zip(config.kinds, config.each("limits.physical_stroke_m").tolist(), strict=True)
-    ]
+    """Where each unit trips: infinite, if nowhere."""
+    return [config.safety.overstroke_m or each for each in config.each("limits.physical_stroke_m").tolist()]
 
 
 def _lag_s(config: Config) -> float:

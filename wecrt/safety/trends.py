@@ -41,9 +41,15 @@ class NetPower:
     Energy that went into the buoys' swing is no loss: in small waves it is worth minutes of power."""
 
     def __init__(
-        self, window_s: float, lag_ticks: int, noise_w: float, stored_j: Callable[[], float]
+        self,
+        window_s: float,
+        lag_ticks: int,
+        noise_w: float,
+        stored_j: Callable[[], float],
+        share: float = 0.05,
     ) -> None:
         self._part_s, self._noise_j, self._stored_j = window_s / 3, noise_w * window_s, stored_j
+        self._share = share  # of the energy that flowed to and fro
         self._setpoints: deque[Array] = deque(maxlen=lag_ticks + 1)
         self._parts: deque[tuple[float, float]] = deque(maxlen=3)
         self._net = self._gross = self._seconds = 0.0
@@ -65,7 +71,7 @@ class NetPower:
         self._parts.append((self._net + self._stored_j(), self._gross))
         self._net = self._gross = self._seconds = 0.0
         net, gross = zip(*self._parts, strict=True)
-        return len(net) == 3 and max(net) < 0 and -sum(net) > max(0.05 * sum(gross), self._noise_j)
+        return len(net) == 3 and max(net) < 0 and -sum(net) > max(self._share * sum(gross), self._noise_j)
 
 
 class DampingLimits(NamedTuple):
@@ -79,8 +85,9 @@ class DampingCheck:
 
     def __init__(self, limits: DampingLimits) -> None:
         self._strokes = limits.strokes
-        self._by_setpoint = NetPower(FEEDING_S, limits.lag_ticks, limits.noise_w, lambda: 0.0)
-        self._by_measurement = NetPower(FEEDING_S, 0, limits.noise_w, lambda: 0.0)
+        self._by_setpoint, self._by_measurement = (
+            NetPower(FEEDING_S, lag, limits.noise_w, lambda: 0.0, share=0.0) for lag in (limits.lag_ticks, 0)
+        )
 
     def restart(self) -> None:
         self._by_setpoint.restart()
