@@ -52,6 +52,12 @@ def sign(descriptors: list[int]) -> None:
             claim.listen()
 
 
+def peer(line: socket.socket) -> tuple[int, int]:
+    """The process and the user at the far end of a local socket. Linux only."""
+    pid, uid, _ = struct.unpack("3i", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
+    return pid, uid
+
+
 def _claim_name(name: str, resource: str) -> int:
     """An abstract socket needs no folder that all users share, and can say who has it."""
     with socket.socket(socket.AF_UNIX) as claim:
@@ -62,8 +68,7 @@ def _claim_name(name: str, resource: str) -> int:
             with contextlib.suppress(OSError):
                 claim.settimeout(0.2)
                 claim.connect("\0" + name)
-                pid, _, _ = struct.unpack("3i", claim.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
-                holder = f" (process {pid})"
+                holder = f" (process {peer(claim)[0]})"
             raise _in_use(resource, holder) from None
         claim.listen()
         return claim.detach()

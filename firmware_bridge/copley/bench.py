@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from firmware_bridge.bench import Bench, LinkError, Sample, Vector
 from firmware_bridge.clock import Clock
 from firmware_bridge.copley import codec, setup
 from firmware_bridge.copley.codec import Parameter, Reply, Request
+from firmware_bridge.copley.drive import Drive
 from firmware_bridge.copley.port import BITS_PER_BYTE, POWER_UP_BAUD, Port, exchange, send_break
 from firmware_bridge.link import Axis, Rig, Survey, check_ratings, fits, require_fit
 from firmware_bridge.output import OutputWatch
@@ -24,50 +24,7 @@ def port_paths(url: str) -> list[str]:
     return url.removeprefix("serial://").split(",")
 
 
-@dataclass(eq=False)
-class _Drive:
-    unit: int
-    axis: Axis
-    port: Port
-    output: OutputWatch
-    enabled: bool | None = None  # None: a command to change it went unanswered
-    two_encoders: bool = False
-    status: int = 0
-    latched: int = 0
-    refusal: str = ""
-    unconfirmed: int = 0
-    clearing: bool = False
-
-    def request(self, parameter: Parameter, value: int | None = None) -> Request:
-        return Request(self.axis.node, parameter, value)
-
-    def reading(self, signal: Parameter) -> Request:
-        """The velocity must be of the same encoder as the position."""
-        return self.request(
-            codec.LOAD_VELOCITY if signal is codec.MOTOR_VELOCITY and self.two_encoders else signal
-        )
-
-    def complaint(self) -> str:
-        """Call once for each sample."""
-        words = codec.words_for(self.status, codec.STATUS_FAULTS)
-        words += codec.words_for(self.latched, codec.LATCHED_FAULTS)
-        if self.enabled:
-            words += codec.words_for(self.status, codec.STATUS_INHIBITS)
-            waits = codec.words_for(self.status, codec.STATUS_WAITS)
-            words += self.output.step(waits, codec.words_for(self.status, codec.STATUS_LIMITS))
-        else:
-            self.output.restart()
-        if self.refusal:
-            words.append(self.refusal)
-        return f"unit {self.unit}: {', '.join(dict.fromkeys(words))}" if words else ""
-
-    def setpoint(self, force_n: float) -> Request:
-        """None of it while the drive finds its motor's phase."""
-        centiamps = self.axis.setpoint(force_n, self.axis.force_constant_n_a / 100)
-        return self.request(codec.CURRENT, 0 if self.output.starting else centiamps)
-
-
-_Work = list[tuple[_Drive, Request]]
+_Work = list[tuple[Drive, Request]]
 
 
 class CopleyBench(Bench):
@@ -93,8 +50,8 @@ class CopleyBench(Bench):
             )
         wire_s = self._plan()
         self.survey = Survey(wire_s=wire_s, delay_s=0.7 * wire_s)  # less the first request and the last reply
-        self._ports: dict[Port, list[_Drive]] = {}
-        self._drives: list[_Drive] = []
+        self._ports: dict[Port, list[Drive]] = {}
+        self._drives: list[Drive] = []
         self._driving = False
         self._broken: dict[
             Port, int
@@ -163,7 +120,7 @@ class CopleyBench(Bench):
             except LinkError as error:
                 failures.append(error)
         self._drives = [
-            _Drive(unit, axis, ports[path], OutputWatch(self._rig.period_s))
+            Drive(unit, axis, ports[path], OutputWatch(self._rig.period_s))
             for unit, (path, axis) in enumerate(zip(self._paths, self._rig.axes, strict=True), 1)
             if path in ports
         ]

@@ -29,7 +29,7 @@ class Behind(Bench):
 
     def __init__(self, world, clock):
         self._world, self._clock = world, clock
-        self.survey, self.grace_s, self.cpu_s = Survey(), 0.0, 0.0
+        self.survey, self.grace_s, self.cpu_s = Survey(wire_s=0.005), 0.0, 0.0
         self.stalls, self.seen, self.graces, self.silent = {}, {}, [], False
 
     def _at(self, step, seq):
@@ -75,7 +75,9 @@ def test_a_stall_anywhere_in_a_tick_is_counted_and_moves_no_sample(tmp_path):
     assert (summary["state"], summary["stalls"], ticks + summary["missed"]) == ("running", 2, 200)
     assert [behind.seen["read", seq] for seq in range(ticks)] == pytest.approx(PERIOD * np.arange(ticks))
     assert behind.seen["write", 3] == pytest.approx(3 * PERIOD + 0.002)  # the delay is real
-    assert behind.seen["write", 10] == pytest.approx(11 * PERIOD)
+    assert behind.seen["write", 10] == pytest.approx(
+        10 * PERIOD + 0.005
+    )  # and a stall adds none beyond the wire's
     assert world.stalls == 2 and world.waited_s == pytest.approx(3.3, abs=0.05)
 
 
@@ -97,7 +99,7 @@ def test_the_world_goes_on_without_a_loop_that_hangs_or_has_gone(tmp_path):
     with paced(tmp_path, PATIENCE_S) as (world, _, link, clock):
         link.read(0, 0.01)
         clock.t = PATIENCE_S - 0.1
-        assert world.now() == pytest.approx(PERIOD)
+        assert world.now() == 0
         clock.t = PATIENCE_S + 0.5
         assert world.now() == pytest.approx(0.5) and link.waited(125) == 100
         link.read(25, 0.01)

@@ -40,7 +40,7 @@ def emulated_rig(config: Config, via: str) -> Config:
     axes = config.model_dump(exclude_none=True)["rig"]["axes"]
     if link_of(config) != via:  # addresses on another link mean nothing on this one
         axes = [axis | {"node": None} for axis in axes]
-    changes = {
+    changes: dict[str, object] = {
         "rig.axes": axes or [_stand_in(config, unit) for unit in range(config.units)],
         "rig.udp.listen_port": 0,
         "rig.can.adapter": {},

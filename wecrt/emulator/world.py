@@ -18,7 +18,7 @@ from typing import Any
 
 from firmware_bridge.bench import Sample, Vector
 from firmware_bridge.link import Link
-from firmware_bridge.lock import resource_name, resources
+from firmware_bridge.lock import peer, resource_name, resources
 
 IDLE_S = 0.05  # the emulator looks at this clock at least so often
 LONGEST_STEP_S = IDLE_S + 0.02  # with no loop to follow, a longer gap between two looks was a stall
@@ -35,9 +35,7 @@ def _address(url: str) -> str:
 
 def _is_our_user(line: socket.socket) -> bool:
     """Anyone can take a name on Linux, and must not lengthen our trips with it."""
-    if sys.platform != "linux":
-        return True
-    return struct.unpack("3i", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))[1] == os.getuid()
+    return sys.platform != "linux" or peer(line)[1] == os.getuid()
 
 
 class WorldClock:
@@ -123,6 +121,7 @@ class PacedLink(Link):
         self.survey = link.survey
         self._line: socket.socket | None = None
         self._unanswered, self._cpu_then = 0, math.inf
+        self._began = 0.0, wall()  # of this tick, in the world's time and the machine's
 
     def open(self) -> None:
         self._join()
@@ -146,10 +145,12 @@ class PacedLink(Link):
         self._line = None
         self.grace_s = self._link.grace_s = 0.0
 
-    def _lead(self, t: float, at: float, until: float) -> None:
+    def _lead(self, ahead_s: float) -> None:
+        """Let the world run so far past the start of this tick."""
         if self._line:
+            t, at = self._began
             try:
-                self._line.send(_LEAD.pack(t, at, until, self._patience_s))
+                self._line.send(_LEAD.pack(t, at, t + ahead_s, self._patience_s))
             except BlockingIOError:
                 pass
             except OSError:  # the emulator has gone, and that must trip as quickly as on a rig
@@ -158,11 +159,11 @@ class PacedLink(Link):
     def read(self, seq: int, timeout_s: float) -> Sample | None:
         if self._line is None:
             return self._link.read(seq, timeout_s)
-        t, at, self._cpu_then = seq * self._period, self._wall(), self._cpu()
+        t = seq * self._period
+        self._began, self._cpu_then = (t, self._wall()), self._cpu()
         self._link.grace_s = PATIENCE_S if self._unanswered < 2 else 0.0
-        self._lead(t, at, until=t)
+        self._lead(0.0)
         sample = self._link.read(seq, timeout_s)
-        self._lead(t, at, until=t + self._period)
         self._unanswered = 0 if sample else self._unanswered + 1
         return dataclasses.replace(sample, t=t) if sample and self._stamps else sample
 
@@ -170,10 +171,17 @@ class PacedLink(Link):
         """Not for those that the tick's own work took: a controller that is too slow must show as such."""
         if self._line is None:
             return 0
-        own, self._cpu_then = int(max(self._cpu() - self._cpu_then, 0.0) / self._period), math.inf
+        own, self._cpu_then = int(self._worked_s() / self._period), math.inf
         return int(min(max(slots - own, 0), self._patience_s / self._period))
 
+    def _worked_s(self) -> float:
+        return max(self._cpu() - self._cpu_then, 0.0)
+
     def write(self, seq: int, force: Vector) -> None:
+        if (
+            self._line
+        ):  # the force is late by the wire and by our own work, and not by the machine's other work
+            self._lead(min((self.survey.wire_s or 0.0) + self._worked_s(), self._period))
         self._link.write(seq, force)
 
     def release(self) -> None:

@@ -59,9 +59,10 @@ class Witness:
         self._stroke = ABORT_SHARE * (limits.stroke_m or limits.physical_stroke_m or np.inf)
         self._speed = ABORT_SHARE * (limits.speed_m_s or limits.physical_speed_m_s or np.inf)
         self.trouble: str | None = None
+        self.seq = -1  # of the last tick
 
     def tick(self, record: TickRecord) -> None:
-        sample = None if record.problem else record.sample
+        sample, self.seq = None if record.problem else record.sample, record.seq
         self._rows.extend(
             (record.seq, record.force[self._unit], sample.position[self._unit] if sample else np.nan)
         )

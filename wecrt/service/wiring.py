@@ -57,9 +57,9 @@ def _axis(config: Config, link: str, index: int) -> Axis:
         fields["node"] = index + 1 if link == "can" else index * shared_port
     kind, lever_m = config.kinds[index], fields.pop("lever_m")
     gearing = (1 / lever_m if kind is ROTARY else lever_m) / fields.pop("gear_ratio")
-    scales = {"length_scale": rig.length_scale, "force_scale": rig.force_scale}
+    fields |= {"length_scale": rig.length_scale, "force_scale": rig.force_scale}
     motor = "rotary" if (kind is ROTARY) == (lever_m == 1) else "linear"  # a lever joins unlike kinds
-    axis = Axis(**fields, **scales, gearing=gearing, rotary=kind is ROTARY, motor=motor)
+    axis = Axis(**fields, gearing=gearing, rotary=kind is ROTARY, motor=motor)
     reach, limit = axis.force_limit_n * rig.force_scale, config.section_of(index, "limits").force_n
     if limit > 1.001 * reach:  # the observer must know the force that was really applied
         raise InputError(

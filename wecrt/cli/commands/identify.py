@@ -154,8 +154,12 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
                     WallClock(),
                     tally,
                     [witness, *sinks],
-                    probe.duration,
-                    lambda: stop() or bool(witness.trouble),
+                    None,  # by the ticks, and not the machine's time: an emulator may have waited out stalls
+                    lambda: (
+                        stop()
+                        or bool(witness.trouble)
+                        or witness.seq + 1 >= round(probe.duration / tick.period)
+                    ),
                 )
             finally:
                 bench.close()
