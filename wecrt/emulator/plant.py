@@ -67,9 +67,12 @@ def true_delay(config: Config) -> float:
 
 
 class Plant:
-    """Starts at rest. Exact for the linear part; the other forces are held over each substep."""
+    """Starts at rest. Exact for the linear part; the other forces are held over each substep.
 
-    def __init__(self, config: Config, start_s: float = 0.0) -> None:
+    With `copies`, that many plants meet the same waves, and every signal is (copy, unit).
+    """
+
+    def __init__(self, config: Config, start_s: float = 0.0, copies: int | None = None) -> None:
         self.config = config
         model = true_model(config)
         measured = model.velocity
@@ -97,14 +100,15 @@ class Plant:
         self._grip = 1 / np.diag(self._outputs[units : 2 * units] @ self._nudge)
         self._strides: dict[int, Array] = {}
 
-        self._x = np.zeros(len(size))
+        many = (copies,) if copies else ()
+        self._x = np.zeros((*many, len(size)))
         self._count = round(start_s / self.step_s)
         self._setpoint = np.zeros(units)
         self._in_transit: deque[tuple[int, Array]] = deque()
         self._wave_start, self._wave = 0, np.zeros((0, units))
-        self.position, self.velocity, self.force = np.zeros((3, units))
-        self.energy = np.zeros(units)  # absorbed so far, J
-        self.peak = np.zeros((3, units))  # of position, velocity and force, over every substep
+        self.position, self.velocity, self.force = np.zeros((3, *many, units))
+        self.energy = np.zeros((*many, units))  # absorbed so far, J
+        self.peak = np.zeros((3, *many, units))  # of position, velocity and force, over every substep
 
     @property
     def t(self) -> float:
@@ -134,10 +138,10 @@ class Plant:
     def sample(self, seq: int) -> Sample:
         """What the sensors read now."""
         plant = self.config.plant
-        noise = self._noise * (plant.noise_scale * self._rng.standard_normal((2, self.units)))
-        velocity = self._measured @ self._x if plant.velocity_lag_s else self.velocity
-        position = self.position + (noise[0] + plant.position_offset_m)
-        velocity = velocity + (noise[1] + plant.velocity_offset_m_s)
+        noise = plant.noise_scale * self._rng.standard_normal((2, *self.position.shape))
+        velocity = self._x @ self._measured.T if plant.velocity_lag_s else self.velocity
+        position = self.position + (self._noise[0] * noise[0] + plant.position_offset_m)
+        velocity = velocity + (self._noise[1] * noise[1] + plant.velocity_offset_m_s)
         position = _quantise(position, plant.position_step_m)
         velocity = _quantise(velocity, plant.velocity_step_m_s)
         return Sample(seq, self.t, position, velocity, self.force, energy=self.energy)
@@ -152,7 +156,8 @@ class Plant:
                 self._setpoint = self._in_transit.popleft()[1]
             until = min(end, self._in_transit[0][0]) if self._in_transit else end
             count = min(until - self._count, self.substeps)
-            if self._nonlinear.absent(self.t, self.position, self.velocity, count * self.step_s):
+            seconds = count * self.step_s
+            if self._x.ndim == 1 and self._nonlinear.absent(self.t, self.position, self.velocity, seconds):
                 self._stride(count)
             else:
                 self._substeps(count)
@@ -175,17 +180,19 @@ class Plant:
     def _substeps(self, count: int) -> None:
         """One at a time, with the nonlinear forces."""
         wave, units, coulomb = self._waves_ahead(count), self.units, self._nonlinear.coulomb
-        driven = wave[:-1] @ self._early.T + wave[1:] @ self._late.T + self._held @ self._setpoint
-        to_position, to_velocity = self._outputs[:units], self._outputs[units : 2 * units]
+        pushed, held = wave[:-1] @ self._early.T + wave[1:] @ self._late.T, self._setpoint @ self._held.T
+        to_position, to_velocity = self._outputs[:units].T, self._outputs[units : 2 * units].T
         states = [x := self._x]
         for k in range(count):
-            force = self._nonlinear(self.t + k * self.step_s, to_position @ x, to_velocity @ x)
-            x = self._phi @ x + driven[k] + self._nudge @ force
+            force = self._nonlinear(self.t + k * self.step_s, x @ to_position, x @ to_velocity)
+            x = x @ self._phi.T + (pushed[k] + held) + force @ self._nudge.T
             if coulomb:  # what would hold it still, up to the most that friction can give
-                x -= self._nudge @ np.minimum(np.maximum(self._grip * (to_velocity @ x), -coulomb), coulomb)
+                x -= np.minimum(np.maximum(self._grip * (x @ to_velocity), -coulomb), coulomb) @ self._nudge.T
             states.append(x)
-        signals = (np.array(states) @ self._outputs.T).reshape(count + 1, 3, units)
-        signals[:, 2] += self.model.force_direct @ self._setpoint
+        signals = (
+            (np.array(states) @ self._outputs.T).reshape(count + 1, *x.shape[:-1], 3, units).swapaxes(1, -2)
+        )
+        signals[:, 2] += self._setpoint @ self.model.force_direct.T
         self._x = x
         self._account(signals)
 

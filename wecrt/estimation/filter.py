@@ -18,6 +18,7 @@ BROADBAND, ROUGH = 1e-4, 2e-5
 # Both start this many times larger, and shrink with each window as the learnt spectrum takes that error in.
 FIRST_CAUTION, CAUTION_KEPT = 3.0, 0.45
 FIRST_DOUBT = 1.5  # and the spread is widened likewise, since the first guess at the sea may be far off
+WARY_BROADBAND, WARY_ROUGH = 20.0, 300.0  # the least caution with a model that has not been measured
 SPREAD_PERIODS = 0.125  # errors further ahead than this can still be corrected by feedback
 
 
@@ -58,6 +59,7 @@ class Tuner:
             np.clip((config.each("limits.force_n") / self.sizes / self.force) ** 2 / 2, 1, 50).mean()
         )
         self._least_caution = config.observer.caution or spare
+        self._wary, self._measured_rough = assumed.doubt.wary, assumed.flaws.rough / self.sizes
         self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
         # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
         position_noise = np.maximum(config.each("sensors.position_noise_m"), 1e-6)
@@ -71,9 +73,12 @@ class Tuner:
             spectrogram = spectrogram.absorbing(window / self.sizes)
         novelty = CAUTION_KEPT**spectrogram.windows if self._adapts else 0.0
         caution = self._least_caution * (1 + FIRST_CAUTION * novelty)
-        intensity, variance = spectrogram.fit(caution * BROADBAND, least_variance=1e-4 * self.force**2)
+        intensity, variance = spectrogram.fit(
+            max(caution, self._wary * WARY_BROADBAND) * BROADBAND, least_variance=1e-4 * self.force**2
+        )
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
-        q += caution * self._rough * variance * self._rough_input @ self._rough_input.T
+        rough = max(caution, self._wary * WARY_ROUGH) * self._rough * variance
+        q += np.maximum(rough, self._measured_rough**2) * self._rough_input @ self._rough_input.T
         c = self.whiten[:, None] * self.motion
         covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state
         seen = c @ covariance

@@ -17,6 +17,7 @@ class Doubt:
     mass: float  # as a share of it
     stiffness: float
     delay_ticks: float
+    wary: bool = False  # nothing is measured yet, and a speed limit comes before the power
 
     def vector(self) -> Array:
         return np.array([self.mass, self.stiffness, self.delay_ticks])
@@ -24,7 +25,7 @@ class Doubt:
 
 # The stiffness's error acts slowly, so the controller's bound on it is cautious: 0.06 holds a tenth in practice.
 USUAL = Doubt(0.08, 0.06, 1.0)  # of a model that was given with care
-UNPROVEN = Doubt(0.4, 0.35, 3.0)  # of one that calibration has yet to measure
+UNPROVEN = Doubt(0.16, 0.16, 2.0)  # of one that calibration has yet to measure
 LEAST = Doubt(0.05, 0.04, 0.6)  # of one that it has, since a rig can change
 
 
@@ -43,6 +44,7 @@ class Flaws:
     bias: Array
     velocity_lag_s: Array  # of the measurement
     velocity_offset: Array
+    rough: Array  # what is left unexplained above the waves, as a force that is new on each tick: RMS
     # The nonlinear forces' best linear parts in the present motion, which the model has.
     linear_damping: Array
     linear_stiffness: Array

@@ -1,5 +1,6 @@
 """From a config to a tick that is ready to run."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -35,7 +36,10 @@ def assemble(
         progress("building the model")
         assumed = make_assumptions(config)
         if config.mpc.calibrate and controller is None:
-            assumed = replace(assumed, doubt=UNPROVEN)
+            wary = min(config.each("limits.physical_speed_m_s")) < math.inf
+            assumed = replace(
+                assumed, doubt=replace(UNPROVEN, wary=bool(wary) and config.control.controller == "mpc")
+            )
         background = Background(threaded=not lockstep)
         progress("designing the observer")
         observer = Observer(assumed, background, has_velocity(config))

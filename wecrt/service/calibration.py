@@ -45,6 +45,7 @@ class _Outcome:
     belief: Belief
     message: dict[str, Any]
     design: Design | None
+    new_model: bool
     warning: str | None
     wave_force: Array  # RMS
     probe: Array  # the amplitude that would be enough
@@ -135,12 +136,13 @@ class Calibration:
             self._fed += len(rows)
             if self._fed < self._history.count:
                 return None
-            before = replace(running, filter=self._observer.filter)
-            ends = self._history.count + round(TRIAL * self._wave_ticks)
-            self._trial = _Trial(before, self._belief, self.message, ends)
-            design.filter.missed_by = self._observer.filter.missed_by = 0.0
+            if outcome.new_model:
+                before = replace(running, filter=self._observer.filter)
+                ends = self._history.count + round(TRIAL * self._wave_ticks)
+                self._trial = _Trial(before, self._belief, self.message, ends)
+                design.filter.missed_by = self._observer.filter.missed_by = 0.0
+                self._notices.append(("info", "calibration", _describe(outcome.belief, design.assumed)))
             self._observer.use(design.filter)
-            self._notices.append(("info", "calibration", _describe(outcome.belief, design.assumed)))
         self._outcome, self._belief, self.message = None, outcome.belief, outcome.message
         self.probe.aim(outcome.wave_force, outcome.probe)
         if outcome.warning and not self._warned:
@@ -176,10 +178,10 @@ def _redesign(
     revision, design = revise(assumed, belief, fit), None
     if revised := revision.assumed:
         kalman = None
-        if revision.new_model:
+        if revision.new_filter:
             # The sea is learnt again from the record, since the old model's errors are in the old spectrum.
             half = round(WARM_UP / 2 * assumed.peak_period / period)
-            earlier = revised.flaws.gain * fit.wave_force[: 1 - half]
+            earlier = revised.flaws.gain * revision.wave_force[: 1 - half]
             kalman = Filter(revised, has_velocity, earlier if assumed.config.observer.adapt else None)
             run_through(kalman, rows[-2 * half : -half], learning=False)
             kalman.surprise = 1.0
@@ -188,9 +190,15 @@ def _redesign(
     short = np.max(
         [fit.sigmas[row] / (aim * period if row == DELAY else aim) for row, aim in AIMS.items()], axis=0
     )
-    message, size = revision.belief.message(assumed), fit.wave_force.std(axis=0)
+    message, size = revision.belief.message(assumed), revision.wave_force.std(axis=0)
     return _Outcome(
-        revision.belief, message, design, revision.warning, size, np.maximum(fit.probe, 1e-3 * size) * short
+        revision.belief,
+        message,
+        design,
+        revision.new_model,
+        revision.warning,
+        size,
+        np.maximum(fit.probe, 1e-3 * size) * short,
     )
 
 

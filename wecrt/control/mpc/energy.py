@@ -19,6 +19,9 @@ from wecrt.model.parts import FAR, parts
 
 FIRST_CHECK_PERIODS = 0.025
 RESERVE = 0.1  # where there are physical limits. On w2power, each tenth costs about 1% of the power
+# Until the model has been measured, a wave that overpowers the force must find the buoy slow and force in hand.
+WARY_RESERVE = 0.85
+WARY_SPEED = 20.0  # times the expected power: the cost of moving at a physical speed limit
 POSITION, VELOCITY = 0, 1  # rows of Estimate.spread
 
 
@@ -56,6 +59,9 @@ def energy_design(assumed: Assumptions) -> Design:
     ]
     if slow:
         shared.append(square(penalties.slow * period, slow.output @ stage.state))
+    if doubt.wary:
+        speed_limit = config.each("limits.physical_speed_m_s")[:, None]
+        shared.append(square(WARY_SPEED * point.power * period / speed_limit**2, stage.next_velocity))
     terms = [replace(energy(stage), weight=point.work), *shared]
     steps = max(2, round(assumed.horizon / period))
     knots = 8 if model.units > LARGE_ARRAY else 24 if model.units == 1 else 16
@@ -78,7 +84,8 @@ def energy_design(assumed: Assumptions) -> Design:
         power_scale=float(point.power.mean()),
         soft_limits=soft_limits(stage, *limits),
         first_check=max(1, round(FIRST_CHECK_PERIODS * assumed.peak_period / period)),
-        reserve=RESERVE * any(own.physical_stroke_m or own.physical_speed_m_s for own in limits),
+        reserve=(WARY_RESERVE if doubt.wary else RESERVE)
+        * any(own.physical_stroke_m or own.physical_speed_m_s for own in limits),
         losses=losses,
         tail_terms=_tail(stage, terms, point, _is_passive(assumed)) if config.mpc.terminal_cost else None,
         state_map=slow,

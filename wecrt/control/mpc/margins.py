@@ -15,6 +15,7 @@ PHYSICAL_ROOM = 0.985  # covers the motion between the points where limits are c
 # renewed, but slowly enough that model error can be caught.
 FUNNEL, FUNNEL_PERIODS = 0.05, 0.125
 NOMINAL_SHARE = 0.25  # of the margin: a nominal limit may be passed now and then
+NOMINAL_ROOM = 0.93  # and no margin takes more of it than this leaves
 # Passing a limit by all of its size costs this many times the expected power. Weak penalties buy power by
 # breaking limits; needlessly stiff ones slow the solver.
 NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS = 150.0, 2000.0
@@ -41,8 +42,8 @@ class ForceRoom:
     def room(self, forecast: Array) -> Array:
         peak = min(float((np.abs(forecast) / self._force).max()), 2 * LARGE_WAVE)  # a wild one soon fades
         self.peak = max(self._kept * self.peak, peak)
-        reserve = self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0)
-        return 1 - min(reserve, MOST_RESERVE) * self._lead
+        reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MOST_RESERVE)
+        return 1 - max(reserve, self._least) * self._lead
 
 
 class SoftRows:
@@ -69,6 +70,8 @@ class SoftRows:
             * min(mpc.robustness * design.wariness, 4)
             * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
         )
+        # Between a nominal and a physical limit, the config has its own margin.
+        self._least_room = np.where(nominal < 0.9 * physical, NOMINAL_ROOM, 0.5)
         self._limits = np.array([nominal, physical * (1 - funnel)]) / self.limit
         sigmas = mpc.margin_sigmas * each_row([soft.uncertainty is not None for soft in softs])
         sizes = each_row([motion_sizes(assumed.config)[soft.uncertainty or 0] for soft in softs])
@@ -82,5 +85,5 @@ class SoftRows:
         if spread is not self._spread:  # the observer renews it only now and then
             error = spread[self._kinds, np.minimum(self._ticks, spread.shape[1] - 1)]
             self._spread = spread
-            self._room = np.maximum((self._limits - self._sigmas * error).min(axis=0), 0.5)
+            self._room = np.maximum((self._limits - self._sigmas * error).min(axis=0), self._least_room)
         return self._room

@@ -22,7 +22,8 @@ from wecrt.model.flaws import LEAST, UNPROVEN, Doubt, Flaws
 
 RATIOS, MOST_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
 FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
-SIGMAS = 3.0  # that the controller allows for
+SIGMAS = 2.0  # that the controller allows for
+ROUGH_SHARE = 0.03  # of the wave force: a filter allows for this much unexplained force anyway
 SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
 NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
 
@@ -37,11 +38,7 @@ class Belief:
     @classmethod
     def unproven(cls, assumed: Assumptions) -> "Belief":
         values = as_configured(assumed)
-        sigmas = np.full(values.shape, UNPROVEN.mass / SIGMAS)
-        sigmas[STIFFNESS], sigmas[DELAY] = (
-            UNPROVEN.stiffness / SIGMAS,
-            UNPROVEN.delay_ticks * assumed.discrete.period / SIGMAS,
-        )
+        sigmas = np.full(values.shape, np.inf)
         return cls(values, sigmas)
 
     def message(self, assumed: Assumptions) -> dict[str, Any]:
@@ -59,11 +56,7 @@ class Belief:
             name: [each[row] * size for each in (given, values, sigmas)]
             for name, (row, size) in sizes.items()
         }
-        unproven = sigmas[MASS] >= UNPROVEN.mass / SIGMAS
-        rows["coulomb_n"][2], rows["drag_n_s2_m2"][2] = (
-            np.where(unproven, 0.0, sigmas[row]) for row in (COULOMB, DRAG)
-        )
-        doubt = np.hypot(sigmas[HULL] * hull, np.where(unproven, 0.0, sigmas[DAMPING]))
+        doubt = np.hypot(sigmas[HULL] * hull, sigmas[DAMPING])
         rows["damping_n_s_m"] = [hull, values[HULL] * hull + values[DAMPING], doubt]
         return {
             name: dict(zip(("config", "learnt", "sigma"), np.array(row).tolist(), strict=True))
@@ -76,32 +69,40 @@ class Revision:
     belief: Belief
     assumed: Assumptions | None  # None if nothing is worth a new design
     new_model: bool
+    new_filter: bool
+    wave_force: Array  # on each tick of the record, as that belief has it, in the setpoint's newtons
     warning: str | None
 
 
 def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
-    period, values = assumed.discrete.period, _bounded(assumed, fit.values)
+    values, revised = _bounded(assumed, fit.values), assumed
     sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
-    flaws = _flaws(assumed, values, fit)
-    new_model = _differs(assumed, belief, values, fit, flaws)
-    # A record with little probe in it confirms what was known, and does not undo it.
-    belief = (
-        Belief(values, sigmas) if new_model else replace(belief, sigmas=_confirmed(belief, values, sigmas))
-    )
-    revised = assumed.with_flaws(flaws) if new_model else assumed
+    flaws, wave_force = _flaws(assumed, values, fit), fit.wave_force(belief.values)
+    if new_model := _differs(assumed, belief, values, fit, flaws, wave_force.std(axis=0)):
+        belief, revised, wave_force = (
+            Belief(values, sigmas),
+            assumed.with_flaws(flaws),
+            fit.wave_force(values),
+        )
+    else:  # a record with little probe in it confirms what was known, and does not undo it
+        belief = replace(belief, sigmas=_confirmed(belief, values, sigmas))
+    least = ROUGH_SHARE * wave_force.std(axis=0)
+    if rougher := np.abs(np.log((flaws.rough + least) / (assumed.flaws.rough + least))).max() > np.log(2):
+        revised = replace(revised, flaws=replace(revised.flaws, rough=flaws.rough))
+    new_filter = bool(new_model or rougher or assumed.doubt.wary)
 
-    shares = (belief.sigmas / np.where(belief.values, belief.values, 1.0))[[MASS, STIFFNESS]].max(axis=1)
-    doubts = np.clip(
-        SIGMAS * np.r_[shares, belief.sigmas[DELAY].max() / period], LEAST.vector(), UNPROVEN.vector()
-    )
-    change = doubts / assumed.doubt.vector()
-    settled = (doubts == LEAST.vector()).all() and assumed.doubt != LEAST
-    new_doubt = settled or np.abs(np.log(change)).max() > np.log(NEW_DOUBT)
-    sea = _learnt_sea(revised, fit)
-    if not (new_model or new_doubt or sea):
-        return Revision(belief, None, False, _warning(assumed, fit))
-    revised = replace(sea or revised, doubt=Doubt(*doubts.tolist()))
-    return Revision(belief, revised, new_model, _warning(assumed, fit))
+    doubt, sea = _doubt(belief, assumed.discrete.period), _learnt_sea(revised, wave_force)
+    change = np.abs(np.log(doubt.vector() / assumed.doubt.vector())).max()
+    worth_it = new_filter or sea or change > np.log(NEW_DOUBT) or (change and doubt == LEAST)
+    revised = replace(sea or revised, doubt=doubt)
+    warning = _warning(assumed, fit)
+    return Revision(belief, revised if worth_it else None, new_model, new_filter, wave_force, warning)
+
+
+def _doubt(belief: Belief, period: float) -> Doubt:
+    shares = [(belief.sigmas[row] / belief.values[row]).max() for row in (MASS, STIFFNESS)]
+    doubts = SIGMAS * np.array([*shares, belief.sigmas[DELAY].max() / period])
+    return Doubt(*np.clip(doubts, LEAST.vector(), UNPROVEN.vector()).tolist())
 
 
 def _confirmed(belief: Belief, values: Array, sigmas: Array) -> Array:
@@ -137,6 +138,7 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
         bias=gain * fit.bias,
         velocity_lag_s=np.clip(fit.velocity_lag_s, -period, 2 * period),
         velocity_offset=fit.velocity_offset,
+        rough=gain * fit.rough,
         linear_damping=0 * gain,
         linear_stiffness=0 * gain,
     ).at_speed(fit.speed)
@@ -152,10 +154,12 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
     )
 
 
-def _differs(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, flaws: Flaws) -> bool:
+def _differs(
+    assumed: Assumptions, belief: Belief, values: Array, fit: Fit, flaws: Flaws, waves: Array
+) -> bool:
     """By enough to matter, and by more than the fit's own error."""
     period, hull, used = assumed.discrete.period, _resistance(assumed), assumed.flaws
-    force = 0.015 * (fit.wave_force.std(axis=0) + hull * fit.speed)
+    force = 0.015 * (waves + hull * fit.speed)
     matters = np.broadcast_arrays(
         0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * period
     )
@@ -171,13 +175,13 @@ def _differs(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, flaw
     return any(np.any(np.abs(change) > least) for change, least in others)
 
 
-def _learnt_sea(assumed: Assumptions, fit: Fit) -> Assumptions | None:
+def _learnt_sea(assumed: Assumptions, wave_force: Array) -> Assumptions | None:
     """With the sea of the record, if that is long enough and its sea is another."""
-    period, count = assumed.discrete.period, len(fit.wave_force)
+    period, count = assumed.discrete.period, len(wave_force)
     if not assumed.config.observer.adapt or count * period < SEA_PERIODS * assumed.peak_period:
         return None
     taper = np.kaiser(count, 3.0)[:, None]
-    lines = np.fft.rfft(assumed.flaws.gain * fit.wave_force * taper, axis=0)
+    lines = np.fft.rfft(assumed.flaws.gain * wave_force * taper, axis=0)
     measured = 2 * np.pi * np.fft.rfftfreq(count, period)
     inside = (measured > 0.8 * assumed.band[0]) & (measured < 1.2 * assumed.band[1])
     omega = np.geomspace(0.8 * assumed.band[0], 1.2 * assumed.band[1], 80)

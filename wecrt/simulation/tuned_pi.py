@@ -1,0 +1,67 @@
+"""The PI law that a lab would tune on its own rig: the best for one very plant and record."""
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.config.schema import Config
+from wecrt.emulator.plant import Plant, true_model
+from wecrt.model.assumptions import make_assumptions
+from wecrt.simulation.scoring import electrical_power
+
+RUN_IN_PERIODS = 4
+SIDE, ROUNDS = 12, 2  # of each grid of gains, and how many ever finer ones
+
+
+def tuned_pi(config: Config, start: float, end: float) -> tuple[float, bool]:
+    """One buoy's electrical power from `start` to `end`, and whether any PI keeps its physical limits then.
+
+    The law is clipped to the force limit, and runs on the true plant and its sensors. Where none keeps the
+    limits, this is the best of those that do not.
+    """
+    assumed, model = make_assumptions(config), true_model(config)
+    omega, gain = 2 * np.pi / assumed.peak_period, float(np.ravel(config.plant.force_gain)[0])
+    impedance = 1 / model.admittance(np.array([omega])).item() / gain
+    # Gains are searched as the log of damping over the hull's impedance, and as the share of its spring cancelled.
+    spring = model.stiffness.item() / gain
+    centre, reach = np.array([np.log(0.5), 0.35]), np.array([1.5, 0.55])
+    best = np.array([-np.inf, -np.inf])
+    for _ in range(ROUNDS):
+        steps = np.linspace(-1, 1, SIDE)
+        points = centre + reach * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+        gains = abs(impedance) * np.exp(points[:, 0]), -spring * np.minimum(points[:, 1], 0.98)
+        power, kept = _run(config, *gains, max(start - RUN_IN_PERIODS * assumed.peak_period, 0.0), start, end)
+        pick = np.lexsort([power, kept])[-1]
+        if (kept[pick], power[pick]) > tuple(best):
+            best, centre = np.array([kept[pick], power[pick]]), points[pick]
+        reach = reach * 3 / (SIDE - 1)
+    return float(best[1]), bool(best[0])
+
+
+def _run(
+    config: Config, damping: Array, spring: Array, begin: float, start: float, end: float
+) -> tuple[Array, Array]:
+    """Every pair of gains at once, each on its own copy of the plant."""
+    plant, damping, spring = Plant(config, begin, copies=len(damping)), damping[:, None], spring[:, None]
+    period, limits = config.loop.period_s, config.limits
+    first, last = (round((t - plant.t) / period) for t in (start, end))
+
+    def stored() -> Array:
+        return (
+            np.diag(plant.model.mass) * plant.velocity**2 + np.diag(plant.model.stiffness) * plant.position**2
+        ) / 2
+
+    energy = np.zeros(damping.shape)
+    for tick in range(last):
+        if tick == first:
+            energy, plant.peak[:] = -stored(), 0.0
+        sample, before = plant.sample(tick), plant.energy
+        assert sample.velocity is not None
+        plant.write(
+            np.clip(-damping * sample.velocity - spring * sample.position, -limits.force_n, limits.force_n)
+        )
+        plant.advance(plant.substeps)
+        energy += period * electrical_power((plant.energy - before) / period, plant.force, config.pto)
+    reach = np.array([limits.physical_stroke_m or np.inf, limits.physical_speed_m_s or np.inf])
+    return (energy + stored())[:, 0] / ((last - first) * period), (reach >= plant.peak[:2, :, 0].T).all(
+        axis=1
+    )
