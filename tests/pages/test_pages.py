@@ -60,7 +60,10 @@ def test_a_report_compares_runs_and_keeps_their_names_as_text(page, recorded, tm
     expect(page.locator(".events .error")).to_contain_text(MARKUP)
     expect(page.locator("#energy .legendtext")).to_have_text(["run.mcap", other.name])
     expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(1 + 2 * 7)
-    expect(page.locator("#position-1 .shapelayer path")).to_have_count(4)  # nominal and physical, either way
+    expect(page.locator("#units-0 .bars .point")).to_have_count(3)
+    expect(page.locator("#power-1 .annotation-text").first).to_contain_text(MARKUP[:20])
+    limits = page.locator('#position-1 .shapelayer path:not([style*="3px, 3px"])')  # events are dotted
+    expect(limits).to_have_count(4)  # nominal and physical, either way
 
 
 def test_thinning_a_long_run_loses_no_peak_and_shows_no_rejected_sample(recorded, tmp_path, monkeypatch):
@@ -94,6 +97,8 @@ def test_the_dashboard_follows_a_run_shows_when_it_is_stale_and_finds_the_next(p
             expect(page.locator("#map .point")).to_have_count(3)
             for chart in ("forecast", "plan"):
                 expect(page.locator(f"#{chart} .scatterlayer .js-line")).to_have_count(2)
+            send(run.says("commands on"), "mark <b id=bold>waves", patience_s=60)
+            expect(page.locator("#power .annotation-text", has_text="<b id=bold>waves")).to_have_count(1)
             send(run.says("commands on"), "stop", patience_s=60)
             expect(page.locator("#alert")).to_contain_text("Fault: stop")
             expect(page.locator("#events .error")).to_contain_text("by the operator")

@@ -66,7 +66,6 @@ def _facts(recording: Recording, digest: Message, said: dict[str, str]) -> dict[
     reason = with_cure(reasons[-1]).removeprefix("degraded: ") if reasons else ""
     return {
         "Config": words.title(header.info | summary),
-        "Case": ", ".join(f"{key} = {value}" for key, value in header.tags.items()),
         "Bench": ("emulator" if header.emulated else header.config["rig"].get("url", ""))
         + (", in lockstep" if header.lockstep else ""),
         "Started": f"{header.started:%Y-%m-%d %H:%M:%S} UTC",

@@ -30,6 +30,7 @@ from wecrt.sweep.keyboard import Keyboard
 from wecrt.sweep.measured import Scorer
 from wecrt.sweep.relay import Relay, Turn
 from wecrt.sweep.table import label
+from wecrt.sweep.words import case_words
 from wecrt.telemetry.words import loss_words, si
 
 UNFINISHED = ".unfinished"
@@ -76,7 +77,7 @@ class Plan:
         shown = [
             name for name in labels if name.startswith(only) and (name in self.varied or name == CONTROLLER)
         ]
-        return ", ".join(("" if name == CONTROLLER else f"{name} = ") + label(labels[name]) for name in shown)
+        return case_words(labels, shown)
 
     def file_name(self, key: str) -> str:
         labels = self.points[key].labels

@@ -1,11 +1,12 @@
 """A sweep's keys and metrics, as people read them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from wecrt.base.kinds import LINEAR, Kind
 from wecrt.config import rotary
 from wecrt.config.schema import Config
 from wecrt.config.section import Section, section_in, unit_of
+from wecrt.sweep.table import label
 from wecrt.telemetry.words import si
 
 _NAMES = {
@@ -55,6 +56,15 @@ def heading(key: str) -> str:
     while len(words) > 1 and words[-1] in symbols:
         words.pop()
     return " ".join([*tables, *words]).replace("_", " ") + (f", {unit}" if unit else "")
+
+
+def case_words(labels: Mapping[str, object], keys: Iterable[str]) -> str:
+    """Such as "damper, peak period 3 s"."""
+    parts = []
+    for key in keys:
+        name, _, unit = heading(key).partition(", ")
+        parts.append(" ".join(filter(None, [name if name != "controller" else "", label(labels[key]), unit])))
+    return ", ".join(parts)
 
 
 def figure(metric: str, value: float | None) -> str:

@@ -37,8 +37,8 @@ from wecrt.sweep.case import FAILED
 from wecrt.sweep.journal import Journal, fingerprint
 from wecrt.sweep.plots import sweep_figures
 from wecrt.sweep.runner import with_progress
-from wecrt.sweep.table import Row, changes_nothing, grouped, label, mean, write_csv
-from wecrt.sweep.words import figure, heading, metric_key
+from wecrt.sweep.table import Row, changes_nothing, grouped, mean, write_csv
+from wecrt.sweep.words import case_words, figure, heading, metric_key
 from wecrt.sweep.workers import run_locally, run_on_cluster, usable_cores
 
 log = logging.getLogger(__name__)
@@ -272,11 +272,7 @@ def _write_page(args: argparse.Namespace, rows: list[Row], keys: list[str], tabl
         try:
             recording = Recording(args.output / row["recording"])
             runs.append((recording, digest(recording, args.settle)))
-            names.append(
-                ", ".join(
-                    ("" if key == grid.CONTROLLER else f"{heading(key)}: ") + label(row[key]) for key in keys
-                )
-            )
+            names.append(case_words(row, keys))
         except InputError as error:
             log.warning("left out of the report: %s", error)
     if not runs:

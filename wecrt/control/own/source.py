@@ -4,15 +4,14 @@ import importlib.util
 import linecache
 import os
 import sys
-import tokenize
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from wecrt.base.errors import InputError, suggestion
-
-MOST_BYTES = 1_000_000
+from wecrt.text.file import MEGABYTE, read_text
 
 
 def names_a_law(controller: str) -> bool:
@@ -59,17 +58,7 @@ def read_source(name: str) -> Source:
         file, module, folder = _file_of(where, name), where, os.getcwd()
     else:
         raise InputError(f"--controller {name}: write a law of your own as FILE.py:NAME or MODULE:NAME")
-    if not os.path.isfile(file):
-        raise InputError(f"--controller {name}: there is no file {file}; check the path")
-    try:
-        if os.path.getsize(file) > MOST_BYTES:
-            raise InputError(f"{file}: over {MOST_BYTES // 10**6} MB; keep a law's data in a file of its own")
-        with tokenize.open(file) as stream:
-            return Source(stream.read(), file, module, attribute, folder)
-    except OSError as error:
-        raise InputError(f"{file}: {error.strerror}; check the path") from error
-    except (SyntaxError, UnicodeError) as error:
-        raise InputError(f"{file}: not text that Python reads; save it as UTF-8") from error
+    return Source(read_text(Path(file), MEGABYTE), file, module, attribute, folder)
 
 
 def _file_of(module: str, name: str) -> str:

@@ -67,7 +67,10 @@ function signalLayout(takeOffs, signal, valuesOf, flagged = []) {
 function flags(events, from, to) {
   const colourOf = (event) => ({ error: "#dc2626", warning: "#d97706" })[event.level] ?? { mark: "#7c3aed", command: "#475569" }[event.name];
   const shown = events.filter((event) => event.t >= from && event.t <= to && colourOf(event)).slice(-60);
-  const words = ({ text }) => plain(text.length > 32 ? `${text.slice(0, 31)}…` : text);
+  const words = ({ name, text }) => {
+    const short = name === "command" ? text.replace(/^set (\w+\.)?/, "") : text;
+    return plain(short.length > 26 ? `${short.slice(0, 25)}…` : short);
+  };
   return {
     shapes: shown.map((event) => rule(event.t, colourOf(event), "dot", true)),
     annotations: shown.map((event) => ({
