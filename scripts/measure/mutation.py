@@ -14,6 +14,7 @@ import importlib
 import json
 import os
 import resource
+import signal
 import sys
 import time
 import types
@@ -94,6 +95,8 @@ def places(node, owner=None, line=None):
                 continue
             if isinstance(node, ast.Module) and isinstance(child, ast.If):  # `__main__`
                 continue
+            if isinstance(child, ast.keyword) and child.arg == "strict":  # an assertion, and no logic
+                continue
             if isinstance(node, ast.ClassDef) and not isinstance(child, ast.FunctionDef):
                 continue
             at = child.lineno if isinstance(child, ast.stmt) else line
@@ -155,6 +158,7 @@ def forked(work, seconds):
         try:
             resource.setrlimit(resource.RLIMIT_CPU, (round(seconds),) * 2)
             resource.setrlimit(resource.RLIMIT_AS, (2**32,) * 2)
+            signal.alarm(round(20 * seconds))  # for one that blocks
             os.write(writing, json.dumps(work()).encode())
         finally:
             os._exit(0)
@@ -200,14 +204,16 @@ class Campaign:
                 count += 1
                 if self._killed.get(name):
                     continue
-                here = f"{path}:{line}" if owner and line else f"{path}:"
                 own = [n for n, item in enumerate(items) if item.nodeid.startswith(TARGETS[path])]
-                chosen = [n for n in own if here in reach[n]]
-                chosen = chosen or [n for n in own if any(path in each for each in reach[n])]
+                chosen = [n for n in own if f"{path}:{line}" in reach[n]] if owner else own
+                chosen = chosen or own
                 chosen.sort(key=lambda n: traced[n][1] / (0.05 + kills[owner, n] + 0.1 * kills[n]))  # noqa: B023
 
                 def first_failure(path=path, owner=owner, tree=tree, chosen=chosen):
-                    install(path, owner, tree)
+                    try:
+                        install(path, owner, tree)
+                    except Exception:  # a changed constant can fail by itself; a function was just not tried
+                        return -1 if owner else None
                     return next((n for n in chosen if not passes(items[n])), -1)
 
                 killer = forked(first_failure, 2 + 1.5 * sum(traced[n][1] for n in chosen))
@@ -233,4 +239,9 @@ if __name__ == "__main__":
     campaign = Campaign(args.results.resolve(), args.files)
     os.chdir(ROOT)
     tests = sorted({TARGETS[path] for path in args.files or TARGETS})
-    sys.exit(pytest.main(["-qs", "--assert=plain", "-p", "no:cacheprovider", *tests], plugins=[campaign]))
+    sys.exit(
+        pytest.main(
+            ["-qs", "--assert=plain", "-W", "ignore", "-p", "no:cacheprovider", "-p", "no:timeout", *tests],
+            plugins=[campaign],
+        )
+    )

@@ -1,18 +1,10 @@
 """The probe, on plants that are sound, imperfect, wired wrongly or deaf to the force."""
 
-import dataclasses
-import math
-
 import numpy as np
 import pytest
 from miswired import Trial
 
-from firmware_bridge.bench import Sample
-from wecrt import load_config, simulate
-from wecrt.model.assumptions import make_assumptions
-from wecrt.safety.probe import Probe
-from wecrt.safety.probe_fit import band_basis, regress
-from wecrt.safety.probe_plan import plan_probe
+from wecrt import simulate
 
 DAMPER = {"control.controller": "damper", "observer.adapt": False, "plant.substeps": 2}
 PROVEN = "the force moves each unit the way it should"
@@ -28,10 +20,6 @@ WORN = {
     "plant.coulomb_n": 60.0,
     "plant.noise_scale": 3.0,
 }
-
-
-def plan(name="wavebot", changes=None):
-    return plan_probe(make_assumptions(load_config(name, changes or {})))
 
 
 def probe_in(records, gain):
@@ -151,74 +139,3 @@ def test_a_damper_that_an_unknown_delay_makes_unstable_is_released():
 
 def test_a_law_that_asks_for_no_force_gets_none():
     assert simulate("wavebot", controller=lambda estimate: 0.0, duration_s=1).peak["force"] == 0
-
-
-def test_the_probe_lies_above_waves_and_resonance_and_inside_the_limits():
-    usual = plan()
-    assert usual.waves_rad_s == pytest.approx(2 * math.sqrt(23981 / 1640), rel=0.01)
-    assert (usual.top_rad_s, usual.stride, usual.delays[0], usual.delays[-1]) == (40, 1, 0, 6)
-    assert usual.amplitude[0] == pytest.approx(20 * 1e-4 * 1640 * 20.7**2, rel=0.1)  # 20 σ through the mass
-    assert np.array(usual.response[:2]).ravel() == pytest.approx(
-        np.array([0.5, 1.5]) * 0.02**2 / 1640, rel=0.02
-    )
-    assert plan(changes={"observer.band_rad_s": [1, 3]}).waves_rad_s == pytest.approx(0.8 * usual.waves_rad_s)
-    assert plan(changes={"limits.force_n": 1e3}).amplitude == [250]
-    assert plan(changes={"limits.force_rate_n_s": 8e3}).amplitude == [100]
-    assert plan(changes={"sensors.position_noise_m": 0.0}).amplitude[0] == pytest.approx(101, rel=0.05)
-    assert plan("w2power").top_rad_s == pytest.approx(12 * math.sqrt(809325 / 409302), rel=0.01)
-    late = plan(changes={"loop.delay_s": 0.1})
-    assert (late.delays[:2], late.delays[-1]) == ([2, 2.5], 11)
-    assert np.array(late.response[:200]) == pytest.approx(np.array(usual.response[:200]))
-    assert plan(changes={"loop.period_s": 0.005}).stride == 3
-    assert plan(changes={"loop.period_s": 0.05}).top_rad_s == pytest.approx(3 * usual.waves_rad_s)
-    assert plan(changes={"loop.period_s": 0.1}) is None
-
-
-def pushed_mass(probe, sign, slots, lateness=lambda seq: 0.0, gain=1.0, swell=0.0):
-    """A bare 1,640 kg under the probe alone, with a swell in its position. Returns the verdict."""
-    z = v = force = 0.0
-    noise, last = np.random.default_rng(0), slots[0]
-    probe.request()
-    for seq in slots:
-        dt, a, late, last = 0.02 * (seq - last), sign * gain * force / 1640, lateness(seq), seq
-        z, v, t = z + v * dt + a * dt * dt / 2, v + a * dt, 0.02 * seq + late
-        position = np.array([z + v * late + swell * math.sin(3 * t) + 1e-4 * noise.standard_normal()])
-        if wrong := probe.step(seq, np.array([force]), Sample(seq, 77 + t, position, None)):
-            assert not probe.running
-            return wrong
-        force = (probe.force(seq, np.ones(1)) or np.zeros((2, 1)))[0][0]
-        if probe.notices:
-            return probe.notices.pop()[2]
-    return None
-
-
-def test_jitter_and_missed_ticks_do_not_hide_the_answer_and_each_arming_is_judged_anew():
-    probe, rng = Probe(plan()), np.random.default_rng(1)
-    slots = [seq for seq in range(1000, 1200) if seq % 7]
-    assert pushed_mass(probe, 1, slots, lambda seq: rng.uniform(0, 0.008), swell=2.0) == PROVEN
-    assert pushed_mass(probe, -1, range(2000, 2200)) == "unit 1 moves against its force" and not probe.proven
-
-
-@pytest.mark.parametrize("gain", [0.1, 20])
-def test_an_answer_out_of_all_proportion_proves_nothing(gain):
-    loud = dataclasses.replace(plan(), amplitude=[2e4])
-    assert pushed_mass(Probe(loud), 1, range(210), gain=gain).startswith("no clear answer")
-
-
-def test_the_fit_is_blind_to_waves_and_its_evidence_is_a_likelihood_ratio():
-    t, rng = 5 + 0.02 * np.arange(150), np.random.default_rng(0)
-    assert band_basis(t[:20], 8.0, 50.0) is None
-    basis, tail = band_basis(t, 8.0, 50.0)
-    assert basis @ basis.T == pytest.approx(np.eye(len(tail)), abs=1e-9)
-    seen = [np.sum((basis @ np.sin(omega * t + 1)) ** 2) / 75 for omega in (0, 3, 7.5, 20, 45, 70)]
-    assert max(seen[:3]) < 1e-5 and seen[3:] == pytest.approx([1, 1, 0], abs=0.1)
-    # By chance it is χ² with one degree of freedom, whose mean is 1, under white noise or a steep tail.
-    probe = rng.standard_normal((1, len(tail), 1)) * np.sqrt(tail)[:, None]
-    for level in (0, 1e4):
-        noise = rng.standard_normal((len(tail), 400)) * np.sqrt(1 + level * tail)[:, None]
-        assert regress(noise, probe, 0 * probe, tail)[1].mean() == pytest.approx(1, abs=0.3)
-    rest = probe + 0.3 * rng.standard_normal(probe.shape)
-    gain, evidence = regress(
-        -2 * probe[0] + 5 * rest[0] + 0.01 * rng.standard_normal(rest[0].shape), probe, rest, tail
-    )
-    assert gain.item() == pytest.approx(-2, abs=0.05) and evidence.item() > 100

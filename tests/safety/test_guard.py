@@ -186,6 +186,7 @@ def test_a_reset_lets_go_of_no_buoy(damping_is_safe, state):
 def test_a_reason_is_given_the_cure_of_its_last_fault():
     assert with_cure("running") == "running"
     assert re.fullmatch(r"degraded: overruns: x. Cure: allow [^;]*", with_cure("degraded: overruns: x"))
+    assert with_cure("overruns: x; then stop: y").endswith("reset`")
     cured = with_cure("stop: x; then link_lost: y")
     assert re.fullmatch(r"stop: x; then link_lost: y. Cure: check cables.*; then `wecrt ctl reset`", cured)
 
@@ -200,10 +201,25 @@ def test_overruns_pass_by_themselves_but_drawing_power_does_not():
     ]:
         supervisor.step(0, None, faults)
         assert supervisor.state == state
+        assert supervisor.source is (Source.CONTROLLER if state == "running" else Source.DAMPER)
+    assert supervisor.obey(0, "arm") is None and supervisor.state == "running"
+    supervisor.events.clear()
+    assert supervisor.obey(0, "arm") is None and not supervisor.events
+
+
+def test_a_loss_of_power_while_damping_is_not_held_against_a_later_overrun():
+    supervisor = sound()
+    supervisor.obey(0, "damp")
+    supervisor.trip(0, "net_power", "")
+    supervisor.obey(0, "arm")
+    supervisor.step(0, None, {"overruns": ""})
+    supervisor.step(0, None, {})
+    assert supervisor.state == "running"
 
 
 def test_arming_is_refused_with_the_reason():
-    supervisor = Supervisor(armed=False)
+    supervisor = Supervisor(armed=False, damping_is_safe=False)
+    assert supervisor.source is Source.NONE
     assert "missing" in supervisor.obey(0, "arm")
     supervisor.step(0, None, {"overstroke": "unit 1"})
     assert "latched" in supervisor.obey(0, "arm")

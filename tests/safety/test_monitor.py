@@ -54,6 +54,23 @@ def test_three_bad_samples_trip_and_then_a_moved_zero_is_taken(bad, problem):
     assert [check.step(5, None)[1] for _ in range(2)] == [{}, {}]
 
 
+def test_the_count_of_bad_samples_starts_at_none():
+    check = SampleCheck(T, [FINE])
+    assert [bool(check.step(0, None)[1]) for _ in range(3)] == [False, False, True]
+    assert check.trusted_velocity().tolist() == [0]
+    for seq, position in enumerate([0, 0.01, *[math.nan] * 3, 5]):
+        check.step(seq, sample(seq, position))
+    assert check.travel == [0]
+
+
+@pytest.mark.parametrize(("stamp", "elapsed_s"), [(0.5, 0.5), (0.0, T), (20.0, T)])
+def test_the_benchs_clock_is_used_if_it_is_sane(stamp, elapsed_s):
+    check = SampleCheck(T, [FINE])
+    check.step(0, sample(0, 0, t=0.0))
+    check.step(1, sample(1, 0, t=stamp))
+    assert check.bench_elapsed_s == elapsed_s
+
+
 def test_a_drives_fault_counts_even_in_a_bad_sample():
     faults = SampleCheck(T, [FINE]).step(0, sample(0, math.nan, fault="hot"))[1]
     assert faults == {"drive_fault": "the bench reports: hot"}
@@ -68,9 +85,14 @@ def test_one_wild_time_stamp_does_not_condemn_those_after_it():
 
 # Beyond the speeds that were measured, a tick allows 0.5 m/s, 20 m/s² and the noise: here 1.9 m/s and 0.01 m.
 @pytest.mark.parametrize(("share", "problem"), [(0.98, None), (1.02, JUMP)])
-def test_where_a_jump_becomes_impossible(share, problem):
+@pytest.mark.parametrize("sign", [1, -1])
+def test_where_a_jump_becomes_impossible(share, problem, sign):
     def last(*rows):
-        return problems(*(sample(*row) for row in rows), tolerances=Tolerances(0.01, 1.0))[-1]
+        """Rows are a slot, and unit 2's position and velocity; unit 1 is at rest."""
+        check = SampleCheck(T, [FINE, Tolerances(0.01, 1.0)])
+        for seq, *values in rows:
+            found = check.step(seq, sample(seq, *([0, sign * value] for value in values[:2]), *values[2:]))[0]
+        return found
 
     assert last((3, 1, -1), (4, 1 - share * 0.108, -2)) == problem  # (1 + 2 + 1.9) T + 0.01
     assert last((3, 1, 1), (4, 1.02, 1 - share * 7.8)) == problem  # twice (1 + 1 + 1.9)
@@ -94,7 +116,7 @@ def test_a_damper_with_no_observer_believes_only_a_velocity_that_the_travel_bear
 def test_an_optional_signal_that_is_garbage_is_left_out():
     like = np.zeros(2)
     assert usable(like, like) is like
-    assert all(usable(bad, like) is None for bad in (None, np.zeros(3), np.array([0, np.nan]), like + 1e31))
+    assert all(usable(bad, like) is None for bad in (None, np.zeros(3), np.array([0, np.nan]), like + 1e30))
 
 
 def first_velocity_fault(velocity, position=lambda t: 0.1 * math.sin(2 * t), seconds=3, slots=None, pace=1.0):
@@ -137,6 +159,9 @@ def test_gaps_a_slow_bench_and_lone_glitches_are_no_wrong_velocity():
 
     assert first_velocity_fault(sound, slots=range(0, 1500, 150)) is None
     assert first_velocity_fault(sound, pace=0.5) is None
+    assert first_velocity_fault(lambda t: -sound(t), slots=range(0, 300, 5))
+    assert first_velocity_fault(lambda t: -sound(t), slots=range(0, 300, 7)) is None
+    assert first_velocity_fault(lambda t: -0.87, lambda t: -t) is None
     assert first_velocity_fault(lambda t: 0.0, lambda t: 0.015 * int(t / 1.1), seconds=8) is None
     assert first_velocity_fault(lambda t: 0.0, lambda t: 0.015 * int(t / 0.39), seconds=8)
 
@@ -180,6 +205,15 @@ def test_a_measured_force_is_judged_by_its_swing_at_whatever_lag_is_likely():
     assert not force_findings(lambda setpoint, t: 0.0, size=20)
     assert not force_findings(lambda setpoint, t: setpoint(t) * (not 2.5 <= t < 5))
     assert force_findings(lambda setpoint, t: 0.0, size=50)
+    # A lagging take-off makes each window longer by five times the lag, to smooth out what it cannot follow.
+    assert force_findings(lambda setpoint, t: 0.0, size=500, lag_s=0.1)[0][0] == 6
+
+
+def test_a_gross_error_is_not_hidden_by_a_lesser_one_and_a_slow_tick_is_judged_too():
+    check = ForceCheck(np.full(2, 1000.0), 0.8, 0.0)
+    setpoints = [np.full(2, 300 * math.sin(0.4 * seq)) for seq in range(22)]
+    found = [check.step(setpoint, setpoint * [0.6, 0.1]) for setpoint in setpoints]
+    assert found == [None] * 21 + [("unit 2's measured force is +0.10 times its setpoint", True)]
 
 
 def test_overruns_must_pile_up_and_pass_five_seconds_after_they_have_drained():
@@ -209,6 +243,25 @@ def test_a_loss_of_power_must_last_and_stand_out():
     assert loses(lambda seq: 1.0 if seq < 1 else -1.0, lag_ticks=5) == 4
 
 
+def test_a_restart_forgets_the_part_under_way():
+    power = NetPower(3.0, 0, 0.0, lambda: 0.0)
+    power.step(np.array([-99.0]), [1.0], 0.5)
+    power.restart()
+    assert [power.step(np.ones(1), [1.0], 0.5) for _ in range(6)] == [False] * 5 + [True]
+
+
+def test_a_damper_that_oscillates_is_found_though_little_of_its_work_is_lost():
+    """As from a delay: the force is a quarter of a cycle late, and 1% more."""
+    check, damping, found = SampleCheck(T, [FINE]), DampingCheck(DampingLimits(3, 1.0, [1.0])), []
+    for seq in range(310):
+        phase = 5 * math.pi * T
+        force = -1e4 * math.cos(phase * (seq - 0.5) - 1.01 * math.pi / 2)
+        now = sample(seq, 0.01 * math.sin(phase * seq), force=np.array([force]))
+        check.step(seq, now)
+        found.append(damping.step(check, now, np.zeros(1), True))
+    assert any(found)
+
+
 def feeding(gain, measured=None, proven=True, size=0.1):
     check, damping = SampleCheck(T, [FINE]), DampingCheck(DampingLimits(0, 1.0, [0.2]))
     for seq in range(420):
@@ -226,7 +279,7 @@ def test_a_damper_that_gives_power_or_lets_an_unproven_buoy_run_away_is_found():
     fed = (8, "the damper drove the buoys for 6 s")
     assert feeding(1e3) is None and feeding(-1e3) == feeding(1e3, measured=-1e3) == fed
     assert feeding(1e3, size=0.5) is None and feeding(1e3, size=0.29, proven=False) is None
-    assert feeding(1e3, size=0.31, proven=False)[1] == "unit 1 ran on to 1.5 times its stroke under damping"
+    assert feeding(1e3, size=-0.31, proven=False)[1] == "unit 1 ran on to 1.5 times its stroke under damping"
 
 
 def frozen_after(position, velocity, tolerances=FINE, judging=lambda t: True):
@@ -251,6 +304,8 @@ def test_a_signal_that_repeats_is_frozen_if_the_other_says_that_it_should_change
     assert frozen_after(lambda t: 0.1 * t, lambda t: 0.05) == 0.4
     assert frozen_after(lambda t: 0.1 * t, lambda t: 0.06) is None  # and half the velocity, for jitter
     assert frozen_after(lambda t: 0.0, lambda t: 0.001) == 1.2
+    assert frozen_after(lambda t: -0.1 * t, lambda t: -0.06) is None
+    assert frozen_after(lambda t: 0.0, lambda t: -0.001) == 1.2
     assert frozen_after(lambda t: 0.0, lambda t: 0.00009) is None
     assert frozen_after(lambda t: 0.0, lambda t: 0.0019, Tolerances(0.002, 0.006, 0.001)) is None
     assert frozen_after(lambda t: 0.0, lambda t: 0.0022, Tolerances(0.002, 0.006, 0.001)) == 1.2
@@ -258,7 +313,9 @@ def test_a_signal_that_repeats_is_frozen_if_the_other_says_that_it_should_change
 
 def test_a_position_that_stops_dead_is_frozen_unless_it_was_slow_or_at_an_end_stop():
     assert frozen_after(until(1, 0.11), None) == 1.2
-    assert frozen_after(until(1, 0.04), None) == 3.0
+    assert frozen_after(until(1, -0.11), None) == 1.2
+    assert frozen_after(until(1, 0.04), None) == 3.0 == frozen_after(until(1, -0.04), None)
+    assert frozen_after(lambda t: 0.04 * min(t, 1) + 0.001 * (t > 1.9), None) is None  # it had come to rest
     assert frozen_after(until(1, 0.025), None) is None
     assert frozen_after(until(1, -0.11), None, Tolerances(0.002, 0.006, end_stop_m=0.1)) is None
     assert frozen_after(lambda t: 0.0015 * int(t / 0.16), None) is None  # a coarse encoder
@@ -272,6 +329,9 @@ def test_a_frozen_sensor_stays_found_until_it_moves_even_with_the_force_off():
         check.step(seq, sample(seq, 0.002 * max(seq - 39, 0), 0.1 + 1e-6 * seq))
         found.append(frozen.step(check, judging=seq < 15))
     assert found == [None] * 9 + [1] * 31 + [None] * 20
+    for seq in range(60, 75):  # and if it then rests for a moment, that is judged afresh
+        check.step(seq, sample(seq, 0.04, 1e-6 * seq))
+        assert frozen.step(check, judging=True) is None
 
 
 @functools.cache
@@ -289,6 +349,8 @@ def test_limits_follow_from_the_config():
     assert trip_strokes(config()) == [0.6] and trip_strokes(config("array3")) == [math.inf] * 3
     assert damping_limits(config("w2power", loop__delay_s=0.04)) == (5, 450, [1.7])
     assert damping_limits(config()).lag_ticks == 0
+    mixed = config("wavebot-3dof")
+    assert damping_limits(mixed).noise_w == pytest.approx(1e-3 * mixed.each("limits.force_n").max())
 
     def numbers(config):
         return pytest.approx(list(vars(tolerances(config)[0]).values()))
@@ -322,6 +384,12 @@ def test_a_stall_counts_only_under_force(changes, ticks):
 
     assert faults(ticks, True) == {"stall": f"the loop stood still for {ticks * T:.1f} s"}
     assert not faults(ticks - 1, True) and not faults(ticks, False)
+
+
+def test_a_bad_sample_shows_no_trend():
+    watch = monitor()
+    assert watch.step(0, 0, sample(0, 0.7, 0), np.zeros(1), True)[1]
+    assert watch.step(1, 0, sample(1, 9.0, 0), np.zeros(1), True) == (JUMP, {})
 
 
 def story(watch, seconds, signals, driving=lambda t: True, skipped=0):

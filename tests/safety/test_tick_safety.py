@@ -113,6 +113,46 @@ def test_the_ramp_waits_for_a_drive_that_is_starting():
     assert rig.run(2) == [100, 200]
 
 
+def test_the_probe_is_asked_for_whenever_a_force_starts_or_a_damper_takes_over():
+    rig = Rig(armed=False)
+    rig.tick.probe = probe = mock.Mock(
+        doubted=False, notices=[], **{"step.return_value": None, "force.return_value": None}
+    )
+    for order, asked in [("arm", 1), ("damp", 1), ("stop", 1), ("reset", 1), ("arm", 0), ("disarm", 0)]:
+        probe.reset_mock()
+        rig.run(3, order)
+        assert (probe.request.call_count, probe.cancel.called) == (asked, order == "disarm")
+
+
+def test_a_doubt_leaves_only_the_probe_and_its_verdict_is_heard():
+    rig = Rig({"safety.ramp_s": 0.16})
+    rig.run(9)
+    rig.tick.probe = probe = mock.Mock(doubted=True, notices=[("info", "force_check", "so far")])
+    probe.step.return_value, probe.force.return_value = None, (np.array([7.0]), np.array([9.0]))
+    assert rig.run(2) == [7, 7] and [(e.t, e.text) for e in rig.log.events] == [
+        (pytest.approx(0.18), "so far")
+    ]
+    probe.doubted, probe.force.return_value = False, None
+    assert rig.run(3) == [403.5, 800, 800]
+    probe.step.return_value = "backwards"
+    assert rig.run(1) == ["release"] and rig.reason == "force_direction: backwards"
+
+
+def test_only_a_damper_is_watched_for_feeding_and_its_power_only_without_the_probe():
+    rig = Rig()
+    rig.tick._damping = check = mock.Mock(**{"step.return_value": None})
+    rig.run(3, "damp")
+    assert (check.restart.call_count, check.step.call_count) == (1, 2)
+    with (
+        mock.patch.object(type(rig.tick.probe), "running", True),
+        mock.patch.object(rig, "read", return_value=None),
+    ):
+        rig.run(1)
+    assert (check.restart.call_count, check.step.call_count) == (2, 2)
+    check.step.return_value = "it does"
+    assert rig.run(1) == ["release"] and rig.reason == "damping_feeds: it does"
+
+
 def test_a_disarmed_loop_writes_only_in_lockstep_and_waits_half_a_tick_for_a_sample():
     live, lockstep = Rig(armed=False), Rig(armed=False, lockstep=True)
     assert (live.run(2), live.timeout_s) == ([], 0.01) and (lockstep.run(2), lockstep.timeout_s) == (

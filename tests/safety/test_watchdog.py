@@ -14,6 +14,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from miswired import Miswired
+from support import ROOT
 
 from firmware_bridge import watchdog
 from firmware_bridge.bench import LinkError
@@ -145,13 +146,19 @@ def started(answer=READY):
 
     def start(command, pass_fds, **options):
         assert command[-1] == "module" and options["start_new_session"] and pass_fds[1:] == [9]
+        assert options["env"]["PYTHONPATH"].startswith(f"{ROOT}{os.pathsep}") and options["bufsize"] == 0
         ends.append(socket.socket(fileno=os.dup(pass_fds[0])))
         ends[0].settimeout(1)
         ends[0].send(answer)
         return process
 
     dog = Watchdog(RIG, 0.1, 51, "module", gain=3)
-    with mock.patch("subprocess.Popen", start), contextlib.ExitStack() as stack:
+    with (
+        mock.patch("subprocess.Popen", start),
+        mock.patch.dict(os.environ, PYTHONPATH="more"),
+        mock.patch.object(watchdog, "START_TIMEOUT_S", 0.01),
+        contextlib.ExitStack() as stack,
+    ):
         stack.callback(lambda: ends[0].close())
         try:
             dog.start([9])
@@ -190,8 +197,9 @@ def test_no_force_may_follow_a_watchdog_that_has_fired_or_gone(act, words):
         assert [call[0] for call in process.method_calls] == ["communicate", "kill", "wait"]
 
 
-def test_a_watchdog_that_does_not_start_is_ended_and_refuses_the_run():
-    with started(b"?") as (dog, line, process):
+@pytest.mark.parametrize("answer", [b"?", b""])
+def test_a_watchdog_that_does_not_start_is_ended_and_refuses_the_run(answer):
+    with started(answer) as (dog, line, process):
         assert "did not start" in process.refusal and process.kill.called and dog.process is None
 
 
@@ -270,6 +278,9 @@ def test_its_damper_bridges_one_bad_sample():
 def test_its_damper_lets_go_of_a_reversed_motor_with_or_without_the_probe():
     held = Held(force=-1.0)
     assert held.damp(5) == "unit 1 moves against its force" and held.plant.peak[0] < 0.6
+    assert np.abs(np.array(list(held.writes.values()))[-20:, 0]).max() == pytest.approx(
+        held.orders["probe"]["amplitude"][0], rel=0.05
+    )
     held = Held({"safety.check_force": False}, force=-1.0)
     assert "times its stroke" in held.damp(5) and held.plant.peak[0] < 1.0
 
@@ -278,7 +289,7 @@ def test_it_damps_until_a_signal_comes_and_says_how_to_send_one():
     held, said, handlers = Held(), [], {}
     held.wait = lambda *_: handlers[signal.SIGTERM](signal.SIGTERM, None) if len(held.writes) == 3 else None
     with (
-        mock.patch.multiple(hold, Clock=lambda: held, lock=mock.DEFAULT) as patched,
+        mock.patch.multiple(hold, Clock=lambda: held, lock=mock.DEFAULT, Path=mock.DEFAULT) as patched,
         mock.patch.object(watchdog, "say", said.append),
         mock.patch("signal.signal", handlers.__setitem__),
         mock.patch("signal.pthread_sigmask") as mask,
@@ -288,3 +299,4 @@ def test_it_damps_until_a_signal_comes_and_says_how_to_send_one():
         f"kill {os.getpid()}" in said[0] and said[1] == "damping ends: told to stop" and len(held.writes) == 3
     )
     assert signal.SIGINT in handlers and mask.called and patched["lock"].sign.called
+    assert patched["Path"].return_value.write_text.called  # its name, by which `wecrt ctl` finds it

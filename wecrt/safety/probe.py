@@ -120,7 +120,7 @@ class _Trial:
         hops = [_hopping(t, 1.4 * plan.waves_rad_s, plan.top_rad_s, 2 * n + alone) for n in range(units)]
         self._signal = self._room * np.transpose(hops)
         self._decouple, self._size = np.array(plan.decouple), 2 ** math.ceil(math.log2(2 * self.length))
-        self._response = rfft(plan.response, self._size, axis=0)
+        self._response = rfft(plan.response[: self.length], self._size, axis=0)
         self._probed = self._answer(self._signal, self._history)
 
     def begin(self, seq: int) -> "_Trial":

@@ -27,13 +27,13 @@ class Source(Enum):
 class Supervisor:
     """Only `arm` and `damp` start a force where there was none."""
 
-    def __init__(self, armed: bool, damping_is_safe: bool = False) -> None:
+    def __init__(self, armed: bool, damping_is_safe: bool) -> None:
         self.state = State.RUNNING if armed else State.DISARMED
         self.source = Source.CONTROLLER if armed else Source.NONE
         self.reason: str | None = None  # for a fault or a degraded state
         self.events: list[Event] = []  # the tick takes these
         self._damping_is_safe = damping_is_safe
-        self._causes: dict[str, str] = {}  # every fault since the state was last a sound one
+        self._causes: dict[str, str] = {}  # every fault since a sound state was last entered
         self._problem: str | None = "missing"
         self._faults: dict[str, str] = {}
 
@@ -58,8 +58,7 @@ class Supervisor:
             self._enter(t, State.FAULT, source, reason)
         elif source is not self.source:
             self._enter(t, State.FAULT, source, f"{self.reason}; then {reason}")
-        if self.reason:
-            self._causes[name] = detail
+        self._causes[name] = detail
 
     def obey(self, t: float, command: str) -> str | None:
         """One of COMMANDS. Returns the reason, if it is refused."""
