@@ -31,7 +31,7 @@ def target(filename: str, write: Callable[..., Path], words: list[str], **option
 def numeric_seeds(folder: Path) -> list[bytes]:
     """One input holds a whole run, so that the tables and the control files change together."""
     runs = []
-    for body, column, kind in ((BODY, "rad/s", 3), (PAIR, "period", 4)):
+    for body, column, kind in ((made.known("tank model").only(2), "rad/s", 3), (PAIR, "period", 4)):
         made.wamit_numeric(body.only(0, 2), folder, column)
         tables = [(folder / name).read_bytes() for name in NUMERIC[:3]]
         control = f"Waterdepth {body.depth:.2f}D0\nOutput_frequency_type {kind}\nReference_body_length 1.D0\n"

@@ -237,6 +237,8 @@ def test_a_turned_body_is_given_in_global_axes(tmp_path):
     assert hydro.added_mass[:, 1, 1] == pytest.approx(barge.added_mass[:, 0, 0], rel=1e-5)
     assert hydro.added_mass[:, 1, 3] == pytest.approx(-barge.added_mass[:, 0, 4], rel=1e-5)
     assert hydro.bodies[0].restoring[3, 3] == pytest.approx(barge.restoring[0, 4, 4], rel=1e-5)
+    with pytest.raises(InputError, match="lies along a global axis"):
+        read(made.wamit_report(barge.only(0), tmp_path, turn=30.0))
 
 
 def test_the_weight_is_taken_out_of_the_stiffness(tmp_path):

@@ -85,7 +85,7 @@ def _convert(data: _Dataset, scales: Scales) -> Reading:
     rows, columns = ([axis.index(name) for name in dofs.values()] for axis in (influenced, radiating))
 
     def matrix(name: str) -> Array:
-        return data.over(name, axis, *_PAIR)[:, rows][:, :, columns].astype(float)
+        return data.over(name, axis, *_PAIR)[:, rows][:, :, columns].astype(float, casting="same_kind")
 
     def force(name: str) -> Array | None:
         return data.over(name, axis, "wave_direction", _PAIR[0])[:, :, rows] if name in data else None
@@ -164,7 +164,9 @@ def _body(
         if set(_PAIR) <= set(dims):
             rows, columns = ([data.names(axis).index(dof) for dof in own.values()] for axis in _PAIR)
             whole = np.full((6, 6), np.nan)
-            whole[np.ix_(list(own), list(own))] = data.over(key, *_PAIR)[np.ix_(rows, columns)]
+            whole[np.ix_(list(own), list(own))] = data.over(key, *_PAIR)[np.ix_(rows, columns)].astype(
+                float, casting="same_kind"
+            )
             return whole
         if dims == ("hydrostatic_S",) and len(names) == 1:  # older files list S33, S34 and so on
             entries = zip(data.names("hydrostatic_S"), data.raw(key), strict=True)

@@ -53,11 +53,11 @@ def read(path: Path, scales: Scales) -> Reading:
         gravity=gravity,
     )
     try:
-        hydro = _by_frequency(table, column, run, scales, length)
+        hydro = _in_global_axes(_by_frequency(table, column, run, scales, length), run)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     takes = ("gravity", "length", *([] if run.column == wamit_files.REPORTED else ["first_column"]))
-    return Reading(replace(_in_global_axes(hydro, run), depth=run.depth), 1, takes=takes)
+    return Reading(replace(hydro, depth=run.depth), 1, takes=takes)
 
 
 def _by_frequency(table: Hydro, column: Array, run: Run, scales: Scales, length: float) -> Hydro:
@@ -218,4 +218,7 @@ def _in_global_axes(hydro: Hydro, run: Run) -> Hydro:
     ).noting(
         "modes are turned from each body's axes (PHIBODY) to the global ones, where both of a pair are there"
     )
-    return hydro.pick([mode for mode, row in zip(hydro.modes, whole, strict=True) if row @ row > 0.9999])
+    kept = [mode for mode, row in zip(hydro.modes, whole, strict=True) if row @ row > 0.9999]
+    if not kept:
+        raise InputError("no mode of the turned body (PHIBODY) lies along a global axis; solve for all six")
+    return hydro.pick(kept)

@@ -193,7 +193,7 @@ def _header(run: Run, path: Path, lines: list[str]) -> None:
         body = run.bodies.setdefault(index, Header())
         if "XBODY" in line:
             body.origin = [_after(rf"{name}BODY\s*=", line) or 0.0 for name in ("X", "Y", "Z", "PHI")]
-        elif "Volumes" in line:
+        elif "Volumes" in line and values:
             body.volume = float(np.median(values))  # as WAMIT does: one is zero for an open mesh
         elif "Center of B" in line:
             body.buoyancy = values
