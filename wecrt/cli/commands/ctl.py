@@ -134,7 +134,7 @@ def _only_daemon() -> str:
 
 def _describe(status: dict[str, Any]) -> str:
     source = {"controller": status["controller"], "damper": "passive damping", "none": "off"}
-    info = status | {"units": len(status["force"])}
+    info = status | {"units": len(status.get("take_offs") or status["force"])}
     kinds = kinds_in(info)
 
     def each(signal: str, values: list[float]) -> str:

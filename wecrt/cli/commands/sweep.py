@@ -119,7 +119,8 @@ def run(args: argparse.Namespace) -> int:
     varied = [key for key in axes if len(axes[key]) > 1]
     if live and (wasted := sorted(idle.intersection(varied))):
         raise InputError(f"varying {wasted[0]} would only repeat cases; drop it, or use --seeds for repeats")
-    cases = {fingerprint(point.case): point for point in points}
+    keys = [fingerprint(point.case) for point in points]
+    cases = dict(zip(keys, points, strict=True))
     folder, faulted = args.output, False
     with writing(folder), contextlib.closing(_open(folder, set(cases), args.force)) as journal:
         kept = {key: by for key, by in journal.releases.items() if by == __version__ or not args.force}
@@ -145,8 +146,8 @@ def run(args: argparse.Namespace) -> int:
         names = ("state", *metrics.NAMES, "note", *(("missed", "recording") if live else ()))
         rows = [
             point.labels | {metric_key(name, base.kinds): outcome.get(name) for name in names}
-            for point in points
-            if (outcome := journal.outcomes.get(fingerprint(point.case)))
+            for key, point in zip(keys, points, strict=True)
+            if (outcome := journal.outcomes.get(key))
         ]
         if rows:
             _report(args, rows, list(points[0].labels), varied, idle)
