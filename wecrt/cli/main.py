@@ -28,6 +28,7 @@ COMMANDS = {
     "report": "make an HTML page from recordings",
     "hydro": "show the coefficients in a BEM file",
     "fit": "make a device config from a BEM file",
+    "scale": "write a config at another Froude scale",
     "sea": "summarise a spectrum or an elevation record",
     "identify": "measure a bench's impedance and delay",
     "sweep": "run a grid of controllers, seas and seeds: simulated, or on a bench",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.estimation.drift import with_drift
 from wecrt.estimation.learning import Spectrogram
 from wecrt.estimation.shaping import Shaping
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
@@ -34,7 +35,8 @@ class Tuner:
     """The filter's matrices, which never change, and the tuning that suits a spectrum."""
 
     def __init__(self, assumed: Assumptions, has_velocity: bool) -> None:
-        config, model = assumed.config, assumed.discrete
+        config, (model, drift) = assumed.config, with_drift(assumed)
+        self.first_wave_state = len(model.a)
         self._units, self._adapts = (units := model.units), config.observer.adapt
         low, high = assumed.band
         spacing = 1.45 if units > LARGE_ARRAY else 1.2
@@ -53,6 +55,7 @@ class Tuner:
         self.b, self.kick = np.vstack([model.b, below]), np.vstack([model.push, below])
         self._rough_input = np.vstack([model.e0 + model.e1, below]) * self.sizes
         self._noise_input = np.vstack([model.e1 @ wave, np.eye(len(wave.T))])
+        self._drift = np.pad(drift, ((0, len(below)), (0, 0)))
         self._rough = ROUGH * np.pi / (high * model.period)
         # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
         spare = float(
@@ -79,6 +82,7 @@ class Tuner:
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
         rough = max(caution, self._wary * WARY_ROUGH) * self._rough * variance
         q += np.maximum(rough, self._measured_rough**2) * self._rough_input @ self._rough_input.T
+        q += self._drift @ self._drift.T
         c = self.whiten[:, None] * self.motion
         covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state
         seen = c @ covariance
@@ -156,7 +160,13 @@ class Filter:
         return self._x[: self._n]
 
     def forecast(self) -> Array:
-        return self._ahead @ self._x[self._n :].reshape(-1, self._units) * self.tuner.sizes
+        return (
+            self._ahead @ self._x[self.tuner.first_wave_state :].reshape(-1, self._units) * self.tuner.sizes
+        )
 
     def wave_force(self) -> Array:
-        return self._ahead[0] @ self._x[self._n :].reshape(-1, self._units) * self.tuner.sizes
+        return (
+            self._ahead[0]
+            @ self._x[self.tuner.first_wave_state :].reshape(-1, self._units)
+            * self.tuner.sizes
+        )

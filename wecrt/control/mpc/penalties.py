@@ -10,9 +10,9 @@ from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.flaws import Doubt
 
-# An error moves a sharp resonance, such as a spar's, and does not multiply it: so admittance counts only up to
-# this over the error's reactance.
-SHARPEST = 1.0
+# An error shifts a sharp resonance below the waves, such as a spar's, and does not multiply it. So there the
+# motion counts only up to this many times a spring's.
+SHARPEST = 16.0
 LEAST_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
 
 
@@ -90,7 +90,9 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint, doubt: Doubt) 
     least = np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(1, 2))[:, 0] / 2  # of the least damped mode
     mass, stiffness = np.trace(model.mass) / model.units, np.trace(model.stiffness) / model.units
     reactance = np.maximum(doubt.mass * mass * omega, doubt.stiffness * stiffness / omega)
-    size = np.minimum(np.abs(admittance), SHARPEST / reactance)
+    size = np.minimum(
+        np.abs(admittance), np.where(omega < assumed.band[0], SHARPEST * omega / stiffness, np.inf)
+    )
     error = assumed.config.mpc.robustness * (reactance * size + doubt.delay_ticks * omega * period)
     needed = error * size / 2 - np.maximum(least, 0) - point.force_weight
 
