@@ -28,7 +28,7 @@ from wecrt.simulation.run import run_scored  # noqa: E402
 from wecrt.simulation.scoring import share_of_physical  # noqa: E402
 from wecrt.simulation.tuned_pi import tuned_pi  # noqa: E402
 
-SETTLE_PERIODS, SCORED_S = 40, 200.0
+SETTLE_PERIODS, SCORED_S = 20, 200.0
 DEVICES = ("wavebot", "w2power")
 WRONG = [{key: value} for key in ("mass_scale", "stiffness_scale") for value in (0.75, 1.25)]
 WRONG += [{"force_gain": 0.7}, {"force_gain": 1.4}, {"delay_s": 0.04}]
@@ -89,7 +89,7 @@ def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
     name, plant = case
     config = load_config(name, {f"plant.{key}": value for key, value in plant.items()})
     changed_at = (config.plant.stiffness_step or [0])[0]
-    start, events = round(changed_at + SETTLE_PERIODS * config.sea.tp_s), Events()
+    start, events = round(changed_at + (2 if changed_at else 1) * SETTLE_PERIODS * config.sea.tp_s), Events()
     end, steps = start + SCORED_S, max(1, round(config.sea.tp_s / 100 / config.loop.period_s))
     run = run_scored(config, SCORED_S, start, sinks=[events])
     row = {

@@ -25,7 +25,7 @@ class Doubt:
 
 # The stiffness's error acts slowly, so the controller's bound on it is cautious: 0.06 holds a tenth in practice.
 USUAL = Doubt(0.08, 0.06, 1.0)  # of a model that was given with care
-UNPROVEN = Doubt(0.16, 0.16, 2.0)  # of one that calibration has yet to measure
+UNPROVEN = Doubt(0.12, 0.09, 2.0)  # of one that calibration has yet to measure
 LEAST = Doubt(0.05, 0.04, 0.6)  # of one that it has, since a rig can change
 
 

@@ -18,11 +18,12 @@ from wecrt.estimation.calibration.balance import (
 )
 from wecrt.estimation.calibration.fit import Fit, as_configured
 from wecrt.model.assumptions import Assumptions
-from wecrt.model.flaws import LEAST, UNPROVEN, Doubt, Flaws
+from wecrt.model.flaws import LEAST, UNPROVEN, USUAL, Doubt, Flaws
 
 RATIOS, MOST_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
 FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
 SIGMAS = 2.0  # that the controller allows for
+SURE = 3.0  # standard deviations, for a fit to replace the model
 ROUGH_SHARE = 0.03  # of the wave force: a filter allows for this much unexplained force anyway
 SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
 NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
@@ -75,23 +76,24 @@ class Revision:
 
 
 def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
-    values, revised = _bounded(assumed, fit.values), assumed
+    values, revised, wave_force = _bounded(assumed, fit.values), assumed, fit.wave_force(belief.values)
     sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
-    flaws, wave_force = _flaws(assumed, values, fit), fit.wave_force(belief.values)
-    if new_model := _differs(assumed, belief, values, fit, flaws, wave_force.std(axis=0)):
-        belief, revised, wave_force = (
-            Belief(values, sigmas),
-            assumed.with_flaws(flaws),
-            fit.wave_force(values),
-        )
+    if moved := _moved(assumed, belief, values, fit, wave_force.std(axis=0)):
+        belief, wave_force = Belief(values, sigmas), fit.wave_force(values)
     else:  # a record with little probe in it confirms what was known, and does not undo it
         belief = replace(belief, sigmas=_confirmed(belief, values, sigmas))
+    flaws = _flaws(assumed, belief.values, fit)
+    if new_model := moved or _drifted(assumed, flaws, fit):
+        revised = assumed.with_flaws(flaws)
     least = ROUGH_SHARE * wave_force.std(axis=0)
     if rougher := np.abs(np.log((flaws.rough + least) / (assumed.flaws.rough + least))).max() > np.log(2):
         revised = replace(revised, flaws=replace(revised.flaws, rough=flaws.rough))
     new_filter = bool(new_model or rougher or assumed.doubt.wary)
 
-    doubt, sea = _doubt(belief, assumed.discrete.period), _learnt_sea(revised, wave_force)
+    doubt, sea = (
+        _doubt(belief, assumed.discrete.period, UNPROVEN if moved else USUAL),
+        _learnt_sea(revised, wave_force),
+    )
     change = np.abs(np.log(doubt.vector() / assumed.doubt.vector())).max()
     worth_it = new_filter or sea or change > np.log(NEW_DOUBT) or (change and doubt == LEAST)
     revised = replace(sea or revised, doubt=doubt)
@@ -99,10 +101,11 @@ def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
     return Revision(belief, revised if worth_it else None, new_model, new_filter, wave_force, warning)
 
 
-def _doubt(belief: Belief, period: float) -> Doubt:
+def _doubt(belief: Belief, period: float, most: Doubt) -> Doubt:
+    """A record that says little, and nothing against the model, leaves the usual doubt."""
     shares = [(belief.sigmas[row] / belief.values[row]).max() for row in (MASS, STIFFNESS)]
     doubts = SIGMAS * np.array([*shares, belief.sigmas[DELAY].max() / period])
-    return Doubt(*np.clip(doubts, LEAST.vector(), UNPROVEN.vector()).tolist())
+    return Doubt(*np.clip(doubts, LEAST.vector(), most.vector()).tolist())
 
 
 def _confirmed(belief: Belief, values: Array, sigmas: Array) -> Array:
@@ -154,25 +157,26 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
     )
 
 
-def _differs(
-    assumed: Assumptions, belief: Belief, values: Array, fit: Fit, flaws: Flaws, waves: Array
-) -> bool:
+def _moved(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, waves: Array) -> bool:
     """By enough to matter, and by more than the fit's own error."""
-    period, hull, used = assumed.discrete.period, _resistance(assumed), assumed.flaws
+    period, hull = assumed.discrete.period, _resistance(assumed)
     force = 0.015 * (waves + hull * fit.speed)
     matters = np.broadcast_arrays(
         0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * period
     )
-    noise = assumed.config.each("sensors.velocity_noise_m_s")
-    others = [
-        (flaws.linear_damping - used.linear_damping, 0.15 * (hull + used.linear_damping)),
+    return bool(np.any(np.abs(values - belief.values) > np.maximum(matters, SURE * fit.sigmas)))
+
+
+def _drifted(assumed: Assumptions, flaws: Flaws, fit: Fit) -> bool:
+    """Whether the same parameters need another model: in another motion, or through another sensor."""
+    used, noise = assumed.flaws, assumed.config.each("sensors.velocity_noise_m_s")
+    changes = [
+        (flaws.linear_damping - used.linear_damping, 0.15 * (_resistance(assumed) + used.linear_damping)),
         (flaws.linear_stiffness - used.linear_stiffness, 0.01 * np.diag(assumed.model.stiffness)),
-        (flaws.velocity_lag_s - used.velocity_lag_s, 0.075 * period),
-        (flaws.velocity_offset - used.velocity_offset, noise + 2e-3 * fit.speed),
+        (flaws.velocity_lag_s - used.velocity_lag_s, 0.1 * assumed.discrete.period),
+        (flaws.velocity_offset - used.velocity_offset, noise + 0.01 * fit.speed),
     ]
-    if np.any(np.abs(values - belief.values) > np.maximum(matters, 2.5 * fit.sigmas)):
-        return True
-    return any(np.any(np.abs(change) > least) for change, least in others)
+    return any(np.any(np.abs(change) > least) for change, least in changes)
 
 
 def _learnt_sea(assumed: Assumptions, wave_force: Array) -> Assumptions | None:
