@@ -28,8 +28,8 @@ SAME_BUILT_IN = ["--controller", "pi", "--set", "feedback={kp_n_s_m=3000, ki_n_m
 SPOILT = "import time\ndef law(estimate):\n    if estimate.t > 3:\n        {}\n    return -3000 * estimate.velocity\n"
 
 
-def power(seconds: float) -> None:
-    for via in ("zmq", "serial", "can", "udp"):
+def power(seconds: float, links: list[str]) -> None:
+    for via in links:
         words = ["--emulate", "--config", "wavebot", "--via", via, "--duration"]
         run, built_in = (
             wecrt_json(*words, seconds, "--controller", LAW),
@@ -37,9 +37,10 @@ def power(seconds: float) -> None:
         )
         # The same link delay, and the same sum: absorbed energy, with none allowed for what is stored.
         delay_s = emulated_rig(wecrt.load_config("wavebot"), via).loop.delay_s
+        ran_s = run["energy_j"] / run["mean_power_w"] + 0.02  # less than asked for, if the machine stalled
         shares = [
             run["mean_power_w"]
-            / wecrt.simulate("wavebot", controller=LAW, duration_s=seconds, overrides=changes).summary[
+            / wecrt.simulate("wavebot", controller=LAW, duration_s=ran_s, overrides=changes).summary[
                 "mean_power_w"
             ]
             for changes in ({}, {"loop.delay_s": delay_s})
@@ -47,7 +48,7 @@ def power(seconds: float) -> None:
         print(
             f"{via}: {shares[0]:.1%} of simulate, and {shares[1]:.1%} with the link's {1e3 * delay_s:.1f} ms; "
             f"adds {run['compute_ms']['p50'] - built_in['compute_ms']['p50']:.2f} ms; {run['state']}, "
-            f"{run['missed']} missed, {run['fallbacks']} fallbacks"
+            f"{run['missed']} missed in {run['stalls']} stalls, {run['fallbacks']} fallbacks"
         )
 
 
@@ -61,7 +62,8 @@ def spoilt() -> None:
             )
             run = wecrt.read_recording(f"{folder}/run.mcap", start_s=3.03)
         print(
-            f"{line}: {summary['state']}, {summary['missed']} missed, {np.mean(run['force'] != 0):.0%} of ticks "
+            f"{line}: {summary['state']}, {summary['missed']} missed in {summary['stalls']} stalls, "
+            f"{np.mean(run['force'] != 0):.0%} of ticks "
             f"with a force, taking {run['power'].mean():.3g} W; {json.dumps(summary['reason'])}"
         )
 
@@ -80,5 +82,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("what", choices=["power", "spoilt", "start"])
     parser.add_argument("--duration", type=float, default=30.0, help="of each run of `power`, in seconds")
+    parser.add_argument("--via", nargs="+", default=["zmq", "serial", "can", "udp"])
     args = parser.parse_args()
-    {"power": lambda: power(args.duration), "spoilt": spoilt, "start": start}[args.what]()
+    {"power": lambda: power(args.duration, args.via), "spoilt": spoilt, "start": start}[args.what]()

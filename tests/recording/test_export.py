@@ -77,4 +77,5 @@ def test_a_replay_shows_what_another_controller_would_have_commanded(recorded, t
     assert not wecrt_json("replay", recorded[0], *words)["same"]
     replayed = np.genfromtxt(tmp_path / "other.csv", delimiter=",", names=True)["replayed_1_n"]
     velocity = np.array([float(row["velocity_1_m_s"]) for row in rows_of(recorded[0])])
-    assert replayed[50:] == pytest.approx(-1000 * velocity[50:], abs=20)
+    after = slice(250, None)  # the ramp, and the probe of the force's direction
+    assert replayed[after] == pytest.approx(-1000 * velocity[after], abs=20)

@@ -63,7 +63,8 @@ class _Digest:
         self._counts: Counter[str] = Counter()
         self._events: list[Message] = []
         self._spells: deque[Spell] = deque(maxlen=MOST_SPELLS)
-        self._state, self._model = "", None
+        self._state = ""
+        self._model: Message | None = None
 
     def add(self, block: Block) -> None:
         self._counts["events"] += len(block.events)

@@ -1,5 +1,7 @@
 """Absorbed power, from the best signals that the bench offers."""
 
+from collections import deque
+
 import numpy as np
 
 from firmware_bridge.bench import Sample
@@ -10,18 +12,21 @@ from wecrt.safety.check import usable
 class PowerMeter:
     """The bench's own energy meter if it has one; else measured force, or else the setpoint, times travel."""
 
-    def __init__(self, units: int, lagging: bool) -> None:
+    def __init__(self, units: int, lagging: bool, delay_ticks: float) -> None:
+        whole, self._late_share = divmod(round(delay_ticks, 6), 1)
         self._lagging = lagging
+        self._on_the_way = deque([np.zeros(units)] * (int(whole) + 1), int(whole) + 1)
         self._last: tuple[float, Array, Array, Array | None] | None = None
         self._power = np.zeros(units)
         self.source = "the setpoint"
 
     def step(self, t: float, sample: Sample | None, setpoint: Array) -> Array:
         """`setpoint` is the one held up to this sample. With no sample, its energy is counted with the next."""
+        self._on_the_way.append(setpoint)
         if sample is None:
             return np.zeros_like(self._power)
         measured, energy = usable(sample.force, setpoint), usable(sample.energy, setpoint)
-        force = setpoint if measured is None else measured
+        force = self._on_the_way[0] if measured is None else measured
         self.source = "the setpoint" if measured is None else "the measured force"
         if energy is not None:
             self.source = "the bench's energy meter"
@@ -30,9 +35,10 @@ class PowerMeter:
             if energy is not None and earlier_energy is not None:
                 gained = energy - earlier_energy
             else:
-                # A lagging force changes smoothly between samples; one without lag is held.
-                mean = (force + earlier_force) / 2 if self._lagging and measured is not None else force
-                gained = mean * (position - sample.position)
+                # A lagging force changes smoothly between samples; one without lag steps when the link's
+                # delay is over. Leaving that out would count part of a spring's force as power.
+                share = 0.5 if self._lagging and measured is not None else self._late_share
+                gained = (force + share * (earlier_force - force)) * (position - sample.position)
             self._power = gained / (t - then)
         self._last = (t, sample.position, force, energy)
         return self._power
