@@ -9,14 +9,16 @@ import numpy as np
 import pytest
 from support import Collector, FakeClock
 
-from firmware_bridge.bench import Bench, LinkError, Sample
+from firmware_bridge.bench import MOST_CHANNELS, Bench, LinkError, Sample
 from firmware_bridge.watchdog import WatchdogFired
 from firmware_bridge.zeromq import codec
 from wecrt import load_config, simulate
 from wecrt.base.errors import InputError
 from wecrt.control.controller import Command
+from wecrt.control.own.law import LawController
 from wecrt.service import control_socket
 from wecrt.service.assemble import assemble
+from wecrt.service.calibration import Design
 from wecrt.service.tally import Tally
 
 GAIN, SPEED = 4000.0, 0.1
@@ -136,6 +138,8 @@ def test_a_doubt_leaves_only_the_probe_and_its_verdict_is_heard():
     assert rig.run(3) == [403.5, 800, 800]
     probe.step.return_value = "backwards"
     assert rig.run(1) == ["release"] and rig.reason == "force_direction: backwards"
+    assert rig.log.events[-1].t == pytest.approx(0.28) and not rig.log.ticks[-1].command.force.any()
+    assert not rig.tick.guard.rejected
 
 
 def test_only_a_damper_is_watched_for_feeding_and_its_power_only_without_the_probe():
@@ -167,9 +171,11 @@ def test_a_disarmed_loop_writes_only_in_lockstep_and_waits_half_a_tick_for_a_sam
 def test_a_bad_sample_reaches_neither_the_observer_nor_the_meter_nor_a_trend():
     rig = Rig()
     rig.run(3)
+    rig.tick._monitor.trends = mock.Mock(return_value={})
     with mock.patch.object(rig, "read", return_value=Sample(3, 0.06, np.array([9.0]), np.zeros(1))):
         assert rig.run(1) == [800]
     record = rig.log.ticks[-1]
+    assert rig.tick._monitor.trends.call_args.args[1] is None
     assert record.problem and not record.power.any() and abs(record.estimate.position[0]) < 0.01
     assert rig.run(1) == [800] and rig.log.ticks[-1].power == pytest.approx([-800 * SPEED])
     assert rig.log.ticks[-1].t == pytest.approx(0.08)
@@ -242,6 +248,61 @@ def test_nobody_can_send_a_trip():
     assert all(ask(Rig(), text)["op"] == "error" for text in ("trip stop now", 7))
 
 
+def test_a_set_order_lowers_the_guards_limit_tells_its_notes_and_ends_a_law():
+    rig = Rig(lockstep=True)
+    rig.tick.controller = law = mock.Mock(LawController, close=mock.Mock())
+    rig.tick.submit("set limits.force_n=100 mpc.knots=9").controller = Steady()
+    assert rig.run(2) == [100, 100] and law.close.call_count == 1
+    assert [event.name for event in rig.log.events] == ["command", "no_effect"]
+    rig.tick.controller = law
+    rig.tick.background.close()
+    assert law.close.call_count == 2
+
+
+def test_a_law_that_has_failed_degrades_the_loop():
+    rig = Rig()
+    rig.tick.controller.step = lambda estimate: Command(np.array([np.nan]), failure="it hung")
+    assert rig.run(1) == [DAMPING] and rig.reason == "law: it hung"
+
+
+def test_channels_keep_their_last_value_up_to_a_bound():
+    rig, flood = Rig(), {str(number): 0.0 for number in range(MOST_CHANNELS)}
+    for sent, known in [({"a": 1}, {"a": 1}), ({"b": 2}, {"a": 1, "b": 2}), (flood, flood)]:
+        rig.extra = {"channels": sent}
+        rig.run(1)
+        assert rig.log.ticks[-1].estimate.channels == known
+
+
+def test_calibration_acts_only_while_its_controller_drives_and_its_new_design_fades_in():
+    rig = Rig({"safety.ramp_s": 0.16})
+    rig.run(9)
+    tick, other = rig.tick, mock.Mock(step=lambda estimate: Command(np.array([1600.0])))
+    tick.calibration = calibration = mock.Mock(take_notices=lambda: (("info", "calibration", "news"),))
+    calibration.step.side_effect = [Design(tick.assumed, None, other, tick._damper), None, None]
+    calibration.probe.added_to = lambda t, force: force + 100
+    with mock.patch("wecrt.service.tick.calibrates", return_value=True):
+        assert rig.run(2) == [1250, 1700] and rig.log.events[-1].text == "news"
+        rig.run(1, "damp")
+    assert [call.args[0] is None for call in calibration.step.mock_calls] == [False, False, True]
+
+
+def test_only_a_loop_in_real_time_has_its_controllers_built_for_it():
+    with (
+        mock.patch("wecrt.service.tick.Calibration") as calibration,
+        mock.patch("wecrt.service.tick.prepare") as prepare,
+    ):
+        Rig(lockstep=True).tick.submit("arm")
+    assert not (calibration.call_args.kwargs["real_time"] or prepare.call_args.args[-1].real_time)
+
+
+def test_one_failed_write_does_not_end_the_damping():
+    rig = Rig()
+    rig.run(5)
+    with mock.patch.object(rig, "write", side_effect=KeyError("bug")):
+        rig.run(1)
+    assert rig.run(2)[-1] == DAMPING and rig.reason.startswith("internal_error")
+
+
 class Forecaster:
     def forecast(self, estimate):
         return estimate.forecast + 1
@@ -282,6 +343,10 @@ def test_a_lasting_bug_in_any_phase_reaches_the_safe_state(phase, safe_state):
     assert [event.name for event in rig.log.events] == ["command", "fault"] and isinstance(
         rig.tick.error, KeyError
     )
+    assert rig.reason.count(" line ") == 3 and rig.log.ticks[-1].power[0] == pytest.approx(
+        0, abs=1e-9 + 100 * (phase != "meter")
+    )
+    assert rig.log.ticks[-1].estimate.t == pytest.approx(0.16)
     assert rig.log.ticks[-1].estimate.position == pytest.approx([8 * 0.02 * SPEED], abs=1e-3)
     assert rig.run(1, "reset") == ["clear", *[DAMPING] * (safe_state == "damping")]
 
@@ -293,7 +358,7 @@ def test_a_bug_in_what_damping_needs_leaves_no_force_on(phase):
     rig.run(5, "damp")
     with mock.patch.object(*broken, side_effect=KeyError("bug")):
         assert rig.run(1) != ["release"] and rig.run(4)[-1] in (0, "release")
-    assert rig.reason.startswith("internal_error")
+    assert rig.reason.startswith("internal_error") and np.isfinite(rig.log.ticks[-1].command.force).all()
 
 
 def test_an_estimate_or_a_sample_that_breaks_the_maths_is_a_bug_too():
@@ -305,6 +370,15 @@ def test_an_estimate_or_a_sample_that_breaks_the_maths_is_a_bug_too():
     rig = Rig()
     with mock.patch.object(rig, "read", return_value=Sample(0, 0.0, "junk", None)):
         assert rig.run(3)[-1] == "release" and rig.log.ticks[-1].problem
+
+
+def test_an_observer_that_fails_before_any_sample_has_come_asks_for_no_force():
+    rig = Rig()
+    with (
+        mock.patch.object(rig, "read", return_value=None),
+        mock.patch.object(rig.tick.observer, "step", side_effect=KeyError),
+    ):
+        assert rig.run(2)[-1] == 0 and not rig.log.ticks[-1].estimate.position.any()
 
 
 def test_an_unusable_force_falls_back_to_damping_and_a_forecaster_is_heard():

@@ -79,7 +79,7 @@ def watch(news, holds=False, parents=(DAEMON, DAEMON), **drives):
         getppid=mock.Mock(side_effect=parents),
         cpu_count=lambda: 2,
         kill=lambda *whom: story.append(("kill", *whom)),
-        write=lambda descriptor, text: story.append((descriptor, text.decode().strip())[1]),
+        write=lambda descriptor, text: story.append(descriptor == 2 and text.decode().strip()),
     )
     with (
         mock.patch.multiple(watchdog, os=system, make_link=lambda rig: Drives(story, **drives)),
@@ -178,6 +178,7 @@ def test_the_daemon_briefs_feeds_and_dismisses_it():
         dog.stop()
         assert line.recv(9) == DRIVING + DISMISSED and dog.process is None
         assert [call[0] for call in process.method_calls] == ["communicate"]
+        assert process.communicate.call_args.kwargs["timeout"] == 4  # a release takes up to two seconds
         dog.brief([])
         dog.stop()
         with pytest.raises(WatchdogFired, match="ended"):
@@ -201,6 +202,12 @@ def test_no_force_may_follow_a_watchdog_that_has_fired_or_gone(act, words):
 def test_a_watchdog_that_does_not_start_is_ended_and_refuses_the_run(answer):
     with started(answer) as (dog, line, process):
         assert "did not start" in process.refusal and process.kill.called and dog.process is None
+
+
+@pytest.mark.parametrize(("error", "raised"), [(OSError, LinkError), (KeyboardInterrupt, KeyboardInterrupt)])
+def test_a_start_that_fails_or_is_interrupted_before_there_is_a_process(error, raised):
+    with mock.patch("subprocess.Popen", side_effect=error), pytest.raises(raised):
+        Watchdog(RIG, 0.1).start()
 
 
 @functools.cache

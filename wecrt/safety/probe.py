@@ -52,6 +52,7 @@ class Probe:
     """With no plan it never starts."""
 
     def __init__(self, plan: Plan | None) -> None:
+        self.planned = plan is not None
         self.proven = self.doubted = self._wanted = False
         self.notices: list[Notice] = []  # the caller takes these
         self._trials = [_Trial(plan, alone) for alone in (False, True)] if plan else []
@@ -65,7 +66,7 @@ class Probe:
 
     def request(self) -> None:
         """Probe as soon as there is any other force, unless it is doing so now."""
-        self._wanted, self.proven = bool(self._trials) and not self.running, False
+        self._wanted, self.proven = self.planned and not self.running, False
 
     def cancel(self) -> None:
         self._trial, self._wanted, self.doubted = None, False, False

@@ -83,6 +83,10 @@ def run(args: argparse.Namespace) -> int:
         stack.enter_context(queued_logs())
         if args.damp:  # obeyed before any force, and recorded like the operator's own command
             tick.submit("damp")
+        if config.safety.check_force and not tick.probe.planned:
+            log.warning(
+                "the force's direction goes unchecked: no probe fits this tick; shorten loop.period_s"
+            )
         for note in tick.assumed.model.notes:
             log.info("%s", note)
         sinks = [*stack.enter_context(open_sinks(args, site.config, tally, laws))]
