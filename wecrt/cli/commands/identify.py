@@ -5,6 +5,7 @@ import json
 import logging
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +20,20 @@ from wecrt.config.schema import Config
 from wecrt.config.write import to_toml
 from wecrt.identification.doubts import distortion, far_from_config
 from wecrt.identification.fit import Identified, identify
+from wecrt.identification.in_waves import config_in_waves, fit_in_waves
 from wecrt.identification.multisine import Multisine
 from wecrt.identification.response import measure_response
 from wecrt.identification.trace import Trace, Witness, identified_tables, recorded_trace, tabled_trace
+from wecrt.model.assumptions import make_assumptions
 from wecrt.model.device import build_model
+from wecrt.recording.columns import blocks
 from wecrt.recording.reader import Recording
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
 from wecrt.service.loop import run_loop
 from wecrt.service.signals import StopSignal
 from wecrt.service.tally import Tally
+from wecrt.simulation.replay import recorded_config
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="RECORDING",
-        help="an .mcap or CSV of an earlier test, in place of a bench",
+        help="an .mcap or CSV of an earlier test, or an .mcap of a run of mpc in waves, in place of a bench",
     )
     add("-o", "--output", type=Path, metavar="FILE.toml", help="the config to write; without it, only report")
     add_bench_options(parser)
@@ -72,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
         trace = measured
     try:
         tick = config.loop.period_s
+        if args.file and _ran_the_mpc(args.file):
+            return _in_waves(args, config)
         found = identify(measure_response(*trace.by_tick(), tick), tick, config.pto)
         warnings = far_from_config(config, args.unit - 1, found.mass, found.stiffness, trace.assumed)
     except InputError as error:
@@ -109,6 +116,65 @@ def _from_file(args: argparse.Namespace) -> tuple[Config, Trace]:
     for note in recording.notes():
         log.warning("%s", note)
     return config, trace
+
+
+def _ran_the_mpc(path: Path) -> bool:
+    """A test's own multisine has no solver."""
+    if path.suffix.lower() != ".mcap":
+        return False
+    return any("solved" in block.words["solver"] for block in blocks(Recording(path)))
+
+
+def _in_waves(args: argparse.Namespace, config: Config) -> int:
+    if args.plot:
+        raise InputError("a run in waves gives a model, and no impedance to plot; drop --plot")
+    recording, unit = Recording(args.file), args.unit - 1
+    if config.units != recording.units:
+        raise InputError(f"it has {recording.units} units and the config {config.units}; drop --config")
+    with recorded_config(recording) as original:
+        recorded = make_assumptions(original)
+        sea = {"sea": original.sea}
+        assumed = make_assumptions(config.model_copy(update=sea))
+    belief = fit_in_waves(
+        assumed, recorded, [recorded_trace(recording, each) for each in range(config.units)], unit
+    )
+    found = {
+        name: {part: row[unit] for part, row in rows.items()}
+        for name, rows in belief.message(assumed).items()
+    }
+    values, kind = {name: parts["learnt"] for name, parts in found.items()}, config.kinds[unit]
+    warnings = far_from_config(config, unit, values["mass_kg"], values["stiffness_n_m"])
+    lines = [f"from a run in waves, over the {kind.force.word}'s gain:"]
+    for name, parts in found.items():
+        key = config.worded(name.replace("damping_", "friction_"), unit).replace("friction_", "damping_")
+        lines.append(
+            f"{key} {parts['learnt']:,.5g} ± {parts['sigma']:,.2g}, where the config has {parts['config']:,.5g}"
+        )
+    lines += [f"warning: {warning}" for warning in warnings]
+    if args.output:
+        tables = config_in_waves(config, belief, unit).model_dump(
+            exclude_defaults=True, exclude={"name", "plant"}
+        )
+        _write(args.output, config, tables, lines)
+    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
+    if args.json:
+        print(
+            json.dumps(
+                values | {"delay_ticks": values["delay_s"] / config.loop.period_s, "warnings": warnings}
+            )
+        )
+    return 0
+
+
+def _write(path: Path, config: Config, tables: dict[str, Any], lines: list[str]) -> None:
+    lines.append(
+        f"the wave force, limits and sea are those of '{config.name}': the test does not measure them"
+    )
+    if config.array.hydro:
+        lines.append("array.hydro is left out, so the units are alike and uncoupled")
+    check(tables, "the identified config")
+    figures.write_file(path, to_toml(tables, {"": ["Measured by `wecrt identify`.", *lines]}).encode())
+    lines.append(f"wrote {path}")
 
 
 def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace | None:
@@ -182,17 +248,7 @@ def _report(args: argparse.Namespace, config: Config, found: Identified, warning
         *(f"warning: {warning}" for warning in warnings),
     ]
     if args.output:
-        tables = identified_tables(config, found)
-        lines.append(
-            f"the wave force, limits and sea are those of '{config.name}': a bench test does not measure them"
-        )
-        if config.array.hydro:
-            lines.append("array.hydro is left out, so the units are alike and uncoupled")
-        check(tables, "the identified config")
-        figures.write_file(
-            args.output, to_toml(tables, {"": ["Measured by `wecrt identify`.", *lines]}).encode()
-        )
-        lines.append(f"wrote {args.output}")
+        _write(args.output, config, identified_tables(config, found), lines)
     if args.plot:
         figures.plot_impedance(args.plot, found)
     print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
