@@ -32,6 +32,7 @@ class Device(ABC):
         self._agenda: list[tuple[float, int, Callable[[float], None]]] = []
         self._order = itertools.count()
         self._world_s: float | None = None
+        self.serviced_at = 0.0  # later than an action's own time, if the machine has stalled
 
     @abstractmethod
     def descriptors(self) -> list[int]: ...
@@ -68,7 +69,7 @@ class Device(ABC):
         return now if self._world_s is None else self._world_s
 
     def service(self, now: float, world_s: float | None = None) -> None:
-        self._world_s = world_s
+        self.serviced_at, self._world_s = now, world_s
         for descriptor in select.select(self.descriptors(), [], [], 0)[0]:
             self.receive(descriptor, now)
         while self.due() <= now:

@@ -114,7 +114,9 @@ class UdpRig(Device):
             packet = header.tobytes() + packet
         for delay_s, piece in self.pieces(packet):
             self.at(now + delay_s, partial(self._deliver, piece))
-        self.at(now + self._blocks.step_s, self._step)
+        # No burst to catch up after a stall: its packets would all be of one moment, and pass for later ones.
+        due = now + self._blocks.step_s
+        self.at(due if due > self.serviced_at else self.serviced_at + self._blocks.step_s, self._step)
 
     def _deliver(self, packet: bytes, now: float) -> None:
         if self._socket and self._peer:

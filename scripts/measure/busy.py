@@ -45,14 +45,17 @@ def main() -> int:
     parser.add_argument("--busy", type=int, default=4, help="spinning processes")
     parser.add_argument("--duration", type=float, default=10.0)
     parser.add_argument("--config", default="array3")
+    parser.add_argument("--links", nargs="+", choices=LINKS, default=LINKS)
     args = parser.parse_args()
     with contextlib.ExitStack() as stack:
         for _ in range(args.busy):
             spin = f"import os\nwhile os.getppid() == {os.getpid()}: pass"  # so it cannot outlive us
             stack.callback(stack.enter_context(subprocess.Popen([sys.executable, "-c", spin])).kill)
-        with ThreadPoolExecutor(len(LINKS)) as pool:
-            results = list(pool.map(lambda via: [one_run(via, n, args) for n in range(args.runs)], LINKS))
-    for via, runs in zip(LINKS, results, strict=True):
+        with ThreadPoolExecutor(len(args.links)) as pool:
+            results = list(
+                pool.map(lambda via: [one_run(via, n, args) for n in range(args.runs)], args.links)
+            )
+    for via, runs in zip(args.links, results, strict=True):
         report(via, runs)
     return int(any(run["state"] in ("fault", "not started") for runs in results for run in runs))
 

@@ -74,3 +74,12 @@ def test_a_packet_of_another_layout_gets_the_settings_that_fit_it(changes, block
         with_target(lab, **blocks)
         with pytest.raises(LinkError, match=cure):
             lab.start()
+
+
+def test_a_target_that_was_stalled_sends_no_burst_of_old_packets():
+    with Lab("udp") as lab:
+        lab.start()
+        sent = []
+        with lab.mishap(lambda packet: sent.append(packet) or []):
+            lab.device.service(lab.now() + 0.2)
+        assert len(sent) == 1
