@@ -62,7 +62,7 @@ class Tuner:
             np.clip((config.each("limits.force_n") / self.sizes / self.force) ** 2 / 2, 1, 50).mean()
         )
         self._least_caution = config.observer.caution or spare
-        self._wary, self._measured_rough = assumed.doubt.wary, assumed.flaws.rough / self.sizes
+        self._wary = assumed.doubt.wary
         self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
         # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
         position_noise = np.maximum(config.each("sensors.position_noise_m"), 1e-6)
@@ -81,7 +81,7 @@ class Tuner:
         )
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
         rough = max(caution, self._wary * WARY_ROUGH) * self._rough * variance
-        q += np.maximum(rough, self._measured_rough**2) * self._rough_input @ self._rough_input.T
+        q += rough * self._rough_input @ self._rough_input.T
         q += self._drift @ self._drift.T
         c = self.whiten[:, None] * self.motion
         covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state

@@ -44,7 +44,6 @@ class Flaws:
     bias: Array
     velocity_lag_s: Array  # of the measurement
     velocity_offset: Array
-    rough: Array  # what is left unexplained above the waves, as a force that is new on each tick: RMS
     # The nonlinear forces' best linear parts in the present motion, which the model has.
     linear_damping: Array
     linear_stiffness: Array

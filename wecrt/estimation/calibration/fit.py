@@ -32,7 +32,6 @@ class Fit:
     bias: Array
     velocity_lag_s: Array
     velocity_offset: Array
-    rough: Array
     speed: Array  # RMS
     heave: Array  # RMS
     probe: Array  # its mean amplitude
@@ -70,7 +69,6 @@ def fit_plant(assumed: Assumptions, rows: Array, lines: Array | None = None) -> 
     )
     centre, reach = as_configured(assumed), np.sqrt(np.mean(balance.force**2, axis=0)) + 1e-9
     resistance = np.sqrt(np.abs(np.diag(model.mass) * np.diag(model.stiffness))) / 10
-    rough = np.zeros(model.units)
     values, sigmas = np.zeros((2, *centre.shape))
     for unit in range(model.units):
         size, moves = 0.3 * reach[unit], speed[unit]
@@ -81,8 +79,6 @@ def fit_plant(assumed: Assumptions, rows: Array, lines: Array | None = None) -> 
             balance.omega, lines[:, unit], terms[..., unit], force[:, unit], distortion[..., unit]
         )
         values[:, unit], sigmas[:, unit] = problem.solve(centre[:, unit], prior)
-        above = problem.noise[balance.omega > min(assumed.band[1], top / 2)]
-        rough[unit] = np.sqrt(np.median(above) / (window @ window))
 
     lag_s, offset = _velocity_sensor(balance, rows[1:-1, VELOCITY], window, period)
     held = [np.diag(model.stiffness) * position[1:-1], *balance.nonlinear, -balance.force]
@@ -92,7 +88,7 @@ def fit_plant(assumed: Assumptions, rows: Array, lines: Array | None = None) -> 
     )
     probe = np.average(rows[1:-1, PROBE], axis=0, weights=window)
     wave_force = partial(balance.wave_force, lowest=min(1.3 * assumed.band[1], 0.8 * top))
-    return Fit(values, sigmas, bias, lag_s, offset, rough, speed, heave, probe, wave_force)
+    return Fit(values, sigmas, bias, lag_s, offset, speed, heave, probe, wave_force)
 
 
 class _Problem:
@@ -133,9 +129,7 @@ class _Problem:
         delayed = self._force * np.exp(-1j * self._omega * values[DELAY])
         left = values[:DELAY] @ self._terms - delayed
         total, (low, high) = np.r_[0, np.cumsum(np.abs(left) ** 2)], self._near
-        self.noise = noise = (
-            (total[high] - total[low]) / (high - low) + 1e-12 * total[-1] / len(left) + 1e-300
-        )
+        noise = (total[high] - total[low]) / (high - low) + 1e-12 * total[-1] / len(left) + 1e-300
         off = self._off[noise[self._off] < QUIET * noise.max()]
         used = np.r_[self._on, off]
         slope = np.vstack([self._terms[:, used], 1j * self._omega[used] * delayed[used]])

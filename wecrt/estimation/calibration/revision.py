@@ -23,8 +23,7 @@ from wecrt.model.flaws import LEAST, UNPROVEN, USUAL, Doubt, Flaws
 RATIOS, MOST_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
 FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
 SIGMAS = 2.0  # that the controller allows for
-SURE = 3.0  # standard deviations, for a fit to replace the model
-ROUGH_SHARE = 0.03  # of the wave force: a filter allows for this much unexplained force anyway
+SURE = 4.0  # standard deviations, for a fit to replace the model
 SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
 NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
 
@@ -85,10 +84,7 @@ def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
     flaws = _flaws(assumed, belief.values, fit)
     if new_model := moved or _drifted(assumed, flaws, fit):
         revised = assumed.with_flaws(flaws)
-    least = ROUGH_SHARE * wave_force.std(axis=0)
-    if rougher := np.abs(np.log((flaws.rough + least) / (assumed.flaws.rough + least))).max() > np.log(2):
-        revised = replace(revised, flaws=replace(revised.flaws, rough=flaws.rough))
-    new_filter = bool(new_model or rougher or assumed.doubt.wary)
+    new_filter = bool(new_model or assumed.doubt.wary)
 
     doubt, sea = (
         _doubt(belief, assumed.discrete.period, UNPROVEN if moved else USUAL),
@@ -141,7 +137,6 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
         bias=gain * fit.bias,
         velocity_lag_s=np.clip(fit.velocity_lag_s, -period, 2 * period),
         velocity_offset=fit.velocity_offset,
-        rough=gain * fit.rough,
         linear_damping=0 * gain,
         linear_stiffness=0 * gain,
     ).at_speed(fit.speed)
