@@ -13,9 +13,9 @@ from wecrt.identification.response import Response
 from wecrt.model.fitting.rational import Rational, Samples, fit_passive
 
 _ORDERS = (0, 2, 3, 4, 6)
-_MOST_TICKS = 25
-_FLOOR = 0.004  # relative error that is not worth more states
-_WORST = 0.15
+MOST_TICKS = 25
+FLOOR = 0.004  # relative error that is not worth more states
+WORST = 0.15
 _SMOOTH, _SHARP = 0.3, 0.02  # the least damping of a pole
 
 
@@ -75,20 +75,25 @@ def _scatter(omega: Array, stiffness: Array) -> Array:
     return np.maximum(median_filter(misses, 7, mode="mirror"), misses / 2)
 
 
-def identify(response: Response, tick: float, pto: Pto) -> Identified:
-    """The order is the one that the data justify. A lag that `pto` does not state is counted as delay."""
+def measured_impedance(response: Response, tick: float, pto: Pto) -> Array:
+    """With the hold and the known lag taken out. The delay is still in it."""
     omega, s = response.omega, 1j * response.omega
     reaching = (1 - np.exp(-s * tick)) / (s * tick)  # the force is held over each tick
-    impedance = reaching * pto.response(omega) / (s * response.gain)
     low = slice(0, max(3, len(omega) // 10))
     if np.median(response.gain[low].real) < 0:
         raise InputError(
             "slow forces move the buoy against their own direction: a sign is reversed in the rig, "
             "or waves drove this run; check the signs, and measure in still water"
         )
+    return reaching * pto.response(omega) / (s * response.gain)
+
+
+def identify(response: Response, tick: float, pto: Pto) -> Identified:
+    """The order is the one that the data justify. A lag that `pto` does not state is counted as delay."""
+    omega, s, impedance = response.omega, 1j * response.omega, measured_impedance(response, tick, pto)
     size, scale = float(np.abs(impedance).min()), float(omega[np.argmin(np.abs(impedance))])
     scatter = np.maximum(response.noise, _scatter(omega, s * impedance))
-    weight = (size / np.abs(impedance) / np.hypot(scatter, _FLOOR))[:, None, None]
+    weight = (size / np.abs(impedance) / np.hypot(scatter, FLOOR))[:, None, None]
 
     def fit(order: int, delay: float, damping: float = _SMOOTH) -> _Fit:
         values = (impedance * np.exp(-s * delay) / size)[:, None, None]
@@ -97,7 +102,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
             return _Fit(None, delay, np.full(len(omega), 1e15))
         return _Fit(rational, delay, np.abs(weight * (rational.impedance(omega / scale) - values))[:, 0, 0])
 
-    delays = tick * np.arange(0, _MOST_TICKS + 0.25, 0.25)
+    delays = tick * np.arange(0, MOST_TICKS + 0.25, 0.25)
     rough = float(min(delays, key=lambda delay: fit(0, delay).cost))
     reach = max(tick, 0.3 / omega[-1])
 
@@ -132,7 +137,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
         b=rational.b * scale,
         c=rational.residues[:, 0, 0] * size,
         d=float(rational.direct[0, 0]) * size,
-        delay=min(delay, _MOST_TICKS * tick) if delay > tick / 50 else 0.0,
+        delay=min(delay, MOST_TICKS * tick) if delay > tick / 50 else 0.0,
         omega=omega,
         measured=impedance * np.exp(-s * delay),
         fitted=rational.impedance(omega / scale)[:, 0, 0] * size,
@@ -143,7 +148,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
     # with negative damping. That shows only near resonance.
     resonant = np.argsort(np.abs(impedance))[: max(3, len(omega) // 6)]
     miss = max(result.error, float(np.median(np.abs(result.fitted / result.measured - 1)[resonant])))
-    if miss > _WORST:
+    if miss > WORST:
         raise InputError(
             f"the best passive model misses the measured impedance by {miss:.0%}; measure in still water, "
             "and check for stiction, end stops and a power take-off lag that [pto] does not state"

@@ -11,8 +11,9 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.base.kinds import Kind
-from wecrt.config.device import Limits
+from wecrt.config.rotary import to_fields, to_keys
 from wecrt.config.schema import Config
+from wecrt.identification.departure import departed_modes
 from wecrt.identification.fit import Identified
 from wecrt.identification.table import read_test
 from wecrt.model.fitting.tables import rounded
@@ -54,10 +55,12 @@ class Trace:
 class Witness:
     """A sink that keeps one unit's trace, and says when the test must end early."""
 
-    def __init__(self, unit: int, limits: Limits) -> None:
+    def __init__(self, unit: int, config: Config) -> None:
         self._unit, self._rows = unit, array("d")
-        self._stroke = ABORT_SHARE * (limits.stroke_m or limits.physical_stroke_m or np.inf)
-        self._speed = ABORT_SHARE * (limits.speed_m_s or limits.physical_speed_m_s or np.inf)
+        self._stroke, self._speed = (
+            ABORT_SHARE * np.minimum(config.each(f"limits.{name}"), config.each(f"limits.physical_{name}"))
+            for name in ("stroke_m", "speed_m_s")
+        )
         self.trouble: str | None = None
         self.seq = -1  # of the last tick
 
@@ -67,7 +70,7 @@ class Witness:
             (record.seq, record.force[self._unit], sample.position[self._unit] if sample else np.nan)
         )
         velocity = record.estimate.velocity if sample is None or sample.velocity is None else sample.velocity
-        if sample and (np.abs(sample.position).max() > self._stroke or np.abs(velocity).max() > self._speed):
+        if sample and np.any((np.abs(sample.position) > self._stroke) | (np.abs(velocity) > self._speed)):
             self.trouble = (
                 f"the motion passed {ABORT_SHARE:.0%} of a limit; lower --level, and test in still water"
             )
@@ -108,10 +111,14 @@ def tabled_trace(path: Path, unit: int, tick: float, kind: Kind) -> Trace:
     return Trace(seq, force[timed], position[timed], tuple(assumed))
 
 
-def identified_tables(config: Config, found: Identified) -> dict[str, Any]:
+def identified_tables(config: Config, unit: int, found: Identified) -> dict[str, Any]:
     """The config with the measured buoy and delay in it. A bench test cannot see the wave force, so that stays."""
-    tables = config.model_dump(exclude_defaults=True, exclude={"name", "plant"})
+    tables = to_fields(config.model_dump(exclude_defaults=True, exclude={"name", "plant"}), Config)
+    tables["loop"] = tables.get("loop", {}) | {"delay_s": min(round(found.delay, 4), 0.5)}
     device = tables["device"]
+    if config.device.modes:
+        device["modes"] |= departed_modes(config, unit, found)
+        return to_keys(tables, Config)
     device |= {"mass_kg": rounded(found.mass, 7), "stiffness_n_m": rounded(found.stiffness, 7)}
     # Damping against the surface is part of what was measured, and must not be counted twice.
     surface = min(config.device.surface_damping_n_s_m, found.d)
@@ -119,7 +126,6 @@ def identified_tables(config: Config, found: Identified) -> dict[str, Any]:
     device["radiation"] = (
         {"a": rounded(found.a), "b": rounded(found.b), "c": rounded(found.c)} if len(found.a) else None
     )
-    tables["device"] = {name: value for name, value in device.items() if value}
-    tables["loop"] = tables.get("loop", {}) | {"delay_s": min(round(found.delay, 4), 0.5)}
+    tables["device"] = {name: value for name, value in device.items() if value or name == "heading_deg"}
     tables.get("array", {}).pop("hydro", None)  # it would override the measured buoy
-    return tables
+    return to_keys(tables, Config)

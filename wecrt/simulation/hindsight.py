@@ -43,7 +43,7 @@ def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1)
 
     points = [operating_point(part) for part in parts(assumed)]
     power, (rates, motions) = float(np.mean([point.power for point in points])), _bounded(config, stage)
-    if ratio := loss_ratio(assumed):
+    if ratio := loss_ratio(config.pto):
         weights = ratio, copper_weight(config.pto) * period
         setpoints = best_with_losses(stage, waves, limit, [rates, motions], weights, power * period)
         vectors = None if setpoints is None else stage_vectors(stage, np.hstack([setpoints, waves]))

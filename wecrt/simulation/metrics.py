@@ -44,9 +44,9 @@ def wecccomp(
     )
 
 
-def overshoot(signal: Array, limit: float | None, period: float) -> float | None:
+def overshoot(signal: Array, limit: float | Array, period: float) -> float | None:
     """The area past a limit, over all units."""
-    return float(np.maximum(np.abs(signal) - limit, 0).sum() * period) if limit else None
+    return float(np.maximum(np.abs(signal) - limit, 0).sum() * period) if np.isfinite(limit).any() else None
 
 
 def _ratio(top: float, bottom: float | None) -> float | None:
@@ -57,13 +57,19 @@ def measure(
     config: Config, result: Result, uncoupled_power: float | None, waves_known: bool = True
 ) -> Metrics:
     """A bench does not tell its waves, so there the bound is unknown."""
-    limits, period, mean = config.limits, config.loop.period_s, result.mean_power_w
+    period, mean = config.loop.period_s, result.mean_power_w
+    limits = [config.section_of(unit, "limits") for unit in range(config.units)]
+    strokes, speeds = config.each("limits.stroke_m"), config.each("limits.speed_m_s")
     power = result.power.sum(axis=1)
     electrical = electrical_power(result.power, result.force, config.pto).sum(axis=1)
     delivered = mean - float(np.mean(power - electrical))  # less the losses
     bound = conjugate_bound(config, result.t[0] - period, result.t[-1]) if waves_known else None
-    stroke = limits.physical_stroke_m or limits.stroke_m or np.inf
-    physical = limits.physical_stroke_m or limits.physical_speed_m_s
+    reach = np.array([own.physical_stroke_m or own.stroke_m or np.inf for own in limits])
+    forces, positions = result.force / config.each("limits.force_n"), result.position / reach
+    peaks = [(result.peak["position"], result.peak["velocity"])] * config.units
+    if config.take_offs:  # the peak of all units says nothing of one with its own limits
+        peaks = np.abs([result.position, result.velocity]).max(axis=1).T.tolist()
+    physical = max(share_of_physical(*peak, own) for peak, own in zip(peaks, limits, strict=True))
     return {
         "mean_power_w": mean,
         "electrical_power_w": delivered,
@@ -73,16 +79,16 @@ def measure(
         "bound_w": bound,
         "share_of_bound": _ratio(mean, bound),
         "capture_width_m": _ratio(mean, energy_flux(config.plant.sea or config.sea)),
-        "wecccomp_w": wecccomp(delivered, electrical, result.force, result.position, limits.force_n, stroke),
+        "wecccomp_w": wecccomp(delivered, electrical, forces, positions, 1.0, 1.0),
         "interaction_factor": _ratio(mean, uncoupled_power),
-        "stroke_overshoot_m_s": overshoot(result.position, limits.stroke_m, period),
-        "speed_overshoot_m": overshoot(result.velocity, limits.speed_m_s, period),
-        "share_past_nominal": share_past_nominal(result, limits)
-        if limits.stroke_m or limits.speed_m_s
+        "stroke_overshoot_m_s": overshoot(result.position, strokes, period),
+        "speed_overshoot_m": overshoot(result.velocity, speeds, period),
+        "share_past_nominal": share_past_nominal(result, *limits)
+        if np.isfinite([strokes, speeds]).any()
         else None,
-        "share_of_physical": (
-            share_of_physical(result.peak["position"], result.peak["velocity"], limits) if physical else None
-        ),
+        "share_of_physical": physical
+        if any(own.physical_stroke_m or own.physical_speed_m_s for own in limits)
+        else None,
         "peak_position_m": result.peak["position"],
         "peak_velocity_m_s": result.peak["velocity"],
         "peak_force_n": result.peak["force"],

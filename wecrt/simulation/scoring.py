@@ -23,10 +23,12 @@ def electrical_power(power: Array, force: Array, pto: Pto) -> Array:
     return converted - pto.copper_loss_w_n2 * force**2
 
 
-def share_past_nominal(result: Result, limits: Limits) -> float:
-    """The share of ticks on which any unit is more than 2% past a nominal limit."""
-    past = np.abs(result.position) > NOMINAL_TOLERANCE * (limits.stroke_m or np.inf)
-    past |= np.abs(result.velocity) > NOMINAL_TOLERANCE * (limits.speed_m_s or np.inf)
+def share_past_nominal(result: Result, *limits: Limits) -> float:
+    """The share of ticks on which any unit is more than 2% past a nominal limit: one set for all, or one each."""
+    past = np.abs(result.position) > NOMINAL_TOLERANCE * np.array([own.stroke_m or np.inf for own in limits])
+    past |= np.abs(result.velocity) > NOMINAL_TOLERANCE * np.array(
+        [own.speed_m_s or np.inf for own in limits]
+    )
     return float(past.any(axis=1).mean())
 
 
@@ -39,7 +41,7 @@ def share_of_physical(position: float, velocity: float, limits: Limits) -> float
 
 def _law_power(config: Config, damping: float, spring: float, start: float, end: float, pto: Pto) -> float:
     """Straight on the plant and its sensors, with no observer: a baseline owes nothing to our loop."""
-    plant, limit, period = Plant(config), config.limits.force_n, config.loop.period_s
+    plant, limit, period = Plant(config), config.each("limits.force_n"), config.loop.period_s
     energy, force, stored = [], [], []
     for tick in range(round(end / period) + 1):
         if tick >= round(start / period):

@@ -18,6 +18,7 @@ from wecrt.cli.shared.site import connect
 from wecrt.config.load import check, load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.config.write import to_toml
+from wecrt.identification.departure import identify_departure
 from wecrt.identification.doubts import distortion, far_from_config
 from wecrt.identification.fit import Identified, identify
 from wecrt.identification.in_waves import config_in_waves, fit_in_waves
@@ -79,7 +80,11 @@ def run(args: argparse.Namespace) -> int:
         tick = config.loop.period_s
         if args.file and _ran_the_mpc(args.file):
             return _in_waves(args, config)
-        found = identify(measure_response(*trace.by_tick(), tick), tick, config.pto)
+        response = measure_response(*trace.by_tick(), tick)
+        if config.device.modes:
+            found = identify_departure(response, config, args.unit - 1)
+        else:
+            found = identify(response, tick, config.pto)
         warnings = far_from_config(config, args.unit - 1, found.mass, found.stiffness, trace.assumed)
     except InputError as error:
         raise InputError(f"{args.file or 'the test'}: {error}") from error
@@ -189,7 +194,7 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
         changes["plant.sea"] = {"hs_m": 0.0, "tp_s": 10.0, "direction_deg": config.sea.direction_deg}
     probe = Multisine(
         build_model(config.device, config.pto, config.array),
-        config.limits,
+        config.section_of(unit, "limits"),
         config.loop.period_s,
         unit,
         args.level,
@@ -197,12 +202,13 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
     )
     args.duration = probe.duration
     log.info(
-        "a multisine of up to %.4g N on unit %d, for %.0f s",
+        "a multisine of up to %.4g %s on unit %d, for %.0f s",
         np.abs(probe.force).max(),
+        config.kinds[unit].force.unit,
         args.unit,
         probe.duration,
     )
-    stop, witness = StopSignal(), Witness(unit, config.limits)
+    stop, witness = StopSignal(), Witness(unit, config)
     with connect(args, load_config(config, changes)) as site:
         # The test feeds the buoy on purpose, and trusts no model, so the checks that need either are off.
         tick = assemble(
@@ -238,24 +244,25 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
 
 
 def _report(args: argparse.Namespace, config: Config, found: Identified, warnings: list[str]) -> None:
-    ticks = found.delay / config.loop.period_s
+    ticks, kind = found.delay / config.loop.period_s, config.kinds[args.unit - 1]
     lines = [
-        f"mass {found.mass:,.6g} kg with added mass, stiffness {found.stiffness:,.6g} N/m, "
-        f"friction {found.d:,.5g} N s/m, {len(found.a)} radiation states",
+        f"{kind.mass.word} {found.mass:,.6g} {kind.mass.unit} with added {kind.mass.word}, stiffness "
+        f"{found.stiffness:,.6g} {kind.stiffness.unit}, friction {found.d:,.5g} {kind.damping.unit}"
+        + (" beyond the config's modes" if config.device.modes else f", {len(found.a)} radiation states"),
         f"loop delay {1000 * found.delay:.1f} ms ({ticks:.2f} ticks), with any lag that [pto] does not state",
         f"at {len(found.omega)} frequencies from {found.omega[0]:.3g} to {found.omega[-1]:.3g} rad/s, the median "
         f"misfit is {found.error:.2%} and the median noise {np.median(found.noise):.2%}",
         *(f"warning: {warning}" for warning in warnings),
     ]
     if args.output:
-        _write(args.output, config, identified_tables(config, found), lines)
+        _write(args.output, config, identified_tables(config, args.unit - 1, found), lines)
     if args.plot:
         figures.plot_impedance(args.plot, found)
     print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
     if args.json:
         values = {
-            "mass_kg": found.mass,
-            "stiffness_n_m": found.stiffness,
+            config.worded("mass_kg", args.unit - 1): found.mass,
+            config.worded("stiffness_n_m", args.unit - 1): found.stiffness,
             "delay_s": found.delay,
             "delay_ticks": ticks,
         }

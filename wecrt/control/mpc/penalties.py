@@ -14,6 +14,7 @@ from wecrt.model.flaws import Doubt
 # motion counts only up to this many times a spring's.
 SHARPEST = 16.0
 LEAST_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
+LEAST_RATE_WITH_LOSSES = 0.03  # they put a price on noise already, and the best force then comes in steps
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,9 @@ class OperatingPoint:
     speed_weight: float  # W/(m/s)², for conversion losses
 
 
-def loss_ratio(assumed: Assumptions) -> float:
+def loss_ratio(pto: Pto, motoring_price: float = 0.0) -> float:
     """β, where electrical power is proportional to P - β |P|."""
-    pto = assumed.config.pto
-    round_trip = pto.generating_efficiency * pto.motoring_efficiency
+    round_trip = pto.generating_efficiency * pto.motoring_efficiency / (1 + motoring_price)
     return (1 - round_trip) / (1 + round_trip)
 
 
@@ -56,7 +56,7 @@ def operating_point(assumed: Assumptions) -> OperatingPoint:
     conductance = np.maximum(admittance.real, 1e-3 * np.abs(admittance))
     admittance = conductance + 1j * admittance.imag
     stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
-    beta = loss_ratio(assumed)
+    beta = loss_ratio(pto, assumed.config.mpc.motoring_price)
     copper = copper_weight(pto)
     work, force_weight, speed_weight = 1.0, copper, 0.0
     for price in np.average(conductance, weights=variance) * np.geomspace(1e-3, 1e4, 200):
@@ -103,10 +103,12 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint, doubt: Doubt) 
     sizes = max(needed.max(), typical) * np.append(0, np.geomspace(1e-3, 1, 25))
     effort, slow = (grid.reshape(-1, 1) for grid in np.meshgrid(np.maximum(sizes, 1e-3 * typical), 2 * sizes))
 
+    least_rate = LEAST_RATE_WITH_LOSSES if point.speed_weight else LEAST_RATE
+
     def cheapest(corner: float) -> tuple[float, Penalties]:
         short = needed - effort - slow * SlowForce.gain2(omega / corner)
         # However good the model, sensor noise must not reach the force at the tick's own rate.
-        rate = np.maximum((short / omega**2).max(axis=1, keepdims=True), LEAST_RATE * typical * period**2)
+        rate = np.maximum((short / omega**2).max(axis=1, keepdims=True), least_rate * typical * period**2)
         penalty = effort + slow * SlowForce.gain2(sea_omega / corner) + rate * sea_omega**2
         lost = (np.abs(sea) * penalty / (conductance + penalty)) ** 2 / conductance @ variance
         best = np.argmin(lost)
