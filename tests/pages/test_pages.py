@@ -112,6 +112,7 @@ def test_the_dashboard_follows_a_run_shows_when_it_is_stale_and_finds_the_next(p
             "--config",
             "radar",
             "--set=preview.filter.members=20",
+            "--set=preview.filter.spread_deg=0",
             "--telemetry",
             url,
             *slow,

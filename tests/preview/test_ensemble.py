@@ -8,11 +8,11 @@ from wecrt.config.load import load_config
 from wecrt.emulator.plant import true_wave_force
 from wecrt.preview.ensemble import EnsembleFilter
 from wecrt.preview.sensors import WaveBuoys
-from wecrt.preview.skill import measure_skill
+from wecrt.preview.skill import WHOLE_BAND, band_top, measure_skill
 from wecrt.preview.station import PICTURE_POINTS, Station, true_field
 from wecrt.sea.field import Grid, Probe
 
-COARSE = {"preview.radar.beam_deg": 10}
+COARSE = {"preview.radar.beam_deg": 10, "preview.filter.spread_deg": 0}
 UPSTREAM = {"preview.radar.enabled": False, "preview.buoys.positions_m": [[-90, 0], [-200, 0], [-330, 0]]}
 
 
@@ -59,6 +59,30 @@ def test_localisation_is_what_lets_few_members_follow_a_spread_sea():
     local, whole = (skill.relative(start=30)[0] for skill in errors)
     assert local < 0.10
     assert whole > 2 * local
+
+
+def test_by_default_it_follows_a_sea_that_it_is_not_told_of():
+    field = {"size_m": 1550, "points": 208, "spread_deg": 5}
+    small = {
+        "sea.field": {"size_m": 2000, "points": 128},
+        "plant.sea": {"hs_m": 2, "tp_s": 8, "depth_m": 100, "direction_deg": 15, "field": field},
+        "preview.radar": {"range_m": 240, "beam_deg": 4},
+        "preview.filter": {"members": 80, "localisation_m": 100},
+    }
+    covering, long_crested = (
+        measure_skill(load_config("radar", small | assumed), 30.0, [0.0])
+        for assumed in ({}, {"preview.filter.spread_deg": 0})
+    )
+    assert covering.relative()[0] < min(0.10, covering.relative(band=WHOLE_BAND)[0])
+    assert long_crested.relative()[0] > 0.25
+
+
+def test_the_band_that_moves_the_buoy_holds_nearly_all_of_the_force():
+    config = load_config("radar", {"sea.field": None, "sea.cutoff_rad_s": 2.4})
+    force = true_wave_force(config).series(0.0, 0.5, 8000)[:, 0]
+    power = np.abs(np.fft.rfft(force * np.hanning(len(force)))) ** 2
+    above = 2 * np.pi * np.fft.rfftfreq(len(force), 0.5) > band_top(config)
+    assert power[above].sum() / power.sum() == pytest.approx(0.01, rel=0.3)
 
 
 def test_the_force_forecast_and_its_spread_match_the_truth_on_every_unit():

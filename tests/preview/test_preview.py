@@ -25,7 +25,9 @@ from wecrt.preview.message import Forecast, Malformed, Picture, decode_forecast,
 from wecrt.service.assemble import assemble
 from wecrt.simulation.run import run_scored
 
-CONFIG = load_config("radar", {"preview.radar.beam_deg": 10, "mpc.horizon_s": 8})
+CONFIG = load_config(
+    "radar", {"preview.radar.beam_deg": 10, "preview.filter.spread_deg": 0, "mpc.horizon_s": 8}
+)
 SETTING = make_assumptions(CONFIG)
 RMS, PERIOD, LEADS = SETTING.variance.sum() ** 0.5, CONFIG.loop.period_s, SETTING.lead_times
 BENCH_START = 1000.0  # so that mixing up the two clocks shows

@@ -45,7 +45,11 @@ class Filter(Section):
     height_scale: float = key(1.0, "", "Wave height that it assumes, over that of `[sea]`.", ge=0.25, le=4)
     period_scale: float = key(1.0, "", "Wave period that it assumes, over that of `[sea]`.", ge=0.5, le=2)
     spread_deg: float | None = key(
-        None, "deg", "Directional spread that it assumes. Unset: that of `[sea.field]`.", ge=0, le=40
+        None,
+        "deg",
+        "Directional spread that it allows for. Unset: that of `[sea.field]`, and with a radar at least 30.",
+        ge=0,
+        le=40,
     )
     inflation_per_s: float = key(
         2e-4, "1/s", "Share of the sea's variance that is added to the ensemble each second.", ge=0, le=1
@@ -67,4 +71,6 @@ class Preview(Section):
     scan_s: float = key(2.0, "s", "Time between scans of the simulated sensors.", ge=0.1, le=60)
     radar: Radar = table(Radar, "The simulated Doppler radar.")
     buoys: Buoys = table(Buoys, "Simulated wave buoys.")
-    filter: Filter = table(Filter, "The ensemble Kalman filter. Its domain is half the side of the field.")
+    filter: Filter = table(
+        Filter, "The ensemble Kalman filter. Its domain is up to half the side of the field."
+    )

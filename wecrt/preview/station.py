@@ -1,5 +1,6 @@
 """A simulated wave station, from a config: sensors on the true field, and the filter that they feed."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,8 @@ from wecrt.sea.field import Field, Grid, Probe
 from wecrt.sea.spectrum import Spectrum
 
 PICTURE_POINTS = 96
+COVERED_DEG = 30.0  # the spread of a prior that leaves the scans to tell the sea's direction and spread
+_SMALLEST = 0.375  # the filter's side, over the field's
 _DOUBT = np.geomspace(0.8, 1.25, 9)  # the assumed period may be off by any of these factors
 
 
@@ -24,16 +27,35 @@ def true_field(config: Config) -> Field:
     return make_field(config.plant.sea or config.sea, config.plant.seed)
 
 
+def _reaches(config: Config) -> dict[str, float]:
+    """How far from the origin the sensors and the units go, in m, by config key."""
+    radar = config.preview.radar
+    places = {
+        "preview.radar.range_m": [[radar.enabled * radar.range_m, 0]],
+        "preview.buoys.positions_m": config.preview.buoys.positions_m,
+        "array.positions_m": config.array.positions_m,
+    }
+    return {name: max((math.hypot(x, y) for x, y in each), default=0.0) for name, each in places.items()}
+
+
 def filter_grid(config: Config) -> Grid:
-    """Half the side of the sea's field, at the same spacing."""
-    grid, spread = Grid.of(config.sea, config.sea.field), config.preview.filter.spread_deg
-    assumed = grid.spread if spread is None else float(np.radians(spread))
-    return replace(grid, size=grid.size / 2, points=grid.points // 2, spread=assumed)
+    """Half the points of the sea's field, over up to half its side.
+
+    It is drawn in to what the sensors see, and so holds shorter waves than that field does.
+    """
+    grid, given = Grid.of(config.sea, config.sea.field), config.preview.filter.spread_deg
+    # A few buoys cannot tell directions apart, and a radar can.
+    covered = max(grid.spread, math.radians(COVERED_DEG) * config.preview.radar.enabled)
+    size = float(np.clip(2 * max(_reaches(config).values()) / INTERIOR, _SMALLEST * grid.size, grid.size / 2))
+    return replace(
+        grid, size=size, points=grid.points // 2, spread=covered if given is None else math.radians(given)
+    )
 
 
 def assumed_variance(config: Config) -> Array:
-    """The filter's prior: the config's sea, put off by the given scales and blurred in period."""
-    spectrum, grid, given = make_spectrum(config.sea), filter_grid(config), config.preview.filter
+    """The filter's prior: the config's sea with its tail uncut, put off by the given scales, and blurred."""
+    spectrum = make_spectrum(config.sea.model_copy(update={"cutoff_rad_s": None}))
+    grid, given = filter_grid(config), config.preview.filter
     stretched = (Spectrum(spectrum.omega / by, spectrum.density * by) for by in given.period_scale * _DOUBT)
     return given.height_scale**2 * np.mean([grid.variance(each) for each in stretched], axis=0)
 
@@ -51,13 +73,9 @@ def check_station(config: Config) -> None:
     if preview.max_age_s < 1.5 * preview.scan_s:
         raise InputError("every forecast would be late; raise preview.max_age_s to 3 × preview.scan_s")
     grid = filter_grid(config)
-    room = INTERIOR * grid.size / 2
-    for name, points in (
-        ("preview.radar.range_m", [[preview.radar.enabled * preview.radar.range_m, 0]]),
-        ("preview.buoys.positions_m", preview.buoys.positions_m),
-        ("array.positions_m", config.array.positions_m),
-    ):
-        if any(np.hypot(x, y) > room for x, y in points):
+    room = INTERIOR * config.sea.field.size_m / 4
+    for name, reach in _reaches(config).items():
+        if reach > room:
             raise InputError(
                 f"{name} is past the {room:.4g} m that the filter covers; raise sea.field.size_m"
             )
