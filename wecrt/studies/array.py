@@ -11,13 +11,14 @@ from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.simulation.run import run_scored
 from wecrt.simulation.scoring import best_damper
-from wecrt.studies.claims import Claim, Findings, Table, at_least, at_most, between
+from wecrt.studies.claims import KNOWN_MODEL, Claim, Findings, Table, among, at_least, at_most
 from wecrt.sweep.case import uncoupled
 from wecrt.sweep.runner import Runner
 
 # By direction: the published share of the time, in %, with the interaction index above one.
 PUBLISHED = {30.0: 62.72, 45.0: 52.08, 60.0: 29.08}
 PAPER: dict[str, object] = {
+    **KNOWN_MODEL,
     "control": {"controller": "mpc-array", "forecaster": "perfect"},
     "mpc.horizon_s": 10.0,
 }
@@ -40,7 +41,7 @@ def _one_draw(config: Config) -> tuple[list[float], Array]:
 
 
 def run(runner: Runner) -> Findings:
-    seeds, findings = range(1 if runner.quick else 5), Findings()
+    seeds, findings = range(2 if runner.quick else 5), Findings()
     draws = {
         (angle, seed): _one_draw(load_config("array3", {"sea.direction_deg": angle, "plant.seed": seed}))
         for angle, seed in runner.track(product(PUBLISHED, seeds), "directions")
@@ -48,14 +49,15 @@ def run(runner: Runner) -> Findings:
     rows, behind, gained = [], [], {}
     for angle, published in PUBLISHED.items():
         watts = np.mean([draws[angle, seed][0] for seed in seeds], axis=0)
-        coupled, isolated = np.hstack([draws[angle, seed][1] for seed in seeds])
-        index, above = watts[0] / watts[1], 100 * float(np.mean(coupled > isolated))
+        coupled, isolated = np.stack([draws[angle, seed][1] for seed in seeds], axis=1)
+        index, above = watts[0] / watts[1], 100 * np.mean(coupled > isolated, axis=1)
+        indices = [draws[angle, seed][0][0] / draws[angle, seed][0][1] for seed in seeds]
         gained[f"{angle:g}°"] = (
             np.cumsum(np.subtract(*draws[angle, 0][1])) * DURATION_S / draws[angle, 0][1].shape[1]
         )
         behind.append(100 * watts[0] / watts[3])
         rows.append(
-            [f"{angle:g}°", *(f"{value / 1e3:.1f}" for value in watts), f"{index:.4f}", f"{above:.1f}"]
+            [f"{angle:g}°", *(f"{value / 1e3:.1f}" for value in watts), f"{index:.4f}", f"{above.mean():.1f}"]
         )
         side = "above" if published > 50 else "below"
         claims = [
@@ -64,14 +66,9 @@ def run(runner: Runner) -> Findings:
                 f"{side} 1",
                 round(index, 4),
                 (index > 1) == (published > 50),
+                spread=(min(indices), max(indices)),
             ),
-            between(
-                f"{angle:g}°, perfect: % of the time with the index above 1",
-                published,
-                above,
-                published - 10,
-                published + 10,
-            ),
+            among(f"{angle:g}°, perfect: % of the time with the index above 1", published, above),
         ]
         findings.claims += [claim.or_because(ONE_DRAW) for claim in claims]
     title = (
@@ -82,7 +79,7 @@ def run(runner: Runner) -> Findings:
         "The paper's MPC, perfect: % of the best clipped damper", "not compared", min(behind), 100
     )
     why = "The buoys are overdamped and mostly at their force limit, and the weights r and q cost power."
-    findings.claims.append(versus.or_because(why))
+    findings.claims.append(versus.or_because(why).as_own())
     findings.figures["interaction"] = partial(_draw, gained)
     if not runner.quick:
         _dense(runner, findings)
@@ -103,8 +100,9 @@ def _dense(runner: Runner, findings: Findings) -> None:
     rows = [[name, f"{value / 1e3:.2f}"] for name, value in watts.items()]
     findings.tables.append(Table(f"The dense problem, over {DENSE_S:g} s at 45°", ["controller", "kW"], rows))
     dense, knots, _ = watts.values()
+    apart = 100 * abs(knots / dense - 1)
     findings.claims.append(
-        at_most("20 knots against 500 steps, perfect: % apart", "not given", 100 * abs(knots / dense - 1), 1)
+        at_most("20 knots against 500 steps, perfect: % apart", "not given", apart, 1).as_own()
     )
 
 

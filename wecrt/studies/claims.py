@@ -4,6 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+# A paper's controller is given its model and its wiring, so nothing is learnt and no probe is added to its force.
+KNOWN_MODEL: dict[str, object] = {"mpc.calibrate": False, "safety.check_force": False}
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -12,6 +18,13 @@ class Claim:
     measured: float | str
     holds: bool
     note: str = ""  # above all, why it does not hold
+    spread: tuple[float, float] | None = (
+        None  # the least and the most of the draws, if `measured` is their mean
+    )
+    own: bool = False  # this project's claim, which the paper does not make
+
+    def as_own(self) -> "Claim":
+        return replace(self, own=True)
 
     def or_because(self, cause: str) -> "Claim":
         """With that cause as its note, unless it holds."""
@@ -29,6 +42,19 @@ def at_most(what: str, published: float | str, measured: float, most: float) -> 
 def between(what: str, published: float | str, measured: float, least: float, most: float) -> Claim:
     return Claim(
         f"{what} ({least:.4g} to {most:.4g})", published, float(measured), bool(least <= measured <= most)
+    )
+
+
+def among(what: str, published: float, draws: ArrayLike, of: str = "draws") -> Claim:
+    """A paper's figure is one more draw, so it holds if it lies among ours. There is no tolerance to choose."""
+    values = np.asarray(draws, dtype=float)
+    least, most = float(values.min()), float(values.max())
+    return Claim(
+        f"{what} (inside the spread of {values.size} {of})",
+        published,
+        float(values.mean()),
+        least <= published <= most,
+        spread=(least, most),
     )
 
 

@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -21,11 +21,12 @@ from wecrt.model.assumptions import make_assumptions
 from wecrt.preview.forecaster import PreviewForecaster, forecast_span
 from wecrt.preview.link import LockstepSource, scan_messages
 from wecrt.preview.message import FORECAST, decode_forecast
-from wecrt.preview.skill import SETTLE_S, Skill, measure_skill
+from wecrt.preview.skill import BUOY_BAND, SETTLE_S, WHOLE_BAND, Skill, measure_skill
 from wecrt.preview.station import Station, square
 from wecrt.simulation.bound import conjugate_bound
 from wecrt.simulation.run import run_scored
-from wecrt.studies.claims import Claim, Findings, Table
+from wecrt.studies import radar_limits
+from wecrt.studies.claims import KNOWN_MODEL, Claim, Findings, Table, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -33,12 +34,13 @@ PEAK_PERIOD_S = 8.0
 LEAD_TIMES = [PEAK_PERIOD_S * periods for periods in range(4)]
 # One a seed: the height and period that the filter assumes, over the true ones.
 WRONG_SPECTRA = [(0.8, 1.2), (1.2, 0.8), (0.8, 0.8)]
-LONG, SPREAD, BUOYS = "long-crested", "spread by 20°", "long-crested, wave buoys only"
-SEAS: dict[str, dict[str, object]] = {
-    LONG: {},
-    SPREAD: {"sea.field.spread_deg": 20},
+TURNS_DEG = [15, -15, 15]  # one a seed: the true direction less the assumed one, in a sea that is not told
+LONG, SPREAD, BUOYS = "long-crested, told", "spread by 25°, not told", "long-crested, told, wave buoys only"
+TOLD: dict[str, dict[str, object]] = {
+    LONG: {"preview.filter.spread_deg": 0},
     BUOYS: {"preview.radar.enabled": False, "preview.buoys.positions_m": [[-90, 0], [-200, 0], [-330, 0]]},
 }
+BANDS = {BUOY_BAND: "the band that moves the buoy", WHOLE_BAND: "the whole band"}
 FORECASTS = ("perfect", "radar, blended", "radar alone", "observer alone")
 UNSCORED_S = 40.0  # of each run, while the observer and the buoy settle
 MAP_SIDE_M, MAP_POINTS, MAP_END_S = 2000.0, 80, 100.0
@@ -49,7 +51,7 @@ class Survey:
     """One pass of the filter over one sea. The buoy does not disturb that sea, so every run can share it."""
 
     config: Config
-    errors: Array  # relative, at LEAD_TIMES
+    errors: Array  # relative, (band, lead time)
     forecasts: list[bytes]  # the message of each scan
 
     def source(self) -> LockstepSource:
@@ -65,7 +67,9 @@ def survey(config: Config, duration: float) -> Survey:
         LEAD_TIMES,
         after_scan=lambda station: forecasts.append(station.forecast(span).encode()),
     )
-    return Survey(config, skill.relative(), forecasts)
+    return Survey(
+        config, np.array([skill.relative(band=band) for band in (BUOY_BAND, WHOLE_BAND)]), forecasts
+    )
 
 
 class Blended:
@@ -101,7 +105,9 @@ class Unblended:
 def run(runner: Runner) -> Findings:
     findings = Findings()
     duration, seeds = (100.0, 1) if runner.quick else (200.0, len(WRONG_SPECTRA))
-    surveys: dict[str, list[Survey]] = {sea: [] for sea in ([LONG, BUOYS] if runner.quick else SEAS)}
+    surveys: dict[str, list[Survey]] = {
+        sea: [] for sea in ([LONG, BUOYS] if runner.quick else [LONG, SPREAD, BUOYS])
+    }
     for sea, seed in runner.track(product(surveys, range(seeds)), "elevation error"):
         surveys[sea].append(survey(_config(seed, sea), duration))
     _errors(findings, surveys, duration)
@@ -126,37 +132,55 @@ def run(runner: Runner) -> Findings:
         Table(f"Mean power in kW by forecast, {UNSCORED_S:g} to {duration:g} s", header, rows)
     )
     findings.figures["power"] = partial(_draw_power, panels)
+    radar_limits.add(runner, findings)
     return findings
 
 
-def _config(seed: int, sea: str) -> Config:
+def _wrong_spectrum(seed: int) -> Config:
     height, period = WRONG_SPECTRA[seed]
     wrong = {"preview.filter.height_scale": height, "preview.filter.period_scale": period}
-    return load_config("radar", {"plant.seed": seed, **wrong, **SEAS[sea]})
+    return load_config("radar", {"plant.seed": seed, **wrong})
+
+
+def untold_sea(seed: int, spread_deg: float) -> Config:
+    """The true sea shares neither direction, spread, band nor grid with what the filter is told."""
+    config = _wrong_spectrum(seed)
+    field = {"size_m": 3100, "points": 416, "spread_deg": spread_deg}
+    other = {"direction_deg": TURNS_DEG[seed], "cutoff_rad_s": 2.0, "field": field}
+    return load_config(config, {"plant.sea": config.sea.model_dump(exclude_defaults=True) | other})
+
+
+def _config(seed: int, sea: str) -> Config:
+    return untold_sea(seed, 25) if sea == SPREAD else load_config(_wrong_spectrum(seed), TOLD[sea])
 
 
 def _longest_span(config: Config) -> float:
     return forecast_span(make_assumptions(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]})))
 
 
-def _error_claims(where: str, errors: Array) -> list[Claim]:
-    now, ahead = (100 * errors[[0, -1]]).tolist()
+def _error_claims(where: str, errors: Array, own: bool) -> list[Claim]:
+    """The paper's figures bound its own experiment. Harder ones have this project's bounds."""
+    bounds = zip(("now", "3 Tp ahead"), (5.0, 20.0), 100 * errors[[0, -1]], (10, 25), strict=True)
     return [
-        Claim(f"Elevation error {when} is at most {most}%: {where}", paper, round(error, 1), error <= most)
-        for when, paper, most, error in (("now", 5.0, 10, now), ("3 Tp ahead", 20.0, 25, ahead))
+        replace(
+            at_most(f"% error in elevation {when}: {where}", paper, error, ours if own else paper), own=own
+        )
+        for when, paper, error, ours in bounds
     ]
 
 
 def _errors(findings: Findings, surveys: dict[str, list[Survey]], duration: float) -> None:
-    for sea, seeds in surveys.items():
-        if sea != BUOYS:
-            findings.claims += _error_claims(f"{sea}, worst seed", np.max([s.errors for s in seeds], axis=0))
+    for sea, band in ((LONG, WHOLE_BAND), (SPREAD, BUOY_BAND)):
+        if sea in surveys:
+            worst = np.max([each.errors[band] for each in surveys[sea]], axis=0)
+            findings.claims += _error_claims(f"{sea}, {BANDS[band]}, worst seed", worst, own=sea != LONG)
     findings.tables.append(
         Table(
-            f"RMS error over RMS elevation, in the 100 m square about the buoy, {SETTLE_S:g} to {duration:g} s",
+            f"RMS error over RMS elevation, in the 100 m square about the buoy, {SETTLE_S:g} to {duration:g} s: "
+            f"{BANDS[BUOY_BAND]} ({BANDS[WHOLE_BAND]})",
             ["sea", "seed", *(f"{lead:g} s ahead" for lead in LEAD_TIMES)],
             [
-                [sea, str(seed), *(f"{error:.1%}" for error in each.errors)]
+                [sea, str(seed), *(f"{moving:.1%} ({whole:.1%})" for moving, whole in each.errors.T)]
                 for sea, seeds in surveys.items()
                 for seed, each in enumerate(seeds)
             ],
@@ -166,13 +190,14 @@ def _errors(findings: Findings, surveys: dict[str, list[Survey]], duration: floa
 
 def _hold(runner: Runner, findings: Findings) -> None:
     for minutes in runner.track([12 if runner.quick else 60], "long run"):
-        errors = measure_skill(_config(0, LONG), 60 * minutes, LEAD_TIMES).relative(start=50 * minutes)
-        findings.claims += _error_claims(f"{LONG}, minutes {minutes * 5 // 6} to {minutes}", errors)
+        skill = measure_skill(_config(0, LONG), 60 * minutes, LEAD_TIMES)
+        where = f"{LONG}, {BANDS[WHOLE_BAND]}, minutes {minutes * 5 // 6} to {minutes}"
+        findings.claims += _error_claims(where, skill.relative(50 * minutes, band=WHOLE_BAND), own=True)
 
 
 def _cost(runner: Runner, findings: Findings) -> None:
-    """In the spread sea, which has the most waves to carry and needs localisation."""
-    config = _config(0, SPREAD)
+    """Of the filter as shipped, which allows for a spread sea and so needs localisation."""
+    config = load_config("radar")
     span, seconds = _longest_span(config), []
     tracemalloc.start()
     try:
@@ -187,8 +212,14 @@ def _cost(runner: Runner, findings: Findings) -> None:
         seconds.append(time.process_time() - start)
     slowest = round(max(seconds), 2)
     findings.claims += [
-        Claim("A full-size scan and forecast takes under 1 s of one core", "not given", slowest, slowest < 1),
-        Claim("The filter's arrays peak under 2,000 MB", "not given", megabytes, megabytes < 2000),
+        Claim(
+            "A full-size scan and forecast takes under 1 s of one core",
+            "not given",
+            slowest,
+            slowest < 1,
+            own=True,
+        ),
+        Claim("The filter's arrays peak under 2,000 MB", "not given", megabytes, megabytes < 2000, own=True),
     ]
 
 
@@ -206,7 +237,7 @@ def _draw_maps(skills: dict[str, Skill], reach: float, figure: Any) -> None:
     axes = figure.subplots(len(skills), len(LEAD_TIMES), squeeze=False, sharex=True, sharey=True)
     ring, half = reach * np.exp(2j * np.pi * np.linspace(0, 1, 100)), MAP_SIDE_M / 2
     for row, (sea, skill) in zip(axes, skills.items(), strict=True):
-        errors = np.sqrt(skill.error[skill.times > MAP_END_S / 2].mean(axis=0))
+        errors = np.sqrt(skill.error[WHOLE_BAND, skill.times > MAP_END_S / 2].mean(axis=0))
         for axis, lead, error in zip(row, LEAD_TIMES, errors, strict=True):
             image = axis.imshow(
                 error.reshape(MAP_POINTS, -1), origin="lower", extent=(-half, half) * 2, vmin=0, vmax=0.5
@@ -215,13 +246,13 @@ def _draw_maps(skills: dict[str, Skill], reach: float, figure: Any) -> None:
             axis.set(title=f"{sea}, {lead:g} s ahead", xlabel="x (m)", ylabel="y (m)")
             axis.label_outer()
     figure.colorbar(image, ax=axes, label="RMS elevation error (m)", extend="max")
-    figure.suptitle("Waves travel to the right. Dashed: the radar's range. Scans from 50 to 100 s")
+    figure.suptitle("Waves travel towards the right. Dashed: the radar's range. Scans from 50 to 100 s")
 
 
 def _powers(runner: Runner, title: str, surveys: list[Survey], duration: float, terminal_cost: bool) -> Array:
     """In W, (forecast, horizon, seed)."""
     scored = duration - UNSCORED_S
-    fixed = {"mpc.terminal_cost": terminal_cost, "control.forecaster": "observer"}
+    fixed = {**KNOWN_MODEL, "mpc.terminal_cost": terminal_cost, "control.forecaster": "observer"}
     kinds: tuple[Callable[..., Controller], ...] = (Blended, Unblended)
     runs = [
         (load_config(each.config, {**fixed, "mpc.horizon_s": horizon}), each)

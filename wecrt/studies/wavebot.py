@@ -17,7 +17,7 @@ from wecrt.model.wave_force import unit_excitation
 from wecrt.sea.build import make_waves
 from wecrt.sea.waves import Harmonics
 from wecrt.simulation.run import run_scored
-from wecrt.studies.claims import Findings, Table, at_least, at_most
+from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, among, at_least, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -41,11 +41,12 @@ LAWS = {"P": lambda assumed: pi_law(tuned_gain(assumed), 0.0), "PI": gains.pi, "
 MATCHED = {"PI": ("pi", 99.64, 7.26), "FBR": ("fbr", 99.35, 7.09)}  # with the published fit and loss, in %
 NO_LIMITS = {"force_n": 5e4}  # the report's tables have none, and no controller here comes near this one
 SETTLE_S, FIT_S = 60.0, 40.0
+OTHER_MODEL = "The cause is not known. The report prints no excitation, so ours is from Sandia's WAMIT run."
 
 
 def config_for(sea: int, controller: str, forecaster: str = "observer", limits: dict = NO_LIMITS) -> Config:
     control = {"control.controller": controller, "control.forecaster": forecaster}
-    return load_config("wavebot", {**SEAS[sea], **control, "limits": limits})
+    return load_config("wavebot", {**KNOWN_MODEL, **SEAS[sea], **control, "limits": limits})
 
 
 def frequency_domain_power(assumed: Assumptions, law: Law, start: float, end: float) -> float:
@@ -101,20 +102,11 @@ def run(runner: Runner) -> Findings:
             - 1
             for sea, assumed in settings.items()
         ]
-        gap = np.abs(shares[name] - printed[name]).max()
-        findings.claims += [
-            at_most(
-                f"{name}: % off its frequency-domain power, worst sea",
-                "not given",
-                100 * np.abs(errors).max(),
-                2,
-            ),
-            at_most(f"{name}: points off Table 2.1's share, worst sea", 0.0, gap, 8),
-        ]
-    for name in list(COLUMNS)[len(LAWS) :]:
-        least = 93 if "perfect" in name else 82
-        claim = f"{name}: % of the bound, worst sea"
-        findings.claims.append(at_least(claim, round(printed[name].min(), 1), shares[name].min(), least))
+        claim = f"{name}: % off its frequency-domain power, worst sea"
+        findings.claims.append(at_most(claim, "not given", 100 * np.abs(errors).max(), 2).as_own())
+    for name in COLUMNS:
+        gap = among(f"{name}: points over Table 2.1's share", 0.0, shares[name] - printed[name], "seas")
+        findings.claims.append(gap.or_because(OTHER_MODEL))
     _matched(runner, findings, seas, duration)
     return findings
 
@@ -135,8 +127,15 @@ def _matched(runner: Runner, findings: Findings, seas: list[int], duration: floa
         free, limited = np.reshape([outcome["mean_power_w"] for outcome in outcomes], (-1, 2)).T
         loss = 100 * (1 - limited / free).max()
         findings.claims += [
-            at_least(f"MPC-{name}: % fit to the force of {name}, worst sea", published_fit, min(fits), 99),
-            at_most(f"MPC-{name}: % lost under the 10 kN limit, worst sea", published_loss, loss, 10),
+            at_least(
+                f"MPC-{name}: % fit to the force of {name}, worst sea",
+                published_fit,
+                min(fits),
+                published_fit,
+            ),
+            at_most(
+                f"MPC-{name}: % lost under the 10 kN limit, worst sea", published_loss, loss, published_loss
+            ),
         ]
 
 

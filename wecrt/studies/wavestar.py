@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wecrt.config.load import load_config
-from wecrt.studies.claims import Findings, Table, at_least, at_most, between
+from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, among, at_least, at_most, between
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -41,7 +41,11 @@ def run(runner: Runner) -> Findings:
     outcomes = runner.run_each(
         {
             (name, seed): Case(
-                load_config("wavestar", RUNS[name] | {"plant.seed": seed}), DURATION_S, SETTLE_S
+                load_config(
+                    "wavestar", ({} if name == DEFAULT else KNOWN_MODEL) | RUNS[name] | {"plant.seed": seed}
+                ),
+                DURATION_S,
+                SETTLE_S,
             )
             for name, seed in product(RUNS, seeds)
         },
@@ -66,7 +70,9 @@ def run(runner: Runner) -> Findings:
         ],
     )
     ten, longer = mean[_mpc(10)], max(mean[_mpc(horizon)] for horizon in HORIZONS_S if horizon > 10)
-    gain = 100 * (mean[OPTIMAL] / mean[DAMPER] - 1)
+    optimal, damper = (
+        np.array([outcomes[name, seed]["mean_power_w"] for seed in seeds]) for name in (OPTIMAL, DAMPER)
+    )
     claims = [
         at_most("Perfect preview past 10 s: % more power", "insignificant", 100 * (longer / ten - 1), 5),
         at_least(
@@ -79,7 +85,7 @@ def run(runner: Runner) -> Findings:
             reverse[_mpc(5)] / reverse[OPTIMAL],
             1,
         ),
-        between("The optimal law, perfect: % more power than the damper", 10.0, gain, 5, 15),
+        among("The optimal law, perfect: % more power than the damper", 10.0, 100 * (optimal / damper - 1)),
         between(
             "Perfect preview of 5 s: % of the damper's power",
             "slightly lower",

@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
         findings: Findings = study.run(Runner(args.quick, args.jobs or usable_cores()))
 
     stream = sys.stderr if args.json else sys.stdout
-    for table in (*findings.tables, _verdicts(findings.claims)):
+    findings.claims.sort(key=lambda claim: claim.own)
+    for table in (*findings.tables, *_verdicts(findings.claims)):
         show_table(table, stream)
     for number, claim in enumerate(findings.claims, 1):
         if claim.note:
@@ -74,18 +75,17 @@ def _folder(args: argparse.Namespace) -> Path:
     return args.output
 
 
-def _verdicts(claims: list[Claim]) -> Table:
+def _verdicts(claims: list[Claim]) -> list[Table]:
     def text(value: float | str) -> str:
         return value if isinstance(value, str) else f"{value:.4g}"
 
-    rows = [
-        [
-            str(number),
-            claim.claim,
-            text(claim.published),
-            text(claim.measured),
-            "yes" if claim.holds else "NO",
-        ]
-        for number, claim in enumerate(claims, 1)
+    titles = {False: "The paper's claims", True: "This project's own claims"}
+    rows: dict[str, list[list[str]]] = {}
+    for number, claim in enumerate(claims, 1):
+        spread = " ({} to {})".format(*map(text, claim.spread)) if claim.spread else ""
+        figures = text(claim.published), text(claim.measured) + spread
+        row = [str(number), claim.claim, *figures, "yes" if claim.holds else "NO"]
+        rows.setdefault(titles[claim.own], []).append(row)
+    return [
+        Table(title, ["", "claim", "published", "measured", "holds"], each) for title, each in rows.items()
     ]
-    return Table("Claims", ["", "claim", "published", "measured", "holds"], rows)
