@@ -21,6 +21,7 @@ FIRST_CAUTION, CAUTION_KEPT = 3.0, 0.45
 FIRST_DOUBT = 1.5  # and the spread is widened likewise, since the first guess at the sea may be far off
 WARY_BROADBAND, WARY_ROUGH = 20.0, 300.0  # the least caution with a model that has not been measured
 SPREAD_PERIODS = 0.125  # errors further ahead than this can still be corrected by feedback
+OWN_SHARE = 0.9999  # of a state's answer to the waves, squared, for it to be one unit's own
 
 
 @dataclass(frozen=True)
@@ -83,23 +84,46 @@ class Tuner:
         rough = max(caution, self._wary * WARY_ROUGH) * self._rough * variance
         q += rough * self._rough_input @ self._rough_input.T
         q += self._drift @ self._drift.T
-        c = self.whiten[:, None] * self.motion
-        covariance = solve_riccati(self.a.T, c.T @ c, q)  # of the predicted state
-        seen = c @ covariance
-        gain = np.linalg.solve(seen @ c.T + np.eye(len(c)), seen).T
-        expected = float(np.sum(seen * c)) + np.count_nonzero(self.whiten)
-        spread = self._spread(covariance - gain @ seen, q)
+        gain, expected = np.zeros(self.motion.T.shape), float(np.count_nonzero(self.whiten))
+        errors = np.zeros((self._spread_ticks, len(self.motion)))
+        for sensors, states in self._groups(alone=not spectrogram.windows):
+            own = np.ix_(states, states)
+            a, noise, motion = self.a[own], q[own], self.motion[np.ix_(sensors, states)]
+            c = self.whiten[sensors, None] * motion
+            covariance = solve_riccati(a.T, c.T @ c, noise)  # of the predicted state
+            seen = c @ covariance
+            gain[np.ix_(states, sensors)] = part = np.linalg.solve(seen @ c.T + np.eye(len(c)), seen).T
+            expected += float(np.sum(seen * c))
+            errors[:, sensors] = self._errors(a, motion, covariance - part @ seen, noise)
+        spread = (errors.reshape(-1, 2, self._units) / self._motion_sizes).max(axis=2).T
         return Tuning(gain, spread * (1 + FIRST_DOUBT * novelty), expected, spectrogram)
 
-    def _spread(self, covariance: Array, q: Array) -> Array:
-        rows = self.motion
+    def _groups(self, alone: bool) -> list[tuple[Array, Array]]:
+        """Sensors and states that can be tuned apart from the rest.
+
+        The waves between buoys follow from their measured motion, so they add next to nothing to the filter's
+        doubt. While each unit's sea is taken `alone`, a large array is then many small problems.
+        """
+        units, first = self._units, self.first_wave_state
+        if alone and units > LARGE_ARRAY and not self._drift.size:
+            answer = self._rough_input**2
+            own = answer > OWN_SHARE * answer.sum(axis=1, keepdims=True)
+            own[first:] = np.tile(np.eye(units, dtype=bool), ((len(own) - first) // units, 1))
+            if not self.motion[~np.vstack([own.T, own.T])].any():
+                return [
+                    (np.array([unit, units + unit]), np.flatnonzero(own[:, unit])) for unit in range(units)
+                ]
+        return [(np.arange(2 * units), np.arange(len(self.a)))]
+
+    def _errors(self, a: Array, rows: Array, covariance: Array, q: Array) -> Array:
+        """Of the predicted motion, (ticks ahead, sensor)."""
         future_noise = np.zeros(len(rows))
         variance = []
         for _ in range(self._spread_ticks):
             future_noise = future_noise + np.sum((rows @ q) * rows, axis=1)
-            rows = rows @ self.a
+            rows = rows @ a
             variance.append(future_noise + np.sum((rows @ covariance) * rows, axis=1))
-        return (np.sqrt(np.abs(variance)).reshape(-1, 2, self._units) / self._motion_sizes).max(axis=2).T
+        return np.sqrt(np.abs(variance))
 
 
 class Filter:

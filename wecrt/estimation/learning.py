@@ -105,6 +105,8 @@ class Spectrogram:
         in_step = self._shaping.intensity(
             sizes[:, None, None] * (belief * shared + (1 - belief) * np.eye(units))
         )
+        if not belief:  # nothing is known yet of how the units' waves are related
+            return in_step, float(sizes.sum())
         alone = (humps @ sizes)[:, None, None] * np.eye(units)
         target = belief * (cross + floor * humps[:, :1, None] * np.eye(units)) + (1 - belief) * alone
         delayed = _refine(in_step, self._shaping.response(self.omega), target)

@@ -1,6 +1,7 @@
 """A device as one continuous linear system, seen from its take-offs. One buoy is an array of one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -11,6 +12,8 @@ from wecrt.config.device import Device, Layout, Pto
 from wecrt.model.edges import couple
 from wecrt.model.hulls import Mismatch, build_hulls
 from wecrt.model.reduction import reduced
+
+MANY_STATES = 100  # past this, methods that are quicker on a large model take over
 
 
 @dataclass(frozen=True)
@@ -49,8 +52,27 @@ class Model:
         return np.linalg.solve(self.admittance(omega), self._response(omega, self.e))
 
     def _response(self, omega: Array, inputs: Array) -> Array:
-        identity = np.eye(len(self.a))
-        return np.array([self.velocity @ np.linalg.solve(1j * w * identity - self.a, inputs) for w in omega])
+        if len(self.a) > MANY_STATES and self._modal:
+            poles, seen, inverse = self._modal
+            driven = inverse @ inputs
+            return np.array([seen / (1j * w - poles) @ driven for w in omega])
+        return np.array([self._solved(w, inputs) for w in omega])
+
+    def _solved(self, omega: float, inputs: Array) -> Array:
+        return self.velocity @ np.linalg.solve(1j * omega * np.eye(len(self.a)) - self.a, inputs)
+
+    @cached_property
+    def _modal(self) -> tuple[Array, Array, Array] | None:
+        """Poles, each mode's velocity, and the modes in a state. None where repeated poles spoil them."""
+        poles, vectors = np.linalg.eig(self.a)
+        try:
+            seen, inverse = self.velocity @ vectors, np.linalg.inv(vectors)
+        except np.linalg.LinAlgError:
+            return None
+        omega = float(np.median(np.abs(poles)))
+        exact = self._solved(omega, self.push)
+        error = np.abs(seen / (1j * omega - poles) @ (inverse @ self.push) - exact).max()
+        return (poles, seen, inverse) if error < 1e-10 * np.abs(exact).max() else None
 
     def stored_energy(self, position: Array, velocity: Array) -> float:
         return 0.5 * float(velocity @ self.mass @ velocity + position @ self.stiffness @ position)

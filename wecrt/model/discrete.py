@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 from wecrt.base.arrays import Array
-from wecrt.model.device import Model
+from wecrt.model.device import MANY_STATES, Model
+from wecrt.model.riccati import bilinear
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,14 @@ def hold(a: Array, b: Array, step: float) -> tuple[Array, Array, Array]:
 def state_sizes(model: Model, force: float) -> Array:
     """A typical size for each state under forces of the given size. Solvers fail in raw SI units."""
     inputs = force * np.hstack([model.b, model.e])
-    size = np.sqrt(np.abs(np.diag(solve_continuous_lyapunov(model.a, -inputs @ inputs.T))))
-    return np.where(size > 0, size, 1.0)
+    if len(model.a) <= MANY_STATES:
+        variance = np.abs(np.diag(solve_continuous_lyapunov(model.a, -inputs @ inputs.T)))
+    else:  # the first terms of the same sum are near enough for a scale
+        step, gain = bilinear(model.a)
+        response, variance = gain @ inputs, np.zeros(len(step))
+        for _ in range(12):
+            response, variance = step @ response, variance + np.square(response).sum(axis=1)
+    return np.where(variance > 0, np.sqrt(variance), 1.0)
 
 
 def discretise(model: Model, period: float, delay: float | Array, force: float) -> Discrete:

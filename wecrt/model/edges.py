@@ -62,9 +62,12 @@ def _fitted(positions: Array, fit: EdgeFit) -> Coupling:
     units = len(positions)
     pairs = ~np.eye(units, dtype=bool)
     distance = np.linalg.norm(positions[:, None] - positions, axis=2)[pairs]
+    # A grid has few distances, and each is fitted once. It counts in the error as often as it occurs.
+    distance, kind, count = np.unique(distance.round(9), return_inverse=True, return_counts=True)
+    target = far_field(np.linspace(*fit.band_rad_s, 200)[:, None], distance, fit.radius_m) * np.sqrt(count)
     candidates = []
     for order in range(2, fit.max_order + 1, 2):
-        candidates += [_fit_poles(distance, fit, order, width) for width in (0.5, 1.0, 1.5)]
+        candidates += [_fit_poles(target, fit, order, width) for width in (0.5, 1.0, 1.5)]
         error, a, b, weights = min(candidates, key=lambda candidate: candidate[0])
         if error <= fit.tolerance:
             break
@@ -75,11 +78,11 @@ def _fitted(positions: Array, fit: EdgeFit) -> Coupling:
     if error > fit.tolerance:
         note += f", above the tolerance of {fit.tolerance:.0%}; narrow band_rad_s or raise max_order"
     c = np.zeros((units, units, len(a)))
-    c[pairs] = weights.T
+    c[pairs] = (weights / np.sqrt(count)).T[kind]
     return Coupling(np.kron(np.eye(units), a), np.kron(np.eye(units), b), c.reshape(units, -1), note)
 
 
-def _fit_poles(distance: Array, fit: EdgeFit, order: int, width: float) -> tuple[float, Array, Array, Array]:
+def _fit_poles(target: Array, fit: EdgeFit, order: int, width: float) -> tuple[float, Array, Array, Array]:
     low, high = fit.band_rad_s
     spacing = (high - low) / (order // 2)
     centres = low + spacing * np.arange(1, order // 2 + 1)
@@ -89,11 +92,10 @@ def _fit_poles(distance: Array, fit: EdgeFit, order: int, width: float) -> tuple
     def basis(omega: Array) -> Array:
         return np.linalg.solve(1j * omega[:, None, None] * np.eye(order) - a, b)[..., 0]
 
-    band = np.linspace(low, high, 200)
+    band = basis(np.linspace(low, high, len(target)))
     # The formula grows without bound, so outside the band the fit is pulled towards zero.
     outside = np.concatenate([np.linspace(0, low / 2, 20), np.linspace(1.2 * high, 4 * high, 180)])
-    target = far_field(band[:, None], distance, fit.radius_m)
-    left = np.vstack([basis(band), 0.03 * basis(outside)])
-    right = np.vstack([target, np.zeros((len(outside), len(distance)))])
-    weights = np.linalg.lstsq(np.vstack([left.real, left.imag]), np.vstack([right.real, right.imag]))[0]
-    return float(np.linalg.norm(basis(band) @ weights - target) / np.linalg.norm(target)), a, b, weights
+    left = np.vstack([band, 0.03 * basis(outside)])
+    real, imaginary = np.hsplit(np.linalg.pinv(np.vstack([left.real, left.imag])), 2)
+    weights = real[:, : len(band)] @ target.real + imaginary[:, : len(band)] @ target.imag
+    return float(np.linalg.norm(band @ weights - target) / np.linalg.norm(target)), a, b, weights

@@ -3,25 +3,28 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_continuous_lyapunov
+from scipy import sparse
 
-from wecrt.base.arrays import Array
 from wecrt.model.edges import Coupling
+from wecrt.model.riccati import bilinear, solve_stein
 
 
 def reduced(coupling: Coupling, tolerance: float) -> Coupling:
     """Without the states whose Hankel singular value is under `tolerance` of the largest."""
     a, b, c = coupling.a, coupling.b, coupling.c
-    if not (tolerance and len(a) and c.any()) or np.linalg.eigvals(a).real.max() >= 0:
+    if not (tolerance and len(a) and c.any()):
         return coupling
-    reach, sight = _gramian_root(a, b), _gramian_root(a.T, c.T)
-    left, values, right = np.linalg.svd(sight.T @ reach)
-    keep = values > tolerance * values[0]
-    into = (left[:, keep] / np.sqrt(values[keep])).T @ sight.T
-    back = reach @ right[keep].T / np.sqrt(values[keep])
+    try:
+        step, gain = map(sparse.csr_array, bilinear(a))  # each source has its own block of states
+        reach, sight = (
+            solve_stein(by, ends @ ends.T) for by, ends in ((step.T, gain @ b), (step, gain.T @ c.T))
+        )
+    except np.linalg.LinAlgError:  # unstable, which the whole model is refused for
+        return coupling
+    sizes, directions = np.linalg.eigh(reach)
+    root = directions * np.sqrt(np.maximum(sizes, 0.0))
+    squares, vectors = np.linalg.eigh(root.T @ sight @ root)
+    keep = np.flatnonzero(squares > tolerance**2 * squares[-1])[::-1]
+    back = root @ vectors[:, keep] / squares[keep] ** 0.25
+    into = (sight @ back / np.sqrt(squares[keep])).T
     return replace(coupling, a=into @ a @ back, b=into @ b, c=c @ back)
-
-
-def _gramian_root(a: Array, b: Array) -> Array:
-    values, vectors = np.linalg.eigh(solve_continuous_lyapunov(a, -b @ b.T))
-    return vectors * np.sqrt(np.maximum(values, 0.0))

@@ -4,6 +4,7 @@ The unknowns are each unit's force at a few knots. Everything that changes from 
 parameter vector, the state followed by the wave forecast, and the QP's vectors are linear in it.
 """
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
@@ -14,9 +15,11 @@ from scipy.linalg import eigh
 from scipy.optimize import brentq
 
 from wecrt.base.arrays import Array
+from wecrt.control.mpc.lags import by_lags, impulses, weighted
 from wecrt.control.mpc.losses import Losses
-from wecrt.control.mpc.objective import Stage, Term, cost_to_go, stage_cost
+from wecrt.control.mpc.objective import Stage, Term, stage_cost
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.assumptions import LARGE_ARRAY
 
 
 @dataclass(frozen=True)
@@ -96,30 +99,13 @@ def condense(design: Design, lead_times: Array) -> Condensed:
     waves = CubicSpline(lead_times, np.eye(len(lead_times)))(times)
     checks = np.unique(np.append(design.knots[design.knots >= design.first_check], design.steps - 1))
 
-    # Step the model through the horizon with a column for each unknown and each parameter.
     free = units * len(design.knots)
-    vector = np.zeros((n + 3 * units, free + n + units * len(lead_times)))
-    vector[:n, free : free + n] = np.eye(n)
-    lefts = np.vstack([term.weight * term.left for term in design.terms])
-    rights = np.vstack([term.right for term in design.terms])
-    limited = np.vstack([np.zeros((0, len(vector))), *[soft.signal for soft in design.soft_limits]])
-    slope = np.zeros((free, vector.shape[1]))
-    soft, work = [], []
-    for step in range(design.steps):
-        vector[n : n + units, :free] = np.kron(basis[step], unit)
-        vector[n + units :, free + n :] = np.kron(waves[step : step + 2], unit)
-        left, right = lefts @ vector, rights @ vector
-        slope += left[:, :free].T @ right + right[:, :free].T @ left
-        if step in checks:
-            soft.append(limited @ vector)
-        if design.losses:
-            work.append([stage.mean_force @ vector, stage.travel @ vector])
-        vector[:n] = stage.next_state @ vector
+    limited = np.vstack([np.zeros((0, n + 3 * units)), *[soft.signal for soft in design.soft_limits]])
+    slope, soft, end, work = _over_horizon(design, basis, waves, limited, checks)
     if design.tail_terms:
         p, pull = _terminal_cost(stage, design.tail_terms, waves[design.steps :])
-        costate = p @ vector[:n]
-        costate[:, free + n :] += pull
-        slope += 2 * vector[:n, :free].T @ costate
+        slope += 2 * end[:, :free].T @ p @ end
+        slope[:, free + n :] += 2 * end[:, :free].T @ pull
 
     hessian = (slope[:, :free] + slope[:, :free].T) / 2
     # OSQP misses mild non-convexity, so find the least weight on force squared that removes it.
@@ -139,16 +125,42 @@ def condense(design: Design, lead_times: Array) -> Condensed:
     )
 
 
+def _over_horizon(
+    design: Design, basis: Array, waves: Array, limited: Array, checks: Array
+) -> tuple[Array, list[Array], Array, list[list[Array]]]:
+    """Step the model through the horizon with a column for each unknown and each parameter."""
+    stage, (n, units) = design.stage, design.stage.model.b.shape
+    if units > LARGE_ARRAY and not design.losses:
+        with contextlib.suppress(np.linalg.LinAlgError):  # as with an integrator
+            return *by_lags(stage, stage_cost(design.terms), basis, waves, limited, checks), []
+    unit, free = np.eye(units), units * len(design.knots)
+    vector = np.zeros((n + 3 * units, free + n + units * waves.shape[1]))
+    vector[:n, free : free + n] = np.eye(n)
+    lefts = np.vstack([term.weight * term.left for term in design.terms])
+    rights = np.vstack([term.right for term in design.terms])
+    slope = np.zeros((free, vector.shape[1]))
+    soft, work = [], []
+    for step in range(design.steps):
+        vector[n : n + units, :free] = np.kron(basis[step], unit)
+        vector[n + units :, free + n :] = np.kron(waves[step : step + 2], unit)
+        left, right = lefts @ vector, rights @ vector
+        slope += left[:, :free].T @ right + right[:, :free].T @ left
+        if step in checks:
+            soft.append(limited @ vector)
+        if design.losses:
+            work.append([stage.mean_force @ vector, stage.travel @ vector])
+        vector[:n] = stage.next_state @ vector
+    return slope, soft, vector[:n], work
+
+
 def _terminal_cost(stage: Stage, terms: list[Term], waves: Array) -> tuple[Array, Array]:
     """x'Px + 2 x'(S forecast): the best that can follow, with the rest of the forecast still to come."""
     model = stage.model
     n, units = model.b.shape
     cost = stage_cost(terms)
-    p, feedback = cost_to_go(model, cost)
+    p, feedback = stage.cost_to_go(terms)
     closed = model.a + model.b @ feedback
     direct = cost[:n, n + units :] + feedback.T @ cost[n : n + units, n + units :]
     through = direct + closed.T @ p @ np.hstack([model.e0, model.e1])
-    pull = np.zeros((n, units * waves.shape[1]))
-    for step in reversed(range(len(waves) - 1)):
-        pull = closed.T @ pull + through @ np.kron(waves[step : step + 2], np.eye(units))
-    return p, pull
+    now, then = np.split(impulses(closed.T, through, len(waves) - 1), 2, axis=2)
+    return p, weighted(now, waves[:-1]) + weighted(then, waves[1:])

@@ -27,6 +27,13 @@ class Stage:
         self.travel = self.next_position - model.position @ self.state
         self.mean_force = model.mean_force @ np.vstack([self.state, self.setpoint])
         self.setpoint_change = self.setpoint - model.last_setpoint @ self.state
+        self._tail: tuple[list[Term], tuple[Array, Array]] | None = None
+
+    def cost_to_go(self, terms: list["Term"]) -> tuple[Array, Array]:
+        """The latest is kept, since a design tries its terminal cost before it is condensed."""
+        if self._tail is None or self._tail[0] is not terms:
+            self._tail = terms, cost_to_go(self.model, stage_cost(terms))
+        return self._tail[1]
 
 
 @dataclass(frozen=True)
