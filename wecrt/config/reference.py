@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from wecrt.config.load import section_in
+from wecrt.config.rotary import NO_KIND, rotary_keys
 from wecrt.config.schema import Config
-from wecrt.config.section import Section
+from wecrt.config.section import Section, section_in, unit_of
 
 MARK = "<!-- Everything below is made by: python -m wecrt.config.reference docs/config.md -->"
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
@@ -30,7 +30,10 @@ def _tables(section: type[Section], path: str, meaning: str, seen: dict[type, st
     if meaning:
         yield meaning
     fields = section.model_fields.items()
-    rows = [_row(name, field) for name, field in fields if not section_in(field.annotation)]
+    turning = {} if NO_KIND.intersection(path.rstrip("*").split(".")) else rotary_keys(section)
+    rows = [
+        _row(name, field, turning.get(name)) for name, field in fields if not section_in(field.annotation)
+    ]
     yield "\n".join(["| key | unit | default | range | meaning |", "|---|---|---|---|---|", *rows])
     for name, field in fields:
         if inner := section_in(field.annotation):
@@ -43,9 +46,9 @@ def _heading(path: str) -> str:
     return f"`[[{path[:-1]}]]`" if path.endswith("*") else f"`[{path}]`"
 
 
-def _row(name: str, field: FieldInfo) -> str:
-    extra = field.json_schema_extra
-    unit = extra["unit"] if isinstance(extra, dict) else ""
+def _row(name: str, field: FieldInfo, rotary: tuple[str, str] | None) -> str:
+    names = f"`{name}`" + (f" (`{rotary[0]}`)" if rotary and rotary[0] != name else "")
+    unit = unit_of(field) + (f" ({rotary[1]})" if rotary else "")
     default = "required" if field.is_required() else _value(field.default)
     bounds = [
         f"{sign} {getattr(rule, word):g}"
@@ -55,7 +58,7 @@ def _row(name: str, field: FieldInfo) -> str:
     ]
     allowed = ", ".join([*map(_value, _choices(field.annotation)), *bounds])
     meaning = (field.description or "").replace("|", "\\|")
-    return f"| `{name}` | {unit} | {default} | {allowed} | {meaning} |"
+    return f"| {names} | {unit} | {default} | {allowed} | {meaning} |"
 
 
 def _choices(annotation: Any) -> list[object]:
