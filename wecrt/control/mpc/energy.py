@@ -10,7 +10,7 @@ from wecrt.base.errors import InputError
 from wecrt.config.device import Limits
 from wecrt.control.mpc.condense import Design, SoftLimit, spread_knots
 from wecrt.control.mpc.losses import MOST_WORK, Losses
-from wecrt.control.mpc.objective import Stage, Term, cost_to_go, energy, square, stage_cost
+from wecrt.control.mpc.objective import Stage, Term, energy, square
 from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point, robust_penalties
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
@@ -113,7 +113,7 @@ def _tail(stage: Stage, terms: list[Term], point: SimpleNamespace, passive: bool
         price = point.price + extra * point.power / point.force2
         tail = [*terms, square(price * stage.model.period, stage.setpoint)]
         try:
-            cost_to_go(stage.model, stage_cost(tail))
+            stage.cost_to_go(tail)
         except (np.linalg.LinAlgError, ValueError):
             continue
         return tail
