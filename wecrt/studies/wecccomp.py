@@ -101,7 +101,8 @@ def _claims(scores: Scores, actuator: str, quick: bool) -> list[Claim]:
         at_most(f"Power, {actuator}: % short of hindsight, mean of the seas", "about 10", short.mean(), 5),
     ]
     return [
-        claim.or_because("These runs are short, so the MPC is still learning." * quick) for claim in claims
+        claim.as_own().or_because("These runs are short, so the MPC is still learning." * quick)
+        for claim in claims
     ]
 
 

@@ -19,7 +19,8 @@ from wecrt.sweep.workers import usable_cores
 
 log = logging.getLogger(__name__)
 
-STUDIES = ("array", "wavebot", "w2power", "wavestar", "radar")  # modules of wecrt.studies, with run(runner)
+# Modules of wecrt.studies, with run(runner).
+STUDIES = ("array", "wavebot", "w2power", "wavestar", "radar", "wecccomp")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
