@@ -19,7 +19,7 @@ BROADBAND, ROUGH = 1e-4, 2e-5
 # Both start this many times larger, and shrink with each window as the learnt spectrum takes that error in.
 FIRST_CAUTION, CAUTION_KEPT = 3.0, 0.45
 FIRST_DOUBT = 1.5  # and the spread is widened likewise, since the first guess at the sea may be far off
-WARY_BROADBAND, WARY_ROUGH = 20.0, 300.0  # the least caution with a model that has not been measured
+WARY_BROADBAND, WARY_ROUGH = 40.0, 100.0  # the least caution with a model that has not been measured
 SPREAD_PERIODS = 0.125  # errors further ahead than this can still be corrected by feedback
 OWN_SHARE = 0.9999  # of a state's answer to the waves, squared, for it to be one unit's own
 

@@ -20,8 +20,8 @@ from wecrt.model.parts import FAR, parts
 FIRST_CHECK_PERIODS = 0.025
 RESERVE = 0.1  # where there are physical limits. On w2power, each tenth costs about 1% of the power
 # Until the model has been measured, a wave that overpowers the force must find the buoy slow and force in hand.
-WARY_RESERVE = 0.85
-WARY_SPEED = 20.0  # times the expected power: the cost of moving at a physical speed limit
+WARY_RESERVE = 0.7
+WARY_SPEED = 100.0  # times the expected power: the cost of moving at a physical speed limit
 POSITION, VELOCITY = 0, 1  # rows of Estimate.spread
 
 
