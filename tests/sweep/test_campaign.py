@@ -17,6 +17,7 @@ from wecrt.cli.commands.ctl import send
 from wecrt.recording.codec import make_header
 from wecrt.recording.reader import Recording
 from wecrt.recording.recorder import Recorder
+from wecrt.service.access import damping_watchdogs
 from wecrt.service.assemble import assemble
 from wecrt.service.tally import Tally
 from wecrt.simulation.replay import replay
@@ -50,6 +51,7 @@ def test_two_seas_by_three_controllers_on_can_killed_half_way_and_resumed(short_
             run.says("case: case 4 of 6")
             run.child.kill()
             watchdog = int(run.says("end it with `kill").rstrip("`"))
+            assert watchdog in damping_watchdogs()
             os.kill(watchdog, signal.SIGTERM)
             run.says("damping ends")
         with Process(short_path, *words, name="second") as run:

@@ -118,8 +118,8 @@ def _absent(otherwise: str) -> InputError:
     if not (processes := " ".join(map(str, access.damping_watchdogs()))):
         return InputError(otherwise)
     return InputError(
-        f"the loop has gone, and its watchdog is damping the rig, so the drives are ON; it takes no commands. "
-        f"To release the force: kill {processes}"
+        "no loop answers, but a watchdog is damping a rig whose loop has gone, so its drives are ON. "
+        f"It takes no commands. To release the force: kill {processes}"
     )
 
 
