@@ -28,7 +28,8 @@ from wecrt.simulation.run import run_scored  # noqa: E402
 from wecrt.simulation.scoring import share_of_physical  # noqa: E402
 from wecrt.simulation.tuned_pi import tuned_pi  # noqa: E402
 
-SETTLE_PERIODS, SCORED_S = 20, 200.0
+SETTLE_PERIODS = 20
+SCORED_S = {"wavebot": 200.0, "w2power": 120.0, "farm3": 100.0}
 DEVICES = ("wavebot", "w2power")
 WRONG = [{key: value} for key in ("mass_scale", "stiffness_scale") for value in (0.75, 1.25)]
 WRONG += [{"force_gain": 0.7}, {"force_gain": 1.4}, {"delay_s": 0.04}]
@@ -88,10 +89,11 @@ def rival(cache: Path | None, function, config, *arguments):
 def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
     name, plant = case
     config = load_config(name, {f"plant.{key}": value for key, value in plant.items()})
+    scored_s = SCORED_S[name.removesuffix("-worn")]
     changed_at = (config.plant.stiffness_step or [0])[0]
     start, events = round(changed_at + (2 if changed_at else 1) * SETTLE_PERIODS * config.sea.tp_s), Events()
-    end, steps = start + SCORED_S, max(1, round(config.sea.tp_s / 100 / config.loop.period_s))
-    run = run_scored(config, SCORED_S, start, sinks=[events])
+    end, steps = start + scored_s, max(1, round(config.sea.tp_s / 100 / config.loop.period_s))
+    run = run_scored(config, scored_s, start, sinks=[events])
     row = {
         "power": run.mean_power_w,
         "peak": share_of_physical(run.peak["position"], run.peak["velocity"], config.limits),
