@@ -119,7 +119,7 @@ class UdpBench(Bench):
             self.release()  # again and again, since a datagram can be lost
         # A full socket keeps the oldest packets, not the newest; and an emulator that stalled left only old ones.
         if self.grace_s or now - self._last_read > STALE_TICKS * self._rig.period_s:
-            self._drain(now + timeout_s)
+            self._drain(now + timeout_s + self.grace_s)
         self._last_read = now
         packet = self._newest(now + timeout_s + self.grace_s)
         if packet is None:

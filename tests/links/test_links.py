@@ -36,7 +36,7 @@ def test_signs_zeros_and_scales_cancel_on_the_way_there_and_back(link):
 
 
 def test_arming_ramps_the_force_in_and_a_new_controller_takes_over_without_a_bump():
-    with Lab("udp", {"safety.ramp_s": 1.0}, armed=False) as lab:
+    with Lab("udp", {"safety.ramp_s": 1.0, "safety.check_force": False}, armed=False) as lab:
         lab.start()
         assert lab.drives_off
         lab.command("arm", then=60)

@@ -83,3 +83,11 @@ def test_a_target_that_was_stalled_sends_no_burst_of_old_packets():
         with lab.mishap(lambda packet: sent.append(packet) or []):
             lab.device.service(lab.now() + 0.2)
         assert len(sent) == 1
+
+
+def test_all_that_an_emulator_sent_during_a_stall_is_dropped_however_slow_the_machine():
+    with Lab("udp") as lab:
+        lab.start()
+        lab.clock.sleep(0.6)  # 150 packets
+        lab.link.grace_s, stalled_until = 2.0, lab.now()
+        assert lab.link.read(lab.seq, 0.0).t >= stalled_until - 1e-6
