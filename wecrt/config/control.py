@@ -38,9 +38,6 @@ class Mpc(Section):
     calibrate: bool = key(
         True, "", "Learn the plant while `mpc` runs, with a faint probe, and follow the sea."
     )
-    motoring_price: float = key(
-        0.0, "", "Plan as if motoring cost this share more than it does: less force and stroke.", ge=0, le=10
-    )
     terminal_cost: bool = key(True, "", "Value the motion that is left at the end of the horizon.")
     max_iterations: int = key(200, "", "The solver's budget for one tick.", ge=1, le=100_000)
 

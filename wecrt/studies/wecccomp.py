@@ -19,10 +19,9 @@ from wecrt.studies.wecccomp_rules import PERIODS, SEAS, UNSCORED_S, Record, Scor
 from wecrt.sweep.runner import Runner
 
 DRAWS, QUICK_PERIODS = 3, 20
-FOR_POWER = {"mpc.motoring_price": 0.0}
 ACTUATORS = {"ideal actuator": {}, "actuator filter": actuator_keys()}
 DAMPER, PI, MPC = "best damper", "best PI", "MPC"
-POWER_PI, POWER_MPC, HINDSIGHT = "best PI for power", "MPC for power", "hindsight"
+POWER_PI, HINDSIGHT = "best PI for power", "hindsight"
 
 Scores = dict[str, Array]  # by controller: (sea, draw, criterion or power)
 
@@ -49,7 +48,6 @@ def _scores(config: Config, end_s: float) -> dict[str, Score]:
         PI: record.best_law("criterion_w", with_spring=True),
         MPC: mpc_score(config, record, end_s),
         POWER_PI: record.best_law("power_w", with_spring=True),
-        POWER_MPC: mpc_score(load_config(config, FOR_POWER), record, end_s),
         HINDSIGHT: record.of_setpoints(best.setpoints),
     }
 
@@ -69,7 +67,7 @@ def run(runner: Runner) -> Findings:
             for name, each in by_name.items()
         }
         found.tables += [_table(scores, actuator, 0, [DAMPER, PI, MPC, HINDSIGHT])]
-        found.tables += [_table(scores, actuator, 1, [DAMPER, POWER_PI, MPC, POWER_MPC, HINDSIGHT])]
+        found.tables += [_table(scores, actuator, 1, [DAMPER, POWER_PI, MPC, HINDSIGHT])]
         found.claims += _claims(scores, actuator, runner.quick)
         found.figures[actuator.replace(" ", "-")] = partial(_draw, scores, actuator)
     return found
@@ -81,7 +79,7 @@ def _share(scores: Scores, name: str, rival: str, column: int) -> Array:
 
 
 def _table(scores: Scores, actuator: str, column: int, names: list[str]) -> Table:
-    title, name, rival = [("Criterion", MPC, PI), ("Electrical power", POWER_MPC, HINDSIGHT)][column]
+    title, name, rival = [("Criterion", MPC, PI), ("Electrical power", MPC, HINDSIGHT)][column]
     rows = [
         [
             str(sea + 1),
@@ -94,7 +92,7 @@ def _table(scores: Scores, actuator: str, column: int, names: list[str]) -> Tabl
 
 
 def _claims(scores: Scores, actuator: str, quick: bool) -> list[Claim]:
-    criterion, short = _share(scores, MPC, PI, 0), 100 - _share(scores, POWER_MPC, HINDSIGHT, 1)
+    criterion, short = _share(scores, MPC, PI, 0), 100 - _share(scores, MPC, HINDSIGHT, 1)
     claims = [
         at_least(f"Criterion, {actuator}: % of the best PI, mean of the seas", "none", criterion.mean(), 108),
         at_least(f"Criterion, {actuator}: % of the best PI, worst sea", "none", criterion.min(), 104),
@@ -108,7 +106,7 @@ def _claims(scores: Scores, actuator: str, quick: bool) -> list[Claim]:
 
 def _draw(scores: Scores, actuator: str, figure: Any) -> None:
     axes, seas = figure.subplots(), np.arange(1, len(SEAS) + 1)
-    for name in (DAMPER, MPC, POWER_MPC, HINDSIGHT):
+    for name in (DAMPER, MPC, HINDSIGHT):
         axes.plot(seas, _share(scores, name, PI, 0), "o", label=name)
     axes.axhline(100, color="0.5")
     axes.set(xlabel="sea", ylabel="criterion, % of the best PI's", title=actuator)

@@ -67,7 +67,7 @@ def energy_design(assumed: Assumptions) -> Design:
     knots = 8 if model.units > LARGE_ARRAY else 24 if model.units == 1 else 16
     knots = config.mpc.knots or round(knots * np.clip(assumed.horizon / (1.5 * assumed.peak_period), 1, 2))
     losses = None
-    if ratio := loss_ratio(config.pto, config.mpc.motoring_price):
+    if ratio := loss_ratio(config.pto):
         conversion = point.force_weight - copper_weight(config.pto)
         terms += [
             square(conversion * period, stage.setpoint),

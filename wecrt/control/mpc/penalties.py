@@ -37,9 +37,9 @@ class OperatingPoint:
     speed_weight: float  # W/(m/s)², for conversion losses
 
 
-def loss_ratio(pto: Pto, motoring_price: float = 0.0) -> float:
+def loss_ratio(pto: Pto) -> float:
     """β, where electrical power is proportional to P - β |P|."""
-    round_trip = pto.generating_efficiency * pto.motoring_efficiency / (1 + motoring_price)
+    round_trip = pto.generating_efficiency * pto.motoring_efficiency
     return (1 - round_trip) / (1 + round_trip)
 
 
@@ -56,7 +56,7 @@ def operating_point(assumed: Assumptions) -> OperatingPoint:
     conductance = np.maximum(admittance.real, 1e-3 * np.abs(admittance))
     admittance = conductance + 1j * admittance.imag
     stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
-    beta = loss_ratio(pto, assumed.config.mpc.motoring_price)
+    beta = loss_ratio(pto)
     copper = copper_weight(pto)
     work, force_weight, speed_weight = 1.0, copper, 0.0
     for price in np.average(conductance, weights=variance) * np.geomspace(1e-3, 1e4, 200):
