@@ -1,5 +1,6 @@
 """The emulator as a child process that cannot outlive its parent."""
 
+import contextlib
 import os
 import sys
 import threading
@@ -16,18 +17,21 @@ from wecrt.service.realtime import lock_memory
 
 
 class EmulatorProcess:
-    """Starts at once, so that it loads while the controller is designed; `url` waits for it."""
+    """Starts at once, so that it builds its plant while the controller is designed; `url` waits for it."""
 
     def __init__(self, config: Config, via: str = "zmq") -> None:
-        self._config = config
         self.child = python_child("wecrt.emulator.process", via)
+        # From a thread, since a large config does not fit in the pipe until the child has loaded.
+        self._sending = threading.Thread(target=self._send, args=(config.model_dump_json(),), daemon=True)
+        self._sending.start()
+
+    def _send(self, text: str) -> None:
+        with contextlib.suppress(OSError, ValueError):  # it has ended, which `url` reports
+            print(text, file=self.child.stdin, flush=True)
 
     def url(self) -> str:
-        assert self.child.stdin and self.child.stdout
-        try:
-            print(self._config.model_dump_json(), file=self.child.stdin, flush=True)
-        except OSError as error:
-            raise InputError("the emulator did not start; run `wecrt emulator` to see why") from error
+        assert self.child.stdout
+        self._sending.join()
         word, _, rest = self.child.stdout.readline().strip().partition(" ")
         if word != "ready":
             raise InputError(f"the emulator did not start: {rest or 'run `wecrt emulator` to see why'}")
