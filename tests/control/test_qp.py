@@ -129,6 +129,14 @@ def test_a_solver_agrees_with_a_general_optimiser_from_tick_to_tick(name):
         assert solver.solve(q, -ones, ones, np.zeros(8)).x == pytest.approx(expected, abs=0.02)
 
 
+def test_osqp_holds_the_force_limit_where_no_force_can_hold_a_stiff_soft_one():
+    """Each signal is a running sum of the forces, and starts far past its limit, so all push it back."""
+    soft, ones = 0.02 * np.tril(np.ones((8, 8))), np.ones(8)
+    solver = SOLVERS["osqp"](Qp(np.eye(8), np.vstack([np.eye(8), soft]), 1e5 * ones), Budget(200, None))
+    answer = solver.solve(np.zeros(8), np.r_[-ones, -2.5 * ones], np.r_[ones, -0.5 * ones], np.zeros(8))
+    assert 100 < answer.iterations <= 200 and answer.x == pytest.approx(-ones, abs=0.02)
+
+
 def test_osqp_recovers_after_a_nan():
     solver, ones = SOLVERS["osqp"](Qp(np.eye(2), np.eye(2), np.zeros(0)), Budget(50, None)), np.ones(2)
     assert solver.solve(np.array([np.nan, 0.0]), -ones, ones, ones).x is None

@@ -156,12 +156,12 @@ class Filter:
         """Move on a tick under the force that was really written, then take the measurement, if there is one."""
         tuner, units = self.tuner, self._units
         if self.started:
-            self._x = tuner.a @ self._x + tuner.b @ force
+            self._x = tuner.a.dot(self._x) + tuner.b.dot(force)
             if self._flaws:
                 self._x += tuner.kick @ self._flaws.remainder(
                     self.motion[:units], self.motion[units:], self._creep
                 )
-            self.motion = tuner.motion @ self._x
+            self.motion = tuner.motion.dot(self._x)
         before, self._last_velocity = self._last_velocity, velocity
         if position is None:
             return
@@ -172,25 +172,22 @@ class Filter:
         innovation = np.concatenate([position, velocity]) - self.motion
         if self.started:
             innovation *= tuner.whiten
-            self._x += self.tuning.gain @ innovation
-            self.missed_by += (size := float(innovation @ innovation))
+            self._x += self.tuning.gain.dot(innovation)
+            self.missed_by += (size := float(innovation.dot(innovation)))
             self.surprise += self._calm * (min(size / self.tuning.expected_innovation, 100.0) - self.surprise)
         else:  # buoys that are already moving are not a sudden, enormous wave
             self._x, self.started = self._from_motion @ innovation, True
-        self.motion = tuner.motion @ self._x
+        self.motion = tuner.motion.dot(self._x)
 
     @property
     def state(self) -> Array:
         return self._x[: self._n]
 
     def forecast(self) -> Array:
-        return (
-            self._ahead @ self._x[self.tuner.first_wave_state :].reshape(-1, self._units) * self.tuner.sizes
-        )
+        return self._from_waves(self._ahead)
 
     def wave_force(self) -> Array:
-        return (
-            self._ahead[0]
-            @ self._x[self.tuner.first_wave_state :].reshape(-1, self._units)
-            * self.tuner.sizes
-        )
+        return self._from_waves(self._ahead[0])
+
+    def _from_waves(self, rows: Array) -> Array:
+        return rows.dot(self._x[self.tuner.first_wave_state :].reshape(-1, self._units)) * self.tuner.sizes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wecrt.base.arrays import Array
+from wecrt.base.arrays import Array, every
 
 
 class Guard:
@@ -32,7 +32,7 @@ class Guard:
             isinstance(force, np.ndarray)
             and force.shape == self.force.shape
             and force.dtype.kind in "fiu"
-            and bool(np.isfinite(force).all())
+            and every(np.isfinite(force))
         )
 
     def step(self, wanted: Array, probe: tuple[Array, Array] | None = None) -> Array:

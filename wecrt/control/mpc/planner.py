@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from wecrt.base.arrays import Array
+from wecrt.base.arrays import Array, every
 from wecrt.control.controller import Command
 from wecrt.control.damper import Damper
 from wecrt.control.mpc.condense import Design, condense, knot_basis
@@ -90,18 +90,18 @@ class Mpc:
         design, free = self._design, self._plan.size
         state = estimate.state if design.state_map is None else design.state_map(estimate)
         parameters = np.concatenate([state, estimate.forecast.ravel()])
-        vectors, guess, hessian = self._maps @ parameters, (self._shift @ self._plan).ravel(), None
+        vectors, guess, hessian = self._maps.dot(parameters), self._shift.dot(self._plan).ravel(), None
         if self._losses:
             curvature, slope = self._losses.around(guess, parameters)
             hessian, vectors[:free] = self._hessian + curvature, vectors[:free] + slope
         self._set_bounds(estimate, vectors[free:])
         # OSQP takes NaN, and crossed bounds, without complaint and then calls a wrong answer solved.
-        if not (np.isfinite(vectors.sum()) and (self._lower <= self._upper).all()):
+        if not (every(np.isfinite(vectors)) and every(self._lower <= self._upper)):
             return self._fall_back(estimate, "bad data", 0)
         answer = self._solver.solve(vectors[:free], self._lower, self._upper, guess, hessian)
         if answer.x is None:
             return self._fall_back(estimate, answer.status, answer.iterations)
-        if not np.abs(answer.x).max() <= 1 + HARD_TOLERANCE:
+        if not every(np.abs(answer.x) <= 1 + HARD_TOLERANCE):
             return self._fall_back(estimate, "past a hard limit", answer.iterations)
         self._plan, self._planned_at = answer.x.reshape(self._plan.shape), estimate.t
         first = np.minimum(np.maximum(self._plan[0], self._lower[: self._units]), self._upper[: self._units])

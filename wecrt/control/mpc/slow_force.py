@@ -34,5 +34,5 @@ class SlowForce:
 
     def __call__(self, estimate: Estimate) -> Array:
         """The larger model's state. Call once a tick."""
-        self.state = self._a @ self.state + self._from_state @ estimate.state
+        self.state = self._a.dot(self.state) + self._from_state.dot(estimate.state)
         return np.concatenate([estimate.state, self.state])

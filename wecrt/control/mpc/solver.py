@@ -3,14 +3,17 @@
 import signal
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import osqp
 from scipy import sparse
 
-from wecrt.base.arrays import Array
+from wecrt.base.arrays import Array, every
 from wecrt.base.errors import require
+
+STIFF_RHO = 1000.0
+HARD_ROOM = 0.01  # an unfinished answer that passes a hard limit by more goes to the stiff solver
 
 
 @dataclass(frozen=True)
@@ -58,17 +61,22 @@ SolverMaker = Callable[[Qp, Budget], Solver]
 
 
 class Osqp:
+    """Where no force can hold a soft limit, multipliers must grow a thousandfold, and each ADMM step adds only
+    rho times the excess. Until then the forces pass their hard limit. So a second solver with a stiff rho stands
+    ready for the second half of the budget: changing rho would factorise in the tick.
+    """
+
     _USABLE = {1: "solved", 2: "inaccurate", 7: "iteration limit", 8: "time limit"}
     _INTERRUPTED = 10
 
     def __init__(self, qp: Qp, budget: Budget) -> None:
         (m, n), slacks = qp.rows.shape, len(qp.penalty)
-        self._n = n
-        self._inverse = np.linalg.inv(qp.hessian)
-        self._rows = qp.rows
+        self._n, self._rows, self._hard = n, qp.rows, m - slacks
+        pull = qp.rows @ np.linalg.inv(qp.hessian)
+        self._unlimited = -pull  # from q to the rows' values at the optimum with no limits
         # ADMM converges best when each row is equally easy to move, as the Hessian measures it.
         self._scale = 1 / np.sqrt(
-            np.sum((qp.rows @ self._inverse) * qp.rows, axis=1) + np.r_[np.zeros(m - slacks), 1 / qp.penalty]
+            np.sum(pull * qp.rows, axis=1) + np.r_[np.zeros(m - slacks), 1 / qp.penalty]
         )
         hessian, rows = qp.with_slacks()
         hessian = sparse.triu(hessian, format="csc")
@@ -79,52 +87,84 @@ class Osqp:
         )
         self._values = hessian.data.copy()
         self._q, self._x, self._y = np.zeros(n + slacks), np.zeros(n + slacks), np.zeros(m)
-        self._osqp = osqp.OSQP()
-        self._osqp.setup(
-            hessian,
-            self._q,
-            sparse.csc_matrix(sparse.diags(self._scale) @ rows),
-            -np.ones(m),
-            np.ones(m),
-            verbose=False,
-            max_iter=budget.iterations,
-            scaling=0,
-            rho=1.0,  # the best step for rows scaled as above
-            adaptive_rho=False,  # each change would refactorise, in the tick
-            eps_abs=1e-5,
-            eps_rel=1e-3,
-            check_termination=5,  # a warm start often needs no more
-            check_dualgap=False,
-        )
-        self._osqp.solve(raise_error=False)  # the first solve is charged with the set-up's time
-        if budget.seconds:
-            self._osqp.update_settings(time_limit=budget.seconds)
+        rows = sparse.csc_matrix(sparse.diags(self._scale) @ rows)
+        halved = slacks and budget.iterations > 1
+        if halved:
+            budget = Budget(budget.iterations // 2, budget.seconds and budget.seconds / 2)
+        self._usual = _set_up(hessian, rows, 1.0, budget)  # the best rho for rows scaled as above
+        self._stiff = _set_up(hessian, rows, STIFF_RHO, budget) if halved else None
 
     def solve(
         self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
     ) -> Answer:
+        n, hard = self._n, self._hard
         if hessian is None:
-            free = -(self._inverse @ q)
+            reach = self._unlimited.dot(q)
         else:
-            free, self._values[: len(self._entries[0])] = -np.linalg.solve(hessian, q), hessian[self._entries]
-            self._osqp.update(Px=self._values)
-        reach = self._rows @ free
-        if ((lower <= reach) & (reach <= upper)).all():  # no limit binds, so this is the best warm start
-            self._x[: self._n], self._x[self._n :], self._y[:] = free, 0.0, 0.0
-        else:
-            self._x[: self._n] = guess
-        self._q[: self._n] = q
-        self._osqp.update(q=self._q, l=self._scale * lower, u=self._scale * upper)
-        self._osqp.warm_start(x=self._x, y=self._y)
-        result = self._osqp.solve(raise_error=False)
-        info = result.info
-        if info.status_val == self._INTERRUPTED:  # OSQP swallows Ctrl-C; hand it back
+            reach = self._rows @ -np.linalg.solve(hessian, q)
+            self._values[: len(self._entries[0])] = hessian[self._entries]
+        if _within(reach, lower, upper):  # no limit binds, so there is nothing to iterate on
+            self._x[:], self._y[:] = 0.0, 0.0
+            return Answer(reach[:n], "solved", 0)
+        self._x[:n], self._q[:n] = guess, q
+        problem = self._scale * lower, self._scale * upper, hessian is not None
+        self._load(self._usual, *problem)
+        first = self._iterate(self._usual)
+        if first.status == "solved" or first.x is None or self._stiff is None:
+            return first
+        core = self._usual
+        if not _within(self._rows[:hard] @ first.x, lower[:hard] - HARD_ROOM, upper[:hard] + HARD_ROOM):
+            self._load(core := self._stiff, *problem)
+        second = self._iterate(core)
+        second.iterations += first.iterations
+        return second
+
+    def _load(self, core: Any, lower: Array, upper: Array, new_hessian: bool) -> None:
+        if new_hessian:
+            core.update_data_mat(self._values, None, None, None)
+        core.update_data_vec(self._q, lower, upper)
+        core.warm_start(self._x, self._y)
+
+    def _iterate(self, core: Any) -> Answer:
+        core.solve()
+        info, solution = core.info, core.solution
+        status, x, y = info.status_val, solution.x, solution.y
+        if status == self._INTERRUPTED:  # OSQP swallows Ctrl-C; hand it back
             signal.raise_signal(signal.SIGINT)
-        if info.status_val not in self._USABLE or not np.isfinite(result.x.sum() + result.y.sum()):
+        if status not in self._USABLE or not (every(np.isfinite(x)) and every(np.isfinite(y))):
             self._x[:], self._y[:] = 0.0, 0.0  # a NaN iterate would poison every later solve
             return Answer(None, info.status, info.iter)
-        self._x[:], self._y[:] = result.x, result.y
-        return Answer(result.x[: self._n], self._USABLE[info.status_val], info.iter)
+        self._x[:], self._y[:] = x, y
+        return Answer(x[: self._n].copy(), self._USABLE[status], info.iter)
+
+
+def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, rho: float, budget: Budget) -> Any:
+    """OSQP's compiled solver, without the Python class around it, which takes longer than a small solve."""
+    solver, ones = osqp.OSQP(), np.ones(rows.shape[0])
+    solver.setup(
+        hessian,
+        np.zeros(rows.shape[1]),
+        rows,
+        -ones,
+        ones,
+        verbose=False,
+        max_iter=budget.iterations,
+        scaling=0,
+        rho=rho,
+        adaptive_rho=False,
+        eps_abs=1e-5,
+        eps_rel=1e-3,
+        check_termination=5,  # a warm start often needs no more
+        check_dualgap=False,
+    )
+    solver.solve(raise_error=False)  # the first solve is charged with the set-up's time
+    if budget.seconds:
+        solver.update_settings(time_limit=budget.seconds)
+    return solver._solver
+
+
+def _within(values: Array, lower: Array, upper: Array) -> bool:
+    return every(lower <= values) and every(values <= upper)
 
 
 class Daqp:
@@ -174,16 +214,14 @@ class Screened:
         hard = self._hard
         if not self._near:
             answer = self._small.solve(q, lower[:hard], upper[:hard], guess, hessian)
-            if answer.x is None or self._clear(answer.x, lower, upper, 0.0):
+            if answer.x is None or _within(self._soft.dot(answer.x), lower[hard:], upper[hard:]):
                 return answer
             guess = answer.x
         answer = self._full.solve(q, lower, upper, guess, hessian)
-        self._near = answer.x is not None and not self._clear(answer.x, lower, upper, 0.05)
+        self._near = answer.x is not None and not _within(
+            self._soft.dot(answer.x), lower[hard:] + 0.05, upper[hard:] - 0.05
+        )
         return answer
-
-    def _clear(self, x: Array, lower: Array, upper: Array, room: float) -> bool:
-        reach = self._soft @ x
-        return bool(np.minimum(reach - lower[self._hard :], upper[self._hard :] - reach).min() >= room)
 
 
 SOLVERS: dict[str, SolverMaker] = {"osqp": Osqp, "daqp": Daqp}

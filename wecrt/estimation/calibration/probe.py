@@ -38,9 +38,9 @@ class Probe:
 
     def added_to(self, t: float, force: Array) -> Array:
         """It uses only the room that the controller leaves, so it takes nothing from a force at its limit."""
-        if not force.any():  # nothing has moved yet, and we are not the ones to start it
+        if not np.count_nonzero(force):  # nothing has moved yet, and we are not the ones to start it
             return force
         self.amplitude = self.amplitude + 4 * self._glide * (self._wanted - self.amplitude)
         room = np.maximum(self._limit - np.abs(force), 0.0)
-        probe = self.amplitude * np.cos(self.lines * t + self._phase).sum(axis=0)
+        probe = self.amplitude * np.add.reduce(np.cos(self.lines * t + self._phase))
         return force + np.minimum(np.maximum(probe, -room), room)
