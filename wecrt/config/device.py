@@ -171,6 +171,12 @@ class Pto(Section):
         lead, lag = (part[-2] / part[-1] if len(part) > 1 else 0.0 for part in self.polynomials)
         return max(0.0, float(lag - lead))
 
+    @property
+    def smooths(self) -> bool:
+        """Whether a step in the setpoint makes none in the force."""
+        numerator, denominator = self.polynomials
+        return len(numerator) < len(denominator)
+
     def response(self, omega: Array) -> Array:
         numerator, denominator = self.polynomials
         return np.polyval(numerator, 1j * omega) / np.polyval(denominator, 1j * omega)

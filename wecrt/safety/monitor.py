@@ -45,8 +45,7 @@ def trip_strokes(config: Config) -> list[float]:
 
 
 def _lag_s(config: Config) -> float:
-    pto = config.pto
-    return config.loop.delay_s + (2 * pto.lag_damping_ratio / pto.lag_rad_s if pto.lag_rad_s else 0.0)
+    return config.loop.delay_s + config.pto.lag_s
 
 
 def damping_limits(config: Config) -> DampingLimits:

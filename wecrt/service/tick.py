@@ -54,7 +54,7 @@ class Tick:
         self.guard = Guard(config.each("limits.force_n"), config.each("limits.force_rate_n_s"), self.period)
         self.probe = Probe(plan_probe(assumed))
         self.orders: deque[Order] = deque()
-        self.meter = PowerMeter(config.units, bool(config.pto.lag_rad_s), config.loop.delay_s / self.period)
+        self.meter = PowerMeter(config.units, config.pto.smooths, config.loop.delay_s / self.period)
         self.error: Exception | None = None  # the latest that a phase raised
         self._contained = Containment(self._break_down)
         self._monitor = Monitor(config, assumed.model)

@@ -257,7 +257,7 @@ def _report(args: argparse.Namespace, config: Config, found: Identified, warning
     if args.output:
         _write(args.output, config, identified_tables(config, args.unit - 1, found), lines)
     if args.plot:
-        figures.plot_impedance(args.plot, found)
+        figures.plot_impedance(args.plot, found, kind)
     print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
     if args.json:
         values = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from wecrt.base.errors import InputError, require
 from wecrt.base.files import whole
-from wecrt.base.kinds import LINEAR, ROTARY
+from wecrt.base.kinds import LINEAR, ROTARY, Kind
 
 if TYPE_CHECKING:
     from wecrt.identification.fit import Identified
@@ -128,8 +128,8 @@ def plot_sea(path: Path, measured: "Measured") -> None:
     save(axes, path)
 
 
-def plot_impedance(path: Path, found: "Identified") -> None:
-    axes = panels("impedance, N s/m", "phase, deg", across="rad/s")
+def plot_impedance(path: Path, found: "Identified", kind: Kind) -> None:
+    axes = panels(f"impedance, {kind.damping.unit}", "phase, deg", across="rad/s")
     for values, style, label in ((found.measured, ".", "measured"), (found.fitted, "-", "fitted")):
         axes[0].loglog(found.omega, np.abs(values), style, label=label)
         axes[1].semilogx(found.omega, np.degrees(np.angle(values)), style)

@@ -8,7 +8,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.config import description as told
-from wecrt.model.bem import MOTIONS, Hydro
+from wecrt.model.bem import MOTIONS, Hydro, Mode
 from wecrt.model.bem.hydro import HEAVE, Body
 from wecrt.model.bem.rigid import first_moment
 from wecrt.model.fitting.radiation import Structure, dry_mass
@@ -79,7 +79,7 @@ def build_mechanism(hydro: Hydro, device: told.Description) -> Mechanism:
     hydro = replace(
         picked,
         bodies=[Body(mode.name) for mode in device.modes],
-        modes=(),
+        modes=tuple(Mode(index, MOTIONS.index(mode.motion)) for index, mode in enumerate(device.modes)),
         added_mass=projected(picked.added_mass),
         damping=projected(picked.damping),
         excitation=picked.excitation @ motions,
