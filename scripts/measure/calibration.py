@@ -21,8 +21,12 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np  # noqa: E402
+from scipy import sparse  # noqa: E402
+from scipy.optimize import linprog  # noqa: E402
 
 from wecrt import load_config  # noqa: E402
+from wecrt.emulator.plant import true_delay, true_model, true_wave_force  # noqa: E402
+from wecrt.model.discrete import discretise  # noqa: E402
 from wecrt.simulation.hindsight import hindsight_optimum  # noqa: E402
 from wecrt.simulation.run import run_scored  # noqa: E402
 from wecrt.simulation.scoring import share_of_physical  # noqa: E402
@@ -86,6 +90,26 @@ def rival(cache: Path | None, function, config, *arguments):
     return score
 
 
+def feasible(config, end: float) -> bool:
+    """Whether any force holds the plant's linear part to the hindsight problem's limits, over the whole run."""
+    limits, step = config.limits, config.sea.tp_s / 50
+    model, count = discretise(true_model(config), step, true_delay(config), limits.force_n), round(end / step)
+    wave, n = true_wave_force(config).series(0.0, step, count + 1), len(model.a)
+    # The unknowns of each step are the force and the state after it.
+    now, before = np.hstack([-limits.force_n * model.b, np.eye(n)]), np.hstack([0 * model.b, -model.a])
+    dynamics = sparse.kron(sparse.eye(count), now) + sparse.kron(sparse.eye(count, k=-1), before)
+    shares = np.vstack(
+        [
+            model.position / (limits.stroke_m or limits.physical_stroke_m),
+            model.velocity / (limits.speed_m_s or np.inf),
+        ]
+    )
+    rows = sparse.kron(sparse.eye(count), np.pad(np.vstack([shares, -shares]), ((0, 0), (1, 0))))
+    pushes, bounds = wave[:-1] @ model.e0.T + wave[1:] @ model.e1.T, [(-1, 1), *[(None, None)] * n] * count
+    status = linprog(np.zeros(len(bounds)), rows, np.ones(4 * count), dynamics, pushes.ravel(), bounds).status
+    return status != 2  # only a proof of infeasibility excuses a run
+
+
 def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
     name, plant = case
     config = load_config(name, {f"plant.{key}": value for key, value in plant.items()})
@@ -112,8 +136,7 @@ def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
         )
         row["pi"], row["pi_keeps_limits"] = rival(cache, tuned_pi, coarse, start, end)
     if row["peak"] > 1 or row["state"] != "running":
-        # Of the plant's linear part, over the whole run.
-        row["feasible"] = rival(cache, hindsight_optimum, config, 0, end, 2 * steps) is not None
+        row["feasible"] = rival(cache, feasible, config, end)
     print(json.dumps({"config": name, "plant": plant} | row), flush=True)
     return row
 
