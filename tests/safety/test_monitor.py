@@ -111,6 +111,8 @@ def test_a_damper_with_no_observer_believes_only_a_velocity_that_the_travel_bear
     assert check.trusted_velocity().tolist() == [0.4, 0]
     check.step(3, sample(3, [0.03, -0.005]))
     assert check.trusted_velocity() == pytest.approx([0.5, -0.1])
+    check.step(4, sample(4, [0.03, -0.005], [0.4, 0.0]))
+    assert not check.trusted_velocity().any()
 
 
 def test_an_optional_signal_that_is_garbage_is_left_out():
@@ -250,16 +252,17 @@ def test_a_restart_forgets_the_part_under_way():
     assert [power.step(np.ones(1), [1.0], 0.5) for _ in range(6)] == [False] * 5 + [True]
 
 
-def test_a_damper_that_oscillates_is_found_though_little_of_its_work_is_lost():
-    """As from a delay: the force is a quarter of a cycle late, and 1% more."""
+@pytest.mark.parametrize("quarters", [0.99, 1.01])
+def test_a_damper_that_oscillates_is_found_though_little_of_its_work_is_lost(quarters):
+    """As from a delay: past a quarter of a cycle late, the force feeds the motion."""
     check, damping, found = SampleCheck(T, [FINE]), DampingCheck(DampingLimits(3, 1.0, [1.0])), []
     for seq in range(310):
         phase = 5 * math.pi * T
-        force = -1e4 * math.cos(phase * (seq - 0.5) - 1.01 * math.pi / 2)
+        force = -1e4 * math.cos(phase * (seq - 0.5) - quarters * math.pi / 2)
         now = sample(seq, 0.01 * math.sin(phase * seq), force=np.array([force]))
         check.step(seq, now)
         found.append(damping.step(check, now, np.zeros(1), True))
-    assert any(found)
+    assert any(found) == (quarters > 1)
 
 
 def feeding(gain, measured=None, proven=True, size=0.1):
@@ -279,7 +282,8 @@ def test_a_damper_that_gives_power_or_lets_an_unproven_buoy_run_away_is_found():
     fed = (8, "the damper drove the buoys for 6 s")
     assert feeding(1e3) is None and feeding(-1e3) == feeding(1e3, measured=-1e3) == fed
     assert feeding(1e3, size=0.5) is None and feeding(1e3, size=0.29, proven=False) is None
-    assert feeding(1e3, size=-0.31, proven=False)[1] == "unit 1 ran on to 1.5 times its stroke under damping"
+    ran_on = (1, "unit 1 ran on to 1.5 times its stroke under damping")
+    assert feeding(1e3, size=-0.31, proven=False) == ran_on
 
 
 def frozen_after(position, velocity, tolerances=FINE, judging=lambda t: True):
@@ -321,6 +325,11 @@ def test_a_position_that_stops_dead_is_frozen_unless_it_was_slow_or_at_an_end_st
     assert frozen_after(lambda t: 0.0015 * int(t / 0.16), None) is None  # a coarse encoder
     assert frozen_after(until(1, 0.11), None, judging=lambda t: t > 1.1) is None
     assert frozen_after(lambda t: 0.0, lambda t: 0.1, judging=lambda t: t > 0.5) == 0.6
+
+
+def test_the_window_starts_when_a_reading_stops():
+    found = frozen_after(until(1, 0.1), lambda t: 0.1 + 1e-6 * t)
+    assert found.expected == pytest.approx(1.2)
 
 
 def test_a_frozen_sensor_stays_found_until_it_moves_even_with_the_force_off():

@@ -301,3 +301,27 @@ def test_the_other_forces_share_and_the_best_rival_delay_are_no_evidence():
     assert regress(one, one[None], 0 * one[None], flat)[1].item() == pytest.approx(40 * math.log(1e4))
     assert regress(0 * one, one[None], 0 * one[None], flat)[1].item() == 0
     assert abs(regress(one, other[None], one[None], flat)[1].item()) < 1
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e4])
+@pytest.mark.parametrize("level", [0, 1e1, 1e2, 1e3, 1e4, 1e6])
+def test_the_evidence_is_that_of_weighted_least_squares_in_any_unit(level, scale):
+    rng, tail = np.random.default_rng(3), np.geomspace(1e-8, 1, 400)
+    probe, rest, noise = scale * rng.standard_normal((3, 400)) * np.sqrt(1 + level * tail)
+    motion = 0.3 * probe + rest + noise
+
+    def log_likelihood(columns, level):
+        weight = (1 + level * tail) ** -0.5
+        left = np.linalg.lstsq(np.transpose(columns) * weight[:, None], motion * weight)[1].item()
+        return np.log(weight).mean() - math.log(left) / 2
+
+    levels = (0, 1e1, 1e2, 1e3, 1e4, 1e6)
+    best = [max(log_likelihood(columns, each) for each in levels) for columns in ([rest, probe], [rest])]
+    evidence = regress(motion[:, None], probe[None, :, None], rest[None, :, None], tail)[1]
+    assert evidence.item() == pytest.approx(2 * 397 * (best[0] - best[1]), rel=5e-5)
+
+
+def test_a_long_window_is_blind_to_an_offset_and_to_every_wave():
+    t = 0.05 * np.arange(200)
+    seen = band_basis(t, 12.0, 30.0)[0] @ np.cos(np.outer(t, np.linspace(0, 11.5, 47)) + 1)
+    assert np.sum(seen**2, axis=0).max() < 1e-3

@@ -193,6 +193,12 @@ def test_the_meter_says_what_the_power_is_worked_out_from():
         assert source in rig.tick.meter.source
 
 
+def test_the_meter_is_told_the_delay_in_ticks():
+    with mock.patch("wecrt.service.tick.PowerMeter") as meter:
+        Rig({"loop.delay_s": 0.04})
+    assert meter.call_args.args[2] == 2
+
+
 def test_orders_are_told_and_answered_and_only_a_reset_of_a_fault_clears_the_drives():
     rig = Rig({"safety.safe_state": "release"})
     assert rig.run(1, "reset") == [800] and rig.order.done.is_set()
