@@ -325,3 +325,18 @@ def test_a_long_window_is_blind_to_an_offset_and_to_every_wave():
     t = 0.05 * np.arange(200)
     seen = band_basis(t, 12.0, 30.0)[0] @ np.cos(np.outer(t, np.linspace(0, 11.5, 47)) + 1)
     assert np.sum(seen**2, axis=0).max() < 1e-3
+
+
+@pytest.mark.parametrize(("top", "seen_to"), [(17.0, 50), (60.0, 75)])
+@pytest.mark.parametrize(("wild_s", "used_s"), [(-0.015, -0.015), (-5.0, 0.0)])
+def test_the_fit_uses_the_benchs_clock_if_it_is_sane_and_sees_past_the_probes_band(
+    top, seen_to, wild_s, used_s
+):
+    probe, zero = Probe(mass_plan(top_rad_s=top)), np.zeros(1)
+    probe.request()
+    probe.force(0, np.ones(1))
+    with mock.patch("wecrt.safety.probe.band_basis", return_value=None) as basis:
+        for seq in range(1, 11):
+            probe.step(seq, zero, Sample(seq, 7 + 0.02 * seq + wild_s * (seq == 4), zero, None))
+    t, _, high = basis.call_args.args
+    assert t == pytest.approx([0.02 * seq + used_s * (seq == 4) for seq in range(1, 11)]) and high == seen_to
