@@ -173,9 +173,10 @@ def test_a_unit_stays_proven_and_close_rivals_decide_nothing():
 def test_only_a_second_trial_at_full_strength_can_trip():
     script = Scripted()
     assert not script.run(11, -13) and not script.probe.doubted
+    assert not script.run(10, -999, gain=10.1) and not script.probe.doubted
     assert not script.run(10, -999) and script.probe.doubted
     assert not script.run(190, -25, whole=-999) and script.probe.doubted
-    assert script.signals[25][1] == [1400] and script.signals[22][1] == pytest.approx([560])
+    assert script.signals[35][1] == [1400] and script.signals[32][1] == pytest.approx([560])
     assert script.run(10, -27) is None  # its four seconds were over
     assert not (script.probe.running or script.probe.doubted or script.probe.proven)
     script.probe.request()
