@@ -341,3 +341,9 @@ def test_the_fit_uses_the_benchs_clock_if_it_is_sane_and_sees_past_the_probes_ba
             probe.step(seq, zero, Sample(seq, 7 + 0.02 * seq + wild_s * (seq == 4), zero, None))
     t, _, high = basis.call_args.args
     assert t == pytest.approx([0.02 * seq + used_s * (seq == 4) for seq in range(1, 11)]) and high == seen_to
+
+
+def test_the_probe_clears_the_highest_of_several_resonances():
+    assumed = make_assumptions(load_config("wavebot-3dof", {"observer.band_rad_s": [0.5, 1]}))
+    heave = math.sqrt(assumed.model.stiffness[0, 0] / assumed.model.mass[0, 0])
+    assert plan_probe(assumed).waves_rad_s > 1.55 * heave
