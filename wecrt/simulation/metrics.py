@@ -1,5 +1,7 @@
 """The figures by which one run is judged, from the plant's true signals."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from wecrt.base.arrays import Array
@@ -29,7 +31,19 @@ NAMES = (
     "peak_velocity_m_s",
     "peak_force_n",
     "fallbacks",
+    "dropped_share",
 )
+MOST_DROPPED = 0.01  # past this, a figure tells of the fallback as well as of the controller
+
+
+def dropped_share(result: Result) -> float:
+    return result.summary["fallbacks"] / max(result.summary["ticks"], 1)
+
+
+def dropped_words(shares: Iterable[float | None]) -> str:
+    """The worst of them, marked if it is too high."""
+    worst = max((share for share in shares if share is not None), default=None)
+    return "" if worst is None else f"{worst:.2%}" + " !" * (worst > MOST_DROPPED)
 
 
 def wecccomp(
@@ -93,4 +107,5 @@ def measure(
         "peak_velocity_m_s": result.peak["velocity"],
         "peak_force_n": result.peak["force"],
         "fallbacks": result.summary["fallbacks"],
+        "dropped_share": dropped_share(result),
     }

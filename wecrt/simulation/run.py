@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +43,10 @@ class Result:
     mean_power_w: float  # all units, with the change in stored energy counted
     peak: dict[str, float]  # position, velocity and force, at every substep of the whole run
     summary: dict[str, Any]  # the loop's own, as `wecrt --json` prints it
+
+
+# Is shown each run's result, so that a study can account for all of its runs.
+WITNESS: ContextVar[Callable[[Config, Result], None]] = ContextVar("witness", default=lambda *_: None)
 
 
 class _Scorer:
@@ -101,7 +106,9 @@ def run_scored(
     run_loop(tick, bench, WallClock(), tally, (scorer, *sinks), seconds, lambda: tick.error is not None)
     if tick.error:  # there is no rig to keep safe, and a score would hide it
         raise tick.error
-    return scorer.result(tally.summary())
+    result = scorer.result(tally.summary())
+    WITNESS.get()(config, result)
+    return result
 
 
 def simulate(

@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
@@ -10,11 +11,15 @@ from rich import progress
 from rich.console import Console
 
 from wecrt.base.errors import InputError
+from wecrt.config.schema import Config
+from wecrt.simulation.metrics import dropped_share
+from wecrt.simulation.run import WITNESS, Result
 from wecrt.sweep.case import FAILED, Case, Outcome
 from wecrt.sweep.workers import run_locally
 
 T = TypeVar("T")
 LINE_EVERY_S = 15.0
+OTHER_RUNS = "other runs"
 
 
 def with_progress(items: Iterable[T], label: str, total: int, done: int = 0) -> Iterator[T]:
@@ -39,11 +44,27 @@ def with_progress(items: Iterable[T], label: str, total: int, done: int = 0) -> 
 class Runner:
     def __init__(self, quick: bool, jobs: int) -> None:
         self.quick, self._jobs = quick, jobs
+        self.dropped: dict[tuple[str, str], list[float]] = defaultdict(list)  # by experiment and controller
+        self._label = OTHER_RUNS
+
+    @contextlib.contextmanager
+    def witnessing(self) -> Iterator[None]:
+        """Meanwhile, runs in this process count in `dropped` too."""
+
+        def note(config: Config, result: Result) -> None:
+            self.dropped[self._label, config.control.controller].append(dropped_share(result))
+
+        token = WITNESS.set(note)
+        try:
+            yield
+        finally:
+            WITNESS.reset(token)
 
     def track(self, items: Iterable[T], label: str) -> Iterator[T]:
         """For work done in this process."""
-        items = list(items)
-        return with_progress(items, label, len(items))
+        items, self._label = list(items), label
+        yield from with_progress(items, label, len(items))
+        self._label = OTHER_RUNS
 
     def run(self, cases: Sequence[Case], label: str) -> list[Outcome]:
         """On worker processes; the outcomes are in the cases' order."""
@@ -55,6 +76,8 @@ class Runner:
                         f"a run of {cases[index].config.control.controller} failed: {outcome['note']}"
                     )
                 outcomes[index] = outcome
+        for index, case in enumerate(cases):
+            self.dropped[label, case.config.control.controller].append(outcomes[index]["dropped_share"])
         return [outcomes[index] for index in range(len(cases))]
 
     def run_each(self, cases: dict[T, Case], label: str) -> dict[T, Outcome]:

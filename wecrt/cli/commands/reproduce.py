@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from wecrt.base.errors import InputError, suggestion
 from wecrt.cli.shared.tables import count, save_figures, show_table, writing
+from wecrt.simulation.metrics import dropped_words
 from wecrt.studies.claims import Claim, Findings, Table
 from wecrt.sweep.runner import Runner
 from wecrt.sweep.workers import usable_cores
@@ -39,12 +40,13 @@ def run(args: argparse.Namespace) -> int:
     folder = _folder(args)
     logging.getLogger("wecrt.control").setLevel(logging.WARNING)  # each run would announce its tuning
     study = importlib.import_module(f"wecrt.studies.{args.study}")
-    with threadpool_limits(1):
-        findings: Findings = study.run(Runner(args.quick, args.jobs or usable_cores()))
+    runner = Runner(args.quick, args.jobs or usable_cores())
+    with threadpool_limits(1), runner.witnessing():
+        findings: Findings = study.run(runner)
 
     stream = sys.stderr if args.json else sys.stdout
     findings.claims.sort(key=lambda claim: claim.own)
-    for table in (*findings.tables, *_verdicts(findings.claims)):
+    for table in (*findings.tables, _dropped(runner), *_verdicts(findings.claims)):
         show_table(table, stream)
     for number, claim in enumerate(findings.claims, 1):
         if claim.note:
@@ -74,6 +76,11 @@ def _folder(args: argparse.Namespace) -> Path:
         if not args.force and any(args.output.glob("*.png")):
             raise InputError(f"{args.output}: already holds figures; choose another folder, or add --force")
     return args.output
+
+
+def _dropped(runner: Runner) -> Table:
+    rows = [[*key, str(len(shares)), dropped_words(shares)] for key, shares in runner.dropped.items()]
+    return Table("Dropped answers; ! marks over 1%", ["experiment", "controller", "runs", "worst"], rows)
 
 
 def _verdicts(claims: list[Claim]) -> list[Table]:

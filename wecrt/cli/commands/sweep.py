@@ -240,10 +240,16 @@ def _report(
         shown.pop()
     known = [name for name in SUMMARY if mean(rows, name) is not None]
     lines = [
-        [*key, str(len(group)), *(figure(name, mean(group, name)) for name in known), _state(group)]
+        [
+            *key,
+            str(len(group)),
+            *(figure(name, mean(group, name)) for name in known),
+            _dropped(group),
+            _state(group),
+        ]
         for key, group in groups.items()
     ]
-    table = Table("Means", [*map(heading, shown), "cases", *map(heading, known), "ended"], lines)
+    table = Table("Means", [*map(heading, shown), "cases", *map(heading, known), "dropped", "ended"], lines)
     show_table(table, sys.stderr if args.json else sys.stdout)
     if "recording" in rows[0]:
         written += _write_page(
@@ -259,7 +265,17 @@ def _report(
                 ended,
                 group[0]["note"] or "no fault",
             )
+    if spoilt := sum((row["dropped_share"] or 0) > metrics.MOST_DROPPED for row in rows):
+        log.warning(
+            "in %d of %d cases over 1%% of the answers were dropped (!); try --vary control.solver=daqp",
+            spoilt,
+            len(rows),
+        )
     log.info("wrote %s", ", ".join(map(str, written)))
+
+
+def _dropped(rows: list[Row]) -> str:
+    return metrics.dropped_words(row["dropped_share"] for row in rows)
 
 
 def _state(rows: list[Row]) -> str:
