@@ -14,7 +14,11 @@ def test_a_case_has_its_times_and_its_baseline():
     (row,) = wecrt_json("benchmark", "--case", "wavebot", "--duration", 2)
     assert (row["case"], row["state"], row["fallbacks"]) == ("wavebot", "running", 0)
     assert 0 < row["p50_ms"] <= row["p99_ms"]
-    assert row["baseline_ms"] > 0 and row["daqp_p50_ms"] > 0
+    assert row["baseline_ms"] > 0 and row["daqp_p50_ms"] > 0 and row["real_time_p50_ms"] > 0
+    times = {name: rival["p50_ms"] for name, rival in row["rivals"].items()}
+    assert row["baseline_ms"] == times[row["baseline"]] == min(times.values())
+    assert {"DAQP", "OSQP, dense", "OSQP, sparse"} <= set(times)
+    assert max(rival["force_error"] for rival in row["rivals"].values()) < 0.02  # they solve one problem
 
 
 def test_sizes_run_in_their_own_processes_at_the_force_limit():

@@ -1,8 +1,11 @@
 """Timing the tick's computation on closed-loop runs."""
 
+import json
 import multiprocessing
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
@@ -23,7 +27,7 @@ from wecrt.studies import rivals
 CASES = ("array3", "wavebot", "w2power", "farm24")
 SIZES = (1, 3, 6, 12, 24, 48)
 SETTLE_PERIODS = 4
-RIVAL_TICKS = 100
+MOST_LIVE_S = 20.0
 
 Row = dict[str, Any]
 
@@ -45,15 +49,39 @@ class _Stopwatch:
         if record.t >= self._settle_s:
             self.ms.append(1e3 * float(self._COUNTED @ record.phase_s))
             self.saturated.append(bool(np.abs(record.force).max() >= 0.99 * self._limit))
-            if len(self.estimates) < RIVAL_TICKS:
+            if len(self.estimates) < rivals.TICKS:
                 self.estimates.append(record.estimate)
 
     def event(self, event: Event) -> None:
         """A fault shows in the run's summary."""
 
 
+def _settle_s(config: Config) -> float:
+    return SETTLE_PERIODS * (config.sea.tp_s or config.sea.period_s or 5.0)
+
+
+def _live(name: str, duration_s: float) -> Row:
+    """The same phases in a real run, with its telemetry, where caches go cold between ticks."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = [
+            "--config",
+            name,
+            "--duration",
+            str(duration_s),
+            "--telemetry",
+            f"ipc://{folder}/t",
+            "--json",
+        ]
+        command = [sys.executable, "-m", "wecrt", "--emulate", *words]
+        run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
+    if not run.stdout:
+        raise InputError(f"the real-time run of {name} gave no result: {run.stderr.strip()[-300:]}")
+    compute = json.loads(run.stdout)["compute_ms"]
+    return {"real_time_p50_ms": compute["p50"], "real_time_p99_ms": compute["p99"]}
+
+
 def _timed(config: Config, duration_s: float) -> tuple[Row, list[Estimate]]:
-    settle_s = SETTLE_PERIODS * (config.sea.tp_s or config.sea.period_s or 5.0)
+    settle_s = _settle_s(config)
     watch, began = _Stopwatch(config, settle_s), time.perf_counter()
     run = run_scored(config, duration_s, settle_s, sinks=[watch])
     p50, p99 = np.percentile(watch.ms, [50, 99]).tolist()
@@ -80,7 +108,8 @@ def time_case(name: str, duration_s: float) -> Row:
         **row,
         "daqp_p50_ms": daqp.get("p50_ms"),
         "daqp_p99_ms": daqp.get("p99_ms"),
-        "baseline_ms": rivals.dense_qp_ms(config, RIVAL_TICKS) if small else None,
+        **_live(name, min(duration_s, MOST_LIVE_S)),
+        **(rivals.baseline(config, duration_s, _settle_s(config)) if small else {"baseline_ms": None}),
         "do_mpc_ms": rivals.do_mpc_ms(make_assumptions(config), estimates)
         if small and find_spec("do_mpc")
         else None,

@@ -2,98 +2,120 @@
 
 import time
 import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, Self
 
 import numpy as np
-import osqp
-from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import require
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.control.controller import Command
+from wecrt.control.controller import Command, Controller
 from wecrt.control.damper import Damper
 from wecrt.control.mpc.energy import energy_design, soft_limits
 from wecrt.control.mpc.objective import Stage, energy, square, stage_cost
 from wecrt.control.mpc.penalties import operating_point
 from wecrt.control.mpc.planner import Mpc
-from wecrt.control.mpc.solver import Answer, Budget, Qp
+from wecrt.control.mpc.solver import Daqp, SolverMaker
 from wecrt.control.papers.designs import ARRAY_HORIZON_S, array_design
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions, make_assumptions
 from wecrt.model.discrete import discretise
 from wecrt.simulation.run import run_scored
+from wecrt.studies.rival_solvers import Piqp, ProxQp, SparseOsqp, StockOsqp
 
 MOST_UNITS = 3  # the dense QP has 500 unknowns a unit
 PATIENCE_S = 10.0  # a rival is timed for no longer than this, after its first few ticks
-WARM_UP_TICKS = 3
+WARM_UP_TICKS, TICKS = 3, 100
+HOPELESS = 5.0  # nor once its best tick takes this many times the first solver's median
+
+# With the module that each needs. The first that is installed closes the loop, so DAQP's exact answers do.
+DENSE: dict[str, tuple[str, SolverMaker]] = {
+    "DAQP": ("daqp", Daqp),
+    "OSQP, dense": ("osqp", StockOsqp),
+    "ProxQP": ("proxsuite", ProxQp),
+    "PIQP": ("piqp", Piqp),
+}
 
 
-class _StockOsqp:
-    """Default settings, set up once, and warm-started from its last answer."""
+class _Timed:
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self.seconds: list[float] = []
+        self.estimates: list[Estimate] = []
+        self.forces: list[Array] = []
 
-    def __init__(self, qp: Qp, budget: Budget) -> None:
-        hessian, rows = qp.with_slacks()
-        self._q, ones = np.zeros(hessian.shape[0]), np.ones(len(qp.rows))
-        self._osqp = osqp.OSQP()
-        self._osqp.setup(sparse.triu(hessian, format="csc"), self._q, rows, -ones, ones, verbose=False)
+    def step(self, estimate: Estimate) -> Command:
+        began = time.perf_counter()
+        command = self._controller.step(estimate)
+        self.seconds.append(time.perf_counter() - began)
+        self.estimates.append(estimate)
+        self.forces.append(command.force)
+        return command
 
-    def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
-    ) -> Answer:
-        self._q[: len(q)] = q
-        self._osqp.update(q=self._q, l=lower, u=upper)
-        result = self._osqp.solve(raise_error=False)
-        return Answer(result.x[: len(q)], result.info.status, result.info.iter)
+    def replay(self, estimates: Iterable[Estimate], hopeless_ms: float = np.inf) -> Self:
+        for estimate in estimates:
+            self.step(estimate)
+            timed = self.seconds[WARM_UP_TICKS:]
+            if len(timed) >= 5 and (sum(timed) > PATIENCE_S or 1e3 * min(timed) > hopeless_ms):
+                break
+        return self
 
-
-def _enough(seconds: list[float]) -> bool:
-    return len(seconds) > 3 * WARM_UP_TICKS and sum(seconds[WARM_UP_TICKS:]) > PATIENCE_S
-
-
-def _median_ms(seconds: list[float]) -> float:
-    return round(1e3 * float(np.median(seconds[WARM_UP_TICKS:])), 3)
+    @property
+    def median_ms(self) -> float:
+        return round(1e3 * float(np.median(self.seconds[WARM_UP_TICKS:] or self.seconds)), 3)
 
 
 class _Turn:
-    """A damper runs while the waves build up; then the dense QP takes the loop, and is timed."""
+    """A damper runs for the first half of the settling, while the waves build up."""
 
-    def __init__(self, assumed: Assumptions, start_s: float) -> None:
-        self._damper, self._start_s = Damper(assumed), start_s
-        self._mpc = Mpc(assumed, array_design(assumed, every_step=True), real_time=False, solver=_StockOsqp)
-        self.seconds: list[float] = []
+    def __init__(self, assumed: Assumptions, then: Controller, start_s: float) -> None:
+        self._damper, self._then, self._start_s = Damper(assumed), then, start_s
 
     def step(self, estimate: Estimate) -> Command:
-        if estimate.t < self._start_s or _enough(self.seconds):
-            return self._damper.step(estimate)
-        began = time.perf_counter()
-        command = self._mpc.step(estimate)
-        self.seconds.append(time.perf_counter() - began)
-        return command
+        return (self._damper if estimate.t < self._start_s else self._then).step(estimate)
 
 
-def dense_qp_ms(config: Config, ticks: int) -> float:
-    """The median time of the solve alone, with a free force at every tick for 10 s."""
+def baseline(config: Config, duration_s: float, settle_s: float) -> dict[str, Any]:
+    """The paper's problem, with a free force at every tick for 10 s, in each solver that is installed.
+
+    Only the controller's step is timed. One solver closes the loop, and the others are given its estimates.
+    """
     config = load_config(config, {"mpc.horizon_s": ARRAY_HORIZON_S})
     assumed = make_assumptions(config)
-    start_s = 4 * assumed.peak_period
-    turn = _Turn(assumed, start_s)
-    run_scored(config, ticks * config.loop.period_s, start_s, turn)
-    return _median_ms(turn.seconds)
+    design = array_design(assumed, every_step=True)
+    makers: dict[str, Callable[[], Controller]] = {
+        name: partial(Mpc, assumed, design, False, solver)
+        for name, (module, solver) in DENSE.items()
+        if find_spec(module)
+    }
+    makers["OSQP, sparse"] = partial(SparseOsqp, assumed, design)
+    first, *others = makers
+    loop, whole = _Timed(makers[first]()), first == "DAQP"  # the others would take many minutes
+    span = (duration_s, settle_s) if whole else (TICKS * config.loop.period_s, settle_s / 2)
+    run = run_scored(config, *span, _Turn(assumed, loop, settle_s / 2))
+    rivals = {first: {"p50_ms": loop.median_ms, "force_error": 0.0}}
+    for name in others:
+        with threadpool_limits(1):
+            timed = _Timed(makers[name]()).replay(loop.estimates[-TICKS:], HOPELESS * loop.median_ms)
+        errors = np.subtract(timed.forces, loop.forces[-TICKS:][: len(timed.forces)]) / config.limits.force_n
+        rivals[name] = {"p50_ms": timed.median_ms, "force_error": round(float(np.abs(errors).mean()), 4)}
+    fastest = min(rivals, key=lambda name: rivals[name]["p50_ms"])
+    return {
+        "baseline_ms": rivals[fastest]["p50_ms"],
+        "baseline": fastest,
+        "baseline_power_w": run.mean_power_w if whole else None,
+        "rivals": rivals,
+    }
 
 
 def do_mpc_ms(assumed: Assumptions, estimates: Iterable[Estimate]) -> float:
     """Its median time on the estimates of a closed-loop run, warm-started from one to the next."""
-    controller, seconds = DoMpc(assumed), []
-    for estimate in estimates:
-        began = time.perf_counter()
-        controller.step(estimate)
-        seconds.append(time.perf_counter() - began)
-        if _enough(seconds):
-            break
-    return _median_ms(seconds)
+    return _Timed(DoMpc(assumed)).replay(estimates).median_ms
 
 
 class DoMpc:

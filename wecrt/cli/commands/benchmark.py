@@ -1,6 +1,6 @@
-"""Time a whole tick's computation on closed-loop runs, beside the array paper's dense QP and do-mpc.
+"""Time a whole tick's computation on closed-loop runs, beside the array paper's QP in its fastest solver.
 
-Run it with nothing else running. It takes about two minutes.
+Run it with nothing else running. It takes about five minutes.
 """
 
 import argparse
@@ -20,9 +20,12 @@ _COLUMNS = {
     "case": "case",
     "p50_ms": "p50 ms",
     "p99_ms": "p99 ms",
+    "real_time_p50_ms": "real time p50",
+    "real_time_p99_ms": "real time p99",
     "daqp_p50_ms": "DAQP p50",
     "daqp_p99_ms": "DAQP p99",
-    "baseline_ms": "dense QP p50",
+    "baseline_ms": "paper's QP p50",
+    "baseline": "by",
     "do_mpc_ms": "do-mpc p50",
     "start_up_s": "start-up s",
     "memory_mb": "peak MB",
@@ -65,6 +68,10 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(rows))
     else:
         Console().print(_table(rows))
+        for row in rows:
+            if rivals := row.get("rivals"):
+                times = "; ".join(f"{name} {each['p50_ms']:.4g}" for name, each in rivals.items())
+                print(f"{row['case']}, the paper's QP, in ms: {times}")
     return 0
 
 

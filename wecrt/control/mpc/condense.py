@@ -47,6 +47,7 @@ class Design:
     first_check: int = 1  # the step from which they apply: holding them any sooner takes violent force
     reserve: float = 0.0  # the share of the force limit that the far end of a plan leaves unused
     wariness: float = 1.0  # doubt in the model, over the usual: it keeps plans further from physical limits
+    tick_share: float = 0.3  # that the solver may take, in real time
     losses: Losses | None = None  # a further cost, weighted afresh on each tick
     tail_terms: list[Term] | None = None  # the cost after the horizon, which gives the terminal cost
     state_map: Callable[[Estimate], Array] | None = None  # the design model's state, if not the observer's

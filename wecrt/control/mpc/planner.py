@@ -71,7 +71,9 @@ class Mpc:
             np.vstack([self._hard_rows, condensed.soft * force / limit[:, None]]),
             soft.penalty / joule,
         )
-        budget = Budget(config.mpc.max_iterations, 0.3 * config.loop.period_s if real_time else None)
+        budget = Budget(
+            config.mpc.max_iterations, design.tick_share * config.loop.period_s if real_time else None
+        )
         self._solver = Portable(solver or SOLVERS[config.control.solver], qp, budget)
         self._plan = np.zeros((len(times), units))
         self._planned_at = -np.inf

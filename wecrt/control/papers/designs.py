@@ -1,5 +1,7 @@
 """The MPCs of the array, WaveBot and Wavestar papers, as designs. Each also keeps the config's motion limits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wecrt.base.arrays import Array
@@ -70,9 +72,9 @@ def array_design(assumed: Assumptions, every_step: bool = False) -> Design:
             "weights.buoyancy needs device.surface_damping_n_s_m, which gives the surface; unset it"
         )
     steps = horizon_steps(assumed, ARRAY_HORIZON_S)
-    return _design(
-        assumed, stage, terms, steps, spread_knots(steps, steps if every_step else knot_count(assumed, 20))
-    )
+    if every_step:  # DAQP needs about half of the tick, and has no answer before it has finished
+        return replace(_design(assumed, stage, terms, steps, np.arange(steps)), tick_share=0.8)
+    return _design(assumed, stage, terms, steps, spread_knots(steps, knot_count(assumed, 20)))
 
 
 def _least_effort(assumed: Assumptions) -> float:
