@@ -78,7 +78,7 @@ def test_the_histograms_percentiles_are_within_a_percent():
     for each in seconds:
         histogram.add(each)
     assert list(histogram.milliseconds().values()) == pytest.approx(
-        1e3 * np.percentile(seconds, [50, 99, 100]), rel=0.01
+        1e3 * np.percentile(seconds, [50, 95, 99, 100]), rel=0.01
     )
 
 

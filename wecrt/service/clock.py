@@ -7,6 +7,8 @@ from typing import Protocol, Self, TypeVar, TypeVarTuple
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
 
+AWAKE_S = 3e-4  # waking takes an uneven time, so the end of each wait is spent watching the clock
+
 
 class Clock(Protocol):
     def now(self) -> float: ...
@@ -18,8 +20,10 @@ class WallClock:
     now = staticmethod(time.perf_counter)  # monotonic, and the finest clock on every platform
 
     def sleep_until(self, deadline: float) -> None:
-        if (left := deadline - self.now()) > 0:
+        if (left := deadline - AWAKE_S - self.now()) > 0:
             time.sleep(left)
+        while self.now() < deadline:
+            pass
 
 
 class Stopwatch:

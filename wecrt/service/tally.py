@@ -32,9 +32,10 @@ class Histogram:
 
     def milliseconds(self) -> dict[str, float]:
         total = np.cumsum(self._counts)
-        index = np.searchsorted(total, total[-1] * np.array([0.5, 0.99]))
-        p50, p99 = np.minimum(self._SMALLEST * np.exp((index + 0.5) / self._PER_E), self.max).tolist()
-        return {"p50": round(1e3 * p50, 4), "p99": round(1e3 * p99, 4), "max": round(1e3 * self.max, 4)}
+        index = np.searchsorted(total, total[-1] * np.array([0.5, 0.95, 0.99]))
+        seconds = np.minimum(self._SMALLEST * np.exp((index + 0.5) / self._PER_E), self.max).tolist()
+        names = ("p50", "p95", "p99", "max")
+        return {name: round(1e3 * value, 4) for name, value in zip(names, [*seconds, self.max], strict=True)}
 
 
 @dataclass
