@@ -20,9 +20,9 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import clarabel  # noqa: E402
 import numpy as np  # noqa: E402
 from scipy import sparse  # noqa: E402
-from scipy.optimize import linprog  # noqa: E402
 
 from wecrt import load_config  # noqa: E402
 from wecrt.emulator.plant import true_delay, true_model, true_wave_force  # noqa: E402
@@ -95,19 +95,23 @@ def feasible(config, end: float) -> bool:
     limits, step = config.limits, config.sea.tp_s / 50
     model, count = discretise(true_model(config), step, true_delay(config), limits.force_n), round(end / step)
     wave, n = true_wave_force(config).series(0.0, step, count + 1), len(model.a)
-    # The unknowns of each step are the force and the state after it.
+    # The unknowns are each step's force and the state after it, and last the largest share of a motion limit.
+    own, each = model.units + n, sparse.eye(count)
     now, before = np.hstack([-limits.force_n * model.b, np.eye(n)]), np.hstack([0 * model.b, -model.a])
-    dynamics = sparse.kron(sparse.eye(count), now) + sparse.kron(sparse.eye(count, k=-1), before)
-    shares = np.vstack(
-        [
-            model.position / (limits.stroke_m or limits.physical_stroke_m),
-            model.velocity / (limits.speed_m_s or np.inf),
-        ]
+    dynamics = sparse.kron(each, now) + sparse.kron(sparse.eye(count, k=-1), before)
+    stroke, speed = limits.stroke_m or limits.physical_stroke_m, limits.speed_m_s or 1e3
+    shares = np.pad(np.vstack([model.position / stroke, model.velocity / speed]), ((0, 0), (model.units, 0)))
+    motion, force = (
+        sparse.kron(each, np.vstack([rows, -rows])) for rows in (shares, np.eye(model.units, own))
     )
-    rows = sparse.kron(sparse.eye(count), np.pad(np.vstack([shares, -shares]), ((0, 0), (1, 0))))
-    pushes, bounds = wave[:-1] @ model.e0.T + wave[1:] @ model.e1.T, [(-1, 1), *[(None, None)] * n] * count
-    status = linprog(np.zeros(len(bounds)), rows, np.ones(4 * count), dynamics, pushes.ravel(), bounds).status
-    return status != 2  # only a proof of infeasibility excuses a run
+    rows = sparse.bmat([[dynamics, None], [motion, -np.ones((motion.shape[0], 1))], [force, None]], "csc")
+    pushes = (wave[:-1] @ model.e0.T + wave[1:] @ model.e1.T).ravel()
+    room = np.concatenate([pushes, np.zeros(motion.shape[0]), np.ones(force.shape[0])])
+    cones = [clarabel.ZeroConeT(len(pushes)), clarabel.NonnegativeConeT(len(room) - len(pushes))]
+    settings, size = clarabel.DefaultSettings(), rows.shape[1]
+    settings.verbose = False
+    cost = sparse.csc_matrix((size, size)), np.eye(1, size, size - 1)[0]
+    return clarabel.DefaultSolver(*cost, rows, room, cones, settings).solve().x[-1] <= 1
 
 
 def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
