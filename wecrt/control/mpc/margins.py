@@ -14,6 +14,7 @@ PHYSICAL_ROOM = 0.985  # covers the motion between the points where limits are c
 # Further ahead a plan keeps further from a physical limit. The buoy still gets there as the plan is
 # renewed, but slowly enough that model error can be caught.
 FUNNEL, FUNNEL_PERIODS = 0.05, 0.125
+DOUBT_ROOM = 0.4  # of a physical limit, kept clear for each usual doubt past the first
 NOMINAL_SHARE = 0.25  # of the margin: a nominal limit may be passed now and then
 NOMINAL_ROOM = 0.93  # and no margin takes more of it than this leaves
 # Passing a limit by all of its size costs this many times the expected power. Weak penalties buy power by
@@ -70,9 +71,10 @@ class SoftRows:
             * min(mpc.robustness * design.wariness, 4)
             * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
         )
+        trust = 1 - DOUBT_ROOM * max(design.wariness - 1, 0.0)
         # Between a nominal and a physical limit, the config has its own margin.
         self._least_room = np.where(nominal < 0.9 * physical, NOMINAL_ROOM, 0.5)
-        self._limits = np.array([nominal, physical * (1 - funnel)]) / self.limit
+        self._limits = np.array([nominal, physical * (1 - funnel) * trust]) / self.limit
         sigmas = mpc.margin_sigmas * each_row([soft.uncertainty is not None for soft in softs])
         sizes = each_row([motion_sizes(assumed.config)[soft.uncertainty or 0] for soft in softs])
         self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas * sizes / self.limit)
