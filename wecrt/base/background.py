@@ -73,10 +73,11 @@ class Background:
         """The loop calls this when a tick is done, so that jobs start in its idle time."""
         self.late = []
         while self._waiting:
+            run = partial(self._run, *self._waiting.pop(0))
             if self._pool:
-                self._pool.submit(self._run, *self._waiting.pop(0))
+                self._pool.submit(run)
             else:
-                self._run(*self._waiting.pop(0))
+                run()
 
     def close(self) -> None:
         while self.at_close:

@@ -82,6 +82,7 @@ def _receive(line: socket.socket) -> Any:
 def _serve(line: socket.socket) -> None:
     while True:
         work = _receive(line)
+        outcome: tuple[Any, Exception | None]
         try:
             outcome = work(), None
         except Exception as error:  # handed to whoever asked for the work

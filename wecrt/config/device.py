@@ -63,7 +63,8 @@ class Coupled(Section):
     )
 
     def _check_sizes(self, count: int, others: list[Sized], why: str) -> None:
-        if any(len(row) != count for row in (self.excitation, self.c, self.d, *self.c, *self.d, *others)):
+        by_unit: list[Sized] = [self.excitation, self.c, self.d, *self.c, *self.d, *others]
+        if any(len(row) != count for row in by_unit):
             raise ValueError(f"there are {why}, c, d and excitation need {count} units")
         order = len(self.a)
         if any(len(row) != order for row in (*self.a, self.b, *(row for rows in self.c for row in rows))):

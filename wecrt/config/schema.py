@@ -126,7 +126,9 @@ class Config(Section):
         if len(set(self.kinds)) > 1:
             for section in ("pto", "safety", "feedback", *["device"] * bool(self.device.modes)):
                 table = getattr(self, section)
-                for name in table.model_dump(exclude_defaults=True).keys() & rotary.rotary_keys(type(table)):
+                for name in table.model_dump(exclude_defaults=True).keys() & rotary.rotary_keys(
+                    table.__class__
+                ):
                     if not isinstance(getattr(table, name), list):
                         raise ValueError(
                             f"{section}.{name} would hold for linear and rotary take-offs alike; remove it"

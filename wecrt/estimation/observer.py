@@ -47,15 +47,15 @@ class Observer:
         self._ticks += ticks
         timed = sample is not None and math.isfinite(sample.t)
         self._bench_t = sample.t if sample and timed else self._bench_t + ticks * self._period
-        measured = (None, None) if sample is None else self._on_the_tick(sample)
-        self.last = (ticks, force, *measured)
+        position, velocity = (None, None) if sample is None else self._on_the_tick(sample)
+        self.last = (ticks, force, position, velocity)
         if ticks > MOST_TICKS_BRIDGED:
             kalman.restart()
             ticks = 1
         for left in range(ticks, 0, -1):
             if self._adapts and kalman.started:
                 self._learn(kalman)
-            kalman.step(force, *(measured if left == 1 else (None, None)))
+            kalman.step(force, None if left > 1 else position, None if left > 1 else velocity)
         if self._ticks % 10 == 0:  # wider while the samples surprise the filter more than they should
             self._spread = kalman.tuning.spread * math.sqrt(max(1.0, kalman.surprise))
         forecast = kalman.forecast()

@@ -80,9 +80,8 @@ class Model:
     def energy_of(self, state: Array) -> float:
         """All that is stored, in inner modes too."""
         modes = state[: len(self.inner)]
-        return (
-            self.stored_energy(self.position @ state, self.velocity @ state)
-            + 0.5 * modes @ self.inner @ modes
+        return self.stored_energy(self.position @ state, self.velocity @ state) + 0.5 * float(
+            modes @ self.inner @ modes
         )
 
 

@@ -64,7 +64,8 @@ def _fitted(positions: Array, fit: EdgeFit) -> Coupling:
     distance = np.linalg.norm(positions[:, None] - positions, axis=2)[pairs]
     # A grid has few distances, and each is fitted once. It counts in the error as often as it occurs.
     distance, kind, count = np.unique(distance.round(9), return_inverse=True, return_counts=True)
-    target = far_field(np.linspace(*fit.band_rad_s, 200)[:, None], distance, fit.radius_m) * np.sqrt(count)
+    omega = np.linspace(fit.band_rad_s[0], fit.band_rad_s[1], 200)
+    target = far_field(omega[:, None], distance, fit.radius_m) * np.sqrt(count)
     candidates = []
     for order in range(2, fit.max_order + 1, 2):
         candidates += [_fit_poles(target, fit, order, width) for width in (0.5, 1.0, 1.5)]

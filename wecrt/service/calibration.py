@@ -72,13 +72,14 @@ class Calibration:
         self._settle_ticks = max(2, round(min(1.0, assumed.peak_period / 3) / assumed.discrete.period))
         self._history = History(round(MEMORY * self._wave_ticks), assumed.model.units)
         self.probe, self._belief = Probe(assumed), Belief.unproven(assumed)
-        self.message: dict[str, Any] | None = (
-            None  # the learnt model beside the config's, from the first fit on
-        )
+        self.message: dict[str, Any] | None = None  # the learnt model beside the config's, once fitted
         self._notices: list[tuple[Any, str, str]] = []
         self._config, self._warned = assumed.config, False
         if assumed.config.mpc.calibrate and assumed.config.control.controller == "mpc":
             background.prepare(__name__)
+        self._job: Job[_Outcome] | None = None
+        self._outcome: _Outcome | None = None
+        self._trial: _Trial | None = None
         self._restart()
 
     def step(self, running: Design | None) -> Design | None:
@@ -112,9 +113,7 @@ class Calibration:
     def _restart(self) -> None:
         self._first = self._fed = self._history.count
         self._due = self._first + round(FIRST_FIT * self._wave_ticks)
-        self._job: Job[_Outcome] | None = None
-        self._outcome: _Outcome | None = None
-        self._trial: _Trial | None = None
+        self._job = self._outcome = self._trial = None
 
     def _maybe_start(self, assumed: Assumptions) -> None:
         count = self._history.count

@@ -26,7 +26,7 @@ class Hindsight:
 
 def hindsight_optimum(config: Config, start: float, end: float, ticks_per_step: int = 1) -> float | None:
     best = hindsight(config, start, end, ticks_per_step)
-    return best and best.power_w
+    return None if best is None else best.power_w
 
 
 def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1) -> Hindsight | None:

@@ -62,6 +62,5 @@ def _run(
         plant.advance(plant.substeps)
         energy += period * electrical_power((plant.energy - before) / period, plant.force, config.pto)
     reach = np.array([limits.physical_stroke_m or np.inf, limits.physical_speed_m_s or np.inf])
-    return (energy + stored())[:, 0] / ((last - first) * period), (reach >= plant.peak[:2, :, 0].T).all(
-        axis=1
-    )
+    kept: Array = np.array((plant.peak[:2, :, 0] <= reach[:, None]).all(axis=0))
+    return (energy + stored())[:, 0] / ((last - first) * period), kept
