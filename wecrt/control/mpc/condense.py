@@ -140,12 +140,15 @@ def _over_horizon(
     lefts = np.vstack([term.weight * term.left for term in design.terms])
     rights = np.vstack([term.right for term in design.terms])
     slope = np.zeros((free, vector.shape[1]))
-    soft, work = [], []
+    soft, work, signals = [], [], []
     for step in range(design.steps):
         vector[n : n + units, :free] = np.kron(basis[step], unit)
         vector[n + units :, free + n :] = np.kron(waves[step : step + 2], unit)
-        left, right = lefts @ vector, rights @ vector
-        slope += left[:, :free].T @ right + right[:, :free].T @ left
+        signals.append((lefts @ vector, rights @ vector))
+        if len(signals) * len(lefts) >= 500 or step == design.steps - 1:  # thin products are slow
+            left, right = map(np.vstack, zip(*signals, strict=True))
+            slope += left[:, :free].T @ right + right[:, :free].T @ left
+            signals.clear()
         if step in checks:
             soft.append(limited @ vector)
         if design.losses:
