@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from wecrt.config.load import load_config
-from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, at_least
+from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, at_least, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -47,5 +47,9 @@ def add(runner: Runner, findings: Findings) -> None:
     ]
     title = f"w2power over {len(seeds)} × {duration:g} s, long-crested, told"
     findings.tables.append(Table(title, header, rows))
-    claim = at_least("w2power: % more power with a radar, worst seed", "not given", gains[1].min(), 0)
-    findings.claims.append(claim.or_because("The cause is not known.").as_own())
+    peaks = physical.max(axis=1)
+    claims = [
+        at_most("w2power: peak motion with a radar, over that without", "not given", peaks[1] / peaks[0], 1),
+        at_least("w2power: % more power with a radar, worst seed", "not given", gains[1].min(), 0),
+    ]
+    findings.claims += [claim.or_because("The cause is not known.").as_own() for claim in claims]

@@ -28,10 +28,7 @@ ERRORS = {  # the true value over the model's, less one
     "radiation damping": [-0.5, 0.0, 1.0, 2.0, 4.0],
     "stiffness": [-0.25, -0.1, 0.0, 0.1, 0.25],
 }
-HARD_SEA = (
-    "The wave force in this sea passes twice the force limit, and the tracking MPCs see only 0.6 to 1.2 s of it. "
-    "That is the likely cause: mpc1 and mpc4 hold their limits."
-)
+HARD_SEA = "The wave force in this sea passes twice the force limit. Whether that is the cause is not known."
 UNKNOWN = "The cause is not known."
 QUICK_ERRORS = {"added mass": [-0.5, 0.0, 0.5], "radiation damping": [0.0, 4.0], "stiffness": [0.0, 0.25]}
 
