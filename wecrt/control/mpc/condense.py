@@ -48,6 +48,7 @@ class Design:
     reserve: float = 0.0  # the share of the force limit that the far end of a plan leaves unused
     wariness: float = 1.0  # doubt in the model, over the usual: it keeps plans further from physical limits
     tick_share: float = 0.3  # that the solver may take, in real time
+    force_sizes: float | Array = 1.0  # each unit's limit over the first's, as N and N m do not compare
     losses: Losses | None = None  # a further cost, weighted afresh on each tick
     tail_terms: list[Term] | None = None  # the cost after the horizon, which gives the terminal cost
     state_map: Callable[[Estimate], Array] | None = None  # the design model's state, if not the observer's
@@ -110,7 +111,7 @@ def condense(design: Design, lead_times: Array) -> Condensed:
 
     hessian = (slope[:, :free] + slope[:, :free].T) / 2
     # OSQP misses mild non-convexity, so find the least weight on force squared that removes it.
-    effort = 2 * model.period * np.kron(basis.T @ basis, unit)
+    effort = 2 * model.period * np.kron(basis.T @ basis, unit / design.force_sizes**2)
     curvature = eigh(hessian, effort, eigvals_only=True)
     weight = max(0.0, 1e-6 * curvature[-1] - 1.02 * curvature[0])
     rows = np.vstack(soft)

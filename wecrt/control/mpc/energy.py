@@ -86,6 +86,7 @@ def energy_design(assumed: Assumptions) -> Design:
         first_check=max(1, round(FIRST_CHECK_PERIODS * assumed.peak_period / period)),
         reserve=(WARY_RESERVE if doubt.wary else RESERVE)
         * any(own.physical_stroke_m or own.physical_speed_m_s for own in limits),
+        force_sizes=config.each("limits.force_n") / limits[0].force_n,
         losses=losses,
         tail_terms=_tail(stage, terms, point, _is_passive(assumed)) if config.mpc.terminal_cost else None,
         state_map=slow,
