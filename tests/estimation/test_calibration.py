@@ -77,7 +77,7 @@ def test_each_buoy_of_an_array_is_learnt_for_itself():
 def test_past_its_bounds_it_tells_the_operator():
     run, seen = watched("wavebot", {"plant.mass_scale": 3.3}, 30)
     assert "cannot follow" in texts(seen, "model_far_off")[0] and run.summary["state"] == "running"
-    assert learnt(seen, "mass_kg") == pytest.approx(2.5 * MASS)
+    assert any("mass 250%" in text for text in texts(seen, "calibration"))  # the bound, and not the 330%
 
 
 def test_a_model_that_predicts_worse_is_taken_back(monkeypatch):

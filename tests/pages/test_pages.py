@@ -51,7 +51,8 @@ def test_a_report_compares_runs_and_keeps_their_names_as_text(page, recorded, tm
         assert (
             reported["mean_power_w"] == pytest.approx(run["mean_power_w"]) and reported["peak"] == run["peak"]
         )
-        assert reported["tick_ms"] == pytest.approx(run["tick_ms"], rel=0.04)
+        for name in ("p50", "p99", "max"):
+            assert reported["tick_ms"][name] == pytest.approx(run["tick_ms"][name], rel=0.04)
 
     page.goto((tmp_path / "both.html").as_uri())
     page.wait_for_selector("body.drawn")

@@ -54,7 +54,7 @@ def test_a_rig_starts_disarmed_obeys_its_operator_and_is_recorded(short_path):
         assert wecrt_json("ctl", "arm", "--control", url)["state"] == "running"
         run.brings_about(lambda: rig.force.all())
         assert send(url, "set control.controller=mpc", patience_s=60)["controller"] == "mpc"
-        with pytest.raises(InputError, match="cannot change while running"):
+        with pytest.raises(InputError, match="cannot rise above"):
             send(url, "set limits.force_n=1e9")
         assert send(url, "stop")["state"] == "fault"
         until(lambda: not rig.force.any())
@@ -121,9 +121,9 @@ def test_the_watchdog_damps_where_that_is_the_safe_state(short_path):
 def test_no_child_outlives_a_killed_run(short_path):
     with daemon(short_path, "--emulate", "--dashboard", *SLOW) as run:
         run.says("commands on")
-        emulator_and_dashboard = children(run)
-        assert len(emulator_and_dashboard) == 2
-    until(lambda: all(map(gone, emulator_and_dashboard)))
+        started = children(run)
+        assert len(started) == 3  # the emulator, the dashboard and the worker
+    until(lambda: all(map(gone, started)))
 
 
 def test_commands_over_tcp_need_the_keys(short_path):

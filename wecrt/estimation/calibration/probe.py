@@ -10,6 +10,9 @@ BELOW = (0.2, 0.28, 0.36, 0.45)  # times the peak frequency: there stiffness rul
 ABOVE = 4  # lines, where mass rules and any phase lag is delay
 # Each line's amplitude, as a share of the RMS wave force, and at most as a share of the force limit.
 FIRST_LEVEL, LEAST_LEVEL, MOST_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
+# The share of that for the lines below, until the first fit: so short a record cannot tell them from the waves, and
+# the MPC, whose force is still smoothed heavily, carries them on many times larger.
+FIRST_BELOW = 0.1
 
 
 def probe_lines(assumed: Assumptions) -> Array:
@@ -28,19 +31,26 @@ class Probe:
         self._limit = assumed.config.each("limits.force_n")
         self._glide = assumed.discrete.period / assumed.peak_period
         self.amplitude = np.zeros(assumed.model.units)
-        self.aim(force_sizes(assumed) * np.sqrt(assumed.variance.sum()))
+        self._guess = force_sizes(assumed) * np.sqrt(assumed.variance.sum())
+        self._largest = np.zeros(assumed.model.units)  # wave force so far
+        self._wanted: Array | None = None
+        self._shares = np.repeat([FIRST_BELOW, 1.0], [len(BELOW), ABOVE])
 
-    def aim(self, wave_force: Array, amplitude: Array | None = None) -> None:
+    def aim(self, wave_force: Array, amplitude: Array) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
-        wanted = FIRST_LEVEL * wave_force if amplitude is None else amplitude
-        wanted = np.clip(wanted, LEAST_LEVEL * wave_force, MOST_LEVEL * wave_force)
+        wanted = np.clip(amplitude, LEAST_LEVEL * wave_force, MOST_LEVEL * wave_force)
         self._wanted = np.minimum(wanted, OF_LIMIT * self._limit)
 
-    def added_to(self, t: float, force: Array) -> Array:
+    def added_to(self, t: float, force: Array, wave_force: Array) -> Array:
         """It uses only the room that the controller leaves, so it takes nothing from a force at its limit."""
         if not np.count_nonzero(force):  # nothing has moved yet, and we are not the ones to start it
             return force
-        self.amplitude = self.amplitude + 4 * self._glide * (self._wanted - self.amplitude)
+        if (wanted := self._wanted) is None:  # the sea may be far calmer than the guess
+            self._largest = np.maximum(self._largest, np.abs(wave_force))
+            wanted = np.minimum(FIRST_LEVEL * np.minimum(self._largest, self._guess), OF_LIMIT * self._limit)
+        elif self._shares[0] < 0.999:
+            self._shares += 4 * self._glide * (1 - self._shares)
+        self.amplitude = self.amplitude + 4 * self._glide * (wanted - self.amplitude)
         room = np.maximum(self._limit - np.abs(force), 0.0)
-        probe = self.amplitude * np.add.reduce(np.cos(self.lines * t + self._phase))
+        probe = self.amplitude * (self._shares @ np.cos(self.lines * t + self._phase))
         return force + np.minimum(np.maximum(probe, -room), room)
