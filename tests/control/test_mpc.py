@@ -69,7 +69,13 @@ def test_a_wave_of_three_times_the_force_limit_is_met_even_with_a_soft_spring():
 def test_the_plan_keeps_the_force_and_its_rate():
     config, seen = (
         load_config(
-            "wavebot", {"limits.force_n": 3000.0, "limits.force_rate_n_s": 6000.0, "mpc.calibrate": False}
+            "wavebot",
+            {
+                "limits.force_n": 3000.0,
+                "limits.force_rate_n_s": 6000.0,
+                "mpc.calibrate": False,
+                "safety.check_force": False,
+            },
         ),
         Collector(),
     )
