@@ -1,6 +1,6 @@
 """Measure the power tables in docs/performance.md, on the plant's side. It needs the `studies` extra.
 
-python scripts/measure/power.py [--seed FIRST] [--jobs N] [wavebot] [w2power] [array3] [efficiency] [mismatch]
+python scripts/measure/power.py [--seed FIRST] [--jobs N] [wavebot] [w2power] [array3] [efficiency]
 """
 
 import argparse
@@ -31,12 +31,6 @@ def in_sea(name: str, hs: float, tp: float, gamma: float = 3.3) -> Case:
 
 
 WAVEBOT_SEAS = [(0.127, 1.58), (0.127, 2.5), (0.254, 2.5), (0.127, 3.5), (0.254, 3.5)]
-ERRORS = [
-    *itertools.product(["mass_scale", "stiffness_scale"], [0.9, 1.1]),
-    ("damping_scale", 0.7),
-    ("damping_scale", 1.3),
-    ("delay_s", 0.02),
-]
 STUDIES: dict[str, list[Case]] = {
     "wavebot": [in_sea("wavebot", hs, tp, gamma) for hs, tp in WAVEBOT_SEAS for gamma in (1.0, 3.3)],
     "w2power": [in_sea("w2power", *sea) for sea in [(3, 11), (1, 7), (3, 7), (2, 9), (1, 13), (3, 13)]],
@@ -48,11 +42,6 @@ STUDIES: dict[str, list[Case]] = {
             {"pto.generating_efficiency": 0.7, "pto.motoring_efficiency": 0.7},
             "pi",
         )
-    ],
-    "mismatch": [
-        (f"{name}, {key} {value:g}", name, {f"plant.{key}": value}, "damper")
-        for name in ("wavebot", "w2power", "array3")
-        for key, value in ERRORS
     ],
 }
 
