@@ -24,6 +24,10 @@ RATIOS, MOST_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
 FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
 SIGMAS = 2.0  # that the controller allows for
 SURE = 4.0  # standard deviations, for a fit to replace the model
+COARSE, GROSS = (
+    0.04,
+    0.35,
+)  # a fit that is no surer of mass or stiffness than this mends only so large an error
 SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
 NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
 
@@ -154,6 +158,10 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
 
 def _moved(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, waves: Array) -> bool:
     """By enough to matter, and by more than the fit's own error."""
+    ratios = [MASS, STIFFNESS]
+    coarse = (fit.sigmas[ratios] > COARSE * values[ratios]).all()
+    if coarse and np.abs(values - belief.values)[ratios].max() < GROSS:
+        return False
     period, hull = assumed.discrete.period, _resistance(assumed)
     force = 0.015 * (waves + hull * fit.speed)
     matters = np.broadcast_arrays(
