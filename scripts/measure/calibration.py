@@ -133,8 +133,9 @@ def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
         step = {"plant.stiffness_scale": config.plant.stiffness_step[1], "plant.stiffness_step": None}
         config = load_config(config, step)
     if "hindsight" in rivals:
-        steps -= name == "w2power" and "delay_s" in plant  # where the Riccati solver fails at this step
-        row["hindsight"] = rival(cache, hindsight_optimum, config, start, end, steps)
+        # Hindsight loses nothing to a delay, and its coarse steps could not hold one.
+        prompt = load_config(config, {"plant.delay_s": None})
+        row["hindsight"] = rival(cache, hindsight_optimum, prompt, start, end, steps)
     if "pi" in rivals:
         coarse = load_config(
             config, {"plant.substeps": min(config.plant.substeps, 4 if name == "wavebot-worn" else 2)}
