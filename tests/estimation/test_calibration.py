@@ -6,11 +6,17 @@ from dataclasses import replace
 import numpy as np
 import physics
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import Collector, wecrt, wecrt_json
 
 from wecrt import load_config, simulate
 from wecrt.emulator.plant import Plant
 from wecrt.estimation.calibration.balance import STIFFNESS
+from wecrt.estimation.calibration.fit import Fit, as_configured
+from wecrt.estimation.calibration.history import POSITION, History
+from wecrt.estimation.calibration.revision import Belief, revise
+from wecrt.model.assumptions import make_assumptions
 from wecrt.service import calibration
 from wecrt.simulation.run import run_scored
 from wecrt.simulation.scoring import share_of_physical
@@ -143,3 +149,31 @@ def test_the_tuned_pi_reaches_the_conjugate_bound_in_a_regular_wave():
     config = load_config("wavebot", {"sea": physics.regular(0.1, 2.5), "plant.substeps": 2})
     power, kept = tuned_pi(config, 15, 20)
     assert kept and 0.98 < power / physics.conjugate_bound(physics.wavebot, 0.8 * np.pi, 0.05) < 1.005
+
+
+@given(st.integers(1, 900), st.integers(0, 1500), st.integers(0, 1500), st.none() | st.integers(1, 600))
+def test_the_history_gives_the_ticks_asked_for_and_never_changes_them(kept, count, first, most):
+    history, first = History(kept, 1), min(first, count)
+
+    def add(ticks):
+        for tick in ticks:
+            history.add(np.array([tick]), None, np.zeros(1), np.zeros(1))
+
+    add(range(count))
+    expected = list(range(count))[max(first, count - kept) :][:most]
+    assert history.rows(first, most)[:, POSITION, 0].tolist() == expected
+    parts = history.parts(first, most)
+    add(range(count, count + kept + 300))
+    assert [tick for part in parts for tick in part[:, POSITION, 0]] == expected
+
+
+def test_one_wrong_buoy_among_many_does_not_give_the_others_a_rough_fit():
+    assumed = make_assumptions(
+        load_config("array3", {"array": {"positions_m": [[0, y] for y in range(0, 200, 25)]}})
+    )
+    configured, each = as_configured(assumed), np.ones(8)
+    values, sigmas = configured.copy(), np.full(configured.shape, 0.03)
+    values[STIFFNESS] = [1.3, *[0.92] * 7]  # ten standard deviations off, and the rest within three
+    waves = 1e5 * np.random.default_rng(0).normal(size=(100, 8))
+    fit = Fit(values, sigmas, 0 * each, 0 * each, 0 * each, each, each, each, lambda values: waves)
+    assert revise(assumed, Belief.unproven(assumed), fit).belief.values[STIFFNESS].tolist() == [1.3, *[1] * 7]

@@ -1,5 +1,6 @@
 """Array types. Lists of per-unit values keep the unit on the last axis."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,4 +11,9 @@ Array = NDArray[Any]
 
 def every(truths: Array) -> bool:
     """For the tick: on a short array, `all` takes several times as long."""
-    return np.count_nonzero(truths) == truths.size
+    return 0 not in truths.tobytes()
+
+
+def finite(values: Array) -> bool:
+    """For the tick, in one pass. A value past 1e150 counts as infinite."""
+    return math.isfinite(np.vdot(values, values))

@@ -4,6 +4,7 @@ Work and results are pickled, between this program and its own child alone, over
 """
 
 import contextlib
+import importlib
 import logging
 import os
 import pickle
@@ -22,6 +23,8 @@ from wecrt.base.child import give_way, python_child
 
 class Worker:
     """Does one piece of work at a time. It ends when this object or this process does."""
+
+    inside = False  # whether this process is one
 
     def __init__(self) -> None:
         self._line, far_end = socket.socketpair()
@@ -90,9 +93,14 @@ def _serve(line: socket.socket) -> None:
         _send(line, outcome)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    Worker.inside = True
     give_way()
     logging.basicConfig(format="wecrt: %(message)s", level=logging.INFO)
     with contextlib.suppress(ConnectionError):
         _serve(socket.socket(fileno=int(sys.argv[1])))
     os._exit(0)
+
+
+if __name__ == "__main__":
+    importlib.import_module(__spec__.name).main()  # under its own name, which is how the work will import it

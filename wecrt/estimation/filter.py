@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from wecrt.base.arrays import Array
 from wecrt.estimation.drift import with_drift
@@ -46,6 +47,7 @@ class Tuner:
         self.force = math.sqrt(assumed.variance.sum())  # the unit of the shaping filter's states
         self.sizes, self._motion_sizes = force_sizes(assumed), motion_sizes(config)
         wave = self.force * self.sizes[:, None] * shaping.c
+        self.wave = np.pad(wave, ((0, 0), (len(model.a), 0)))
         below = np.zeros((len(wave.T), units))
         self.a = np.block(
             [
@@ -133,8 +135,11 @@ class Filter:
         model, flaws = assumed.discrete, assumed.flaws
         self.tuner = tuner = Tuner(assumed, has_velocity)
         self._units, self._n = model.units, len(model.a)
+        # Most of a large array's states are the waves', each of which follows from only two.
+        self._a = sparse.csr_array(tuner.a) if model.units > LARGE_ARRAY else tuner.a
         self._from_motion = np.linalg.pinv(tuner.motion)
         self._ahead = tuner.force * tuner.shaping.ahead(assumed.lead_times)
+        self._alike = bool(np.all(tuner.sizes == 1))
         self._flaws = flaws if flaws.nonlinear else None
         self._creep = assumed.creep
         self._lead = flaws.velocity_lag_s / model.period
@@ -156,7 +161,7 @@ class Filter:
         """Move on a tick under the force that was really written, then take the measurement, if there is one."""
         tuner, units = self.tuner, self._units
         if self.started:
-            self._x = tuner.a.dot(self._x) + tuner.b.dot(force)
+            self._x = self._a.dot(self._x) + tuner.b.dot(force)
             if self._flaws:
                 self._x += tuner.kick @ self._flaws.remainder(
                     self.motion[:units], self.motion[units:], self._creep
@@ -184,10 +189,8 @@ class Filter:
         return self._x[: self._n]
 
     def forecast(self) -> Array:
-        return self._from_waves(self._ahead)
+        forecast = self._ahead.dot(self._x[self.tuner.first_wave_state :].reshape(-1, self._units))
+        return forecast if self._alike else forecast * self.tuner.sizes
 
     def wave_force(self) -> Array:
-        return self._from_waves(self._ahead[0])
-
-    def _from_waves(self, rows: Array) -> Array:
-        return rows.dot(self._x[self.tuner.first_wave_state :].reshape(-1, self._units)) * self.tuner.sizes
+        return self.tuner.wave.dot(self._x)

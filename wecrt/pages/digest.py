@@ -10,8 +10,9 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.recording.columns import Block, blocks
 from wecrt.recording.reader import Recording
-from wecrt.service.tally import MOST_SPELLS, SIGNALS, Spell
+from wecrt.service.tally import MOST_SPELLS, Spell
 from wecrt.telemetry.messages import Message
+from wecrt.telemetry.words import SIGNALS
 
 MOST_SPANS = 2000  # on a time axis
 FULL_UNITS = 6  # with more, each has fewer spans

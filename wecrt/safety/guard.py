@@ -1,8 +1,10 @@
 """The one way from any controller to the bench."""
 
+import math
+
 import numpy as np
 
-from wecrt.base.arrays import Array, every
+from wecrt.base.arrays import Array
 
 
 class Guard:
@@ -32,7 +34,7 @@ class Guard:
             isinstance(force, np.ndarray)
             and force.shape == self.force.shape
             and force.dtype.kind in "fiu"
-            and every(np.isfinite(force))
+            and all(map(math.isfinite, force.tolist()))
         )
 
     def step(self, wanted: Array, probe: tuple[Array, Array] | None = None) -> Array:
@@ -44,11 +46,11 @@ class Guard:
         if self._fade_left:
             self._fade_left -= 1
             force += self._fade_left / self._fade_ticks * (self._fade_from - force)
+            force = _clip(force, self._limit)
         else:
             self._limit = self._allowed
         if probe and self.accepts(probe[0] + probe[1]):
-            force = _clip(force, np.maximum(self._limit - probe[1], 0)) + probe[0]
-        force = _clip(force, self._limit)
+            force = _clip(_clip(force, np.maximum(self._limit - probe[1], 0)) + probe[0], self._limit)
         if self._step is not None:
             force = np.minimum(np.maximum(force, self.force - self._step), self.force + self._step)
         self.force = force

@@ -30,7 +30,7 @@ OUTDATED = "calibration changed the model while this was being designed; send it
 AIMS = {MASS: 0.012, STIFFNESS: 0.003, DELAY: 0.15}  # standard deviations at which the probe is strong enough
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Design:
     """All in the tick that depends on the model."""
 
@@ -119,11 +119,11 @@ class Calibration:
         count = self._history.count
         if count < self._due:
             return
-        rows, self._fed = self._history.rows(self._first), count
+        parts, self._fed = self._history.parts(self._first), count
         self._due = count + min((count - self._first) // 2, round(BETWEEN_FITS * self._wave_ticks))
-        if np.isnan(rows[:, POSITION, 0]).mean() < 0.2:
+        if np.isnan(np.concatenate([part[:, POSITION, 0] for part in parts])).mean() < 0.2:
             work = partial(
-                _redesign, assumed, self._belief, rows, self._observer.has_velocity, self._real_time
+                _redesign, assumed, self._belief, parts, self._observer.has_velocity, self._real_time
             )
             self._job = self._background.submit("calibration's new model", work, self._settle_ticks)
 
@@ -170,9 +170,10 @@ class Calibration:
 
 
 def _redesign(
-    assumed: Assumptions, belief: Belief, rows: Array, has_velocity: bool, real_time: bool
+    assumed: Assumptions, belief: Belief, parts: list[Array], has_velocity: bool, real_time: bool
 ) -> _Outcome:
     """Away from the tick. A model for which no filter or controller can be designed raises, and is never used."""
+    rows = np.concatenate(parts)
     fit, period = fit_plant(assumed, rows), assumed.discrete.period
     revision, design = revise(assumed, belief, fit), None
     if revised := revision.assumed:

@@ -21,9 +21,10 @@ class Containment:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, frames: object) -> bool:
-        if isinstance(error, Exception):
-            self._report(error)
-        return isinstance(error, Exception)
+        if error is None or not isinstance(error, Exception):
+            return False
+        self._report(error)
+        return True
 
 
 def describe(error: Exception) -> str:

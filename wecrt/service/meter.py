@@ -38,7 +38,8 @@ class PowerMeter:
                 # A lagging force changes smoothly between samples; one without lag steps when the link's
                 # delay is over. Leaving that out would count part of a spring's force as power.
                 share = 0.5 if self._lagging and measured is not None else self._late_share
-                gained = (force + share * (earlier_force - force)) * (position - sample.position)
+                mean_force = force + share * (earlier_force - force) if share else force
+                gained = mean_force * (position - sample.position)
             self._power = gained / (t - then)
         self._last = (t, sample.position, force, energy)
         return self._power

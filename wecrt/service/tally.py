@@ -1,6 +1,7 @@
 """A run's running totals, in constant memory."""
 
 import math
+import operator
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,6 @@ from wecrt.base.event import Event
 from wecrt.service.tick_record import PHASES, TickRecord
 
 MOST_SPELLS = 100
-SIGNALS = ("position", "velocity", "force")
 
 
 class Histogram:
@@ -26,7 +26,7 @@ class Histogram:
 
     def add(self, seconds: float) -> None:
         index = int(self._PER_E * math.log(seconds / self._SMALLEST)) if seconds > self._SMALLEST else 0
-        self._counts[min(index, self._BINS - 1)] += 1
+        self._counts[index if index < self._BINS else -1] += 1
         if seconds > self.max:
             self.max = seconds
 
@@ -36,6 +36,24 @@ class Histogram:
         seconds = np.minimum(self._SMALLEST * np.exp((index + 0.5) / self._PER_E), self.max).tolist()
         names = ("p50", "p95", "p99", "max")
         return {name: round(1e3 * value, 4) for name, value in zip(names, [*seconds, self.max], strict=True)}
+
+
+class Peak:
+    """The largest size of each unit's signal. Rows wait in a short list, since one pass over many is cheaper."""
+
+    _BATCH = 32
+
+    def __init__(self) -> None:
+        self._rows: list[Array] = []
+
+    def add(self, row: Array) -> None:
+        self._rows.append(row)
+        if len(self._rows) > self._BATCH:
+            self._rows = [self.sizes()]
+
+    def sizes(self) -> Array:
+        """From any thread."""
+        return np.fmax.reduce(np.abs(self._rows.copy() or [np.zeros(1)]))
 
 
 @dataclass
@@ -72,7 +90,7 @@ class Tally:
         self.energy_j = 0.0
         self.whole, self.compute, self.jitter = Histogram(), Histogram(), Histogram()
         self._phase_s = [0.0] * len(PHASES)
-        self._peaks: dict[str, Array] = dict.fromkeys(SIGNALS, np.zeros(1))
+        self._position, self._velocity, self._force = Peak(), Peak(), Peak()
         self._metered_from: float | None = None
         self._metered_to = self._t = 0.0
 
@@ -83,8 +101,9 @@ class Tally:
     def tick(self, record: TickRecord) -> None:
         self.ticks += 1
         self.state, self.reason, self._t = record.state, record.reason, record.t
-        if not self.spells or self.spells[-1].controller != record.config.control.controller:
-            self.spells.append(Spell(record.config.control.controller, record.t))
+        controller = record.config.control.controller
+        if not self.spells or self.spells[-1].controller != controller:
+            self.spells.append(Spell(controller, record.t))
         spell = self.spells[-1]
         spell.end_s = record.t
         self.fallbacks += record.command.fallback is not None
@@ -92,13 +111,14 @@ class Tally:
         whole = sum(record.phase_s)
         self.whole.add(whole)
         self.compute.add(whole - record.phase_s[0] - record.phase_s[-2])  # all but the link's read and write
-        self._phase_s = [total + part for total, part in zip(self._phase_s, record.phase_s, strict=True)]
-        signals = {"force": record.force}
+        self._phase_s = list(map(operator.add, self._phase_s, record.phase_s))
+        self._force.add(record.force)
         if record.problem or record.sample is None:
             self.bad_samples += 1
         else:
             velocity = record.estimate.velocity if record.sample.velocity is None else record.sample.velocity
-            signals.update(position=record.sample.position, velocity=velocity)
+            self._position.add(record.sample.position)
+            self._velocity.add(velocity)
             if self._metered_from is None:
                 self._metered_from = record.t
             energy_j = sum(record.power.tolist()) * (record.t - self._metered_to)
@@ -107,8 +127,6 @@ class Tally:
                 spell.energy_j += energy_j
                 spell.running_s += record.t - self._metered_to
             self._metered_to = record.t
-        for name, values in signals.items():
-            self._peaks[name] = np.fmax(self._peaks[name], np.abs(values))
 
     def event(self, event: Event) -> None:
         if event.name == "fault":
@@ -121,6 +139,8 @@ class Tally:
 
     def summary(self) -> dict[str, Any]:
         mean_ms = [round(1e3 * total / max(self.ticks, 1), 4) for total in self._phase_s]
+        signals = {"position": self._position, "velocity": self._velocity, "force": self._force}
+        peaks = {name: peak.sizes() for name, peak in signals.items()}
         return {
             "ticks": self.ticks,
             "missed": self.missed,
@@ -136,8 +156,8 @@ class Tally:
             "compute_ms": self.compute.milliseconds(),
             "jitter_ms": self.jitter.milliseconds(),
             "phase_ms": dict(zip(PHASES, mean_ms, strict=True)),
-            "peak": {name: float(peaks.max()) for name, peaks in self._peaks.items()},
-            "unit_peaks": {name: peaks.tolist() for name, peaks in self._peaks.items()},
+            "peak": {name: float(sizes.max()) for name, sizes in peaks.items()},
+            "unit_peaks": {name: sizes.tolist() for name, sizes in peaks.items()},
             "reason": self.reason,
             "controllers": [spell.summary() for spell in self.spells],
             "recording": self.recording,

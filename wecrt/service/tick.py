@@ -4,6 +4,8 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from firmware_bridge.bench import MOST_CHANNELS, Bench, LinkError, Sample
 from firmware_bridge.link import read_timeout
 from firmware_bridge.watchdog import WatchdogFired
@@ -67,6 +69,7 @@ class Tick:
         self._applied: tuple[Source, State] | None = None  # what the guard last passed, while it passes any
         self._held_back = False  # by the probe's doubt
         self._scope = Scope(not lockstep, laws, self.guard.ceiling)
+        self._no_power = np.zeros(config.units)
         self._channels: dict[str, float] = {}
         self._seq = -1
         self._stopwatch = Stopwatch(len(PHASES))
@@ -267,7 +270,7 @@ class Tick:
         sinks: Sequence[Sink],
     ) -> None:
         t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
-        power, laps = 0 * held, self._stopwatch.laps.copy()
+        power, laps = self._no_power, self._stopwatch.laps.copy()
         with self._contained:
             power = self.meter.step(t, None if problem else sample, held)
         force, config, reason = self.guard.force, self.assumed.config, self.supervisor.reason
@@ -275,7 +278,8 @@ class Tick:
             seq, t, state, sample, problem, estimate, command, force, power, laps, config, reason
         )
         record.model, record.late_jobs = self.calibration.message, self.background.late
-        events.extend(Event(t, *notice) for notice in estimate.notices)
+        for notice in estimate.notices:
+            events.append(Event(t, *notice))
         for sink in sinks:
             with self._contained:
                 sink.tick(record)

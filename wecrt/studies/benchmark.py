@@ -10,10 +10,12 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
+from statistics import median
 from typing import Any
 
 import numpy as np
 
+from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.config.load import load_config
@@ -28,27 +30,26 @@ CASES = ("array3", "wavebot", "w2power", "farm24")
 SIZES = (1, 3, 6, 12, 24, 48)
 SETTLE_PERIODS = 4
 MOST_LIVE_S = 20.0
+COUNTED = [phase not in ("read", "write") for phase in PHASES]  # those two are the plant's own work here
 
 Row = dict[str, Any]
 
 
 class _Stopwatch:
-    """Keeps each tick's time without the link's read and write, which here are the plant's own work."""
+    """It only keeps what it is given, since its own time counts as the tick's."""
 
-    _COUNTED = np.array([phase not in ("read", "write") for phase in PHASES])
-
-    def __init__(self, config: Config, settle_s: float) -> None:
-        self._limit, self._settle_s = config.limits.force_n, settle_s
+    def __init__(self, settle_s: float) -> None:
+        self._settle_s = settle_s
         self.first_tick_at = 0.0
-        self.ms: list[float] = []
-        self.saturated: list[bool] = []
+        self.phase_s: list[list[float]] = []
+        self.forces: list[Array] = []
         self.estimates: list[Estimate] = []
 
     def tick(self, record: TickRecord) -> None:
         self.first_tick_at = self.first_tick_at or time.perf_counter()
         if record.t >= self._settle_s:
-            self.ms.append(1e3 * float(self._COUNTED @ record.phase_s))
-            self.saturated.append(bool(np.abs(record.force).max() >= 0.99 * self._limit))
+            self.phase_s.append(record.phase_s)
+            self.forces.append(record.force)
             if len(self.estimates) < rivals.TICKS:
                 self.estimates.append(record.estimate)
 
@@ -82,15 +83,16 @@ def _live(name: str, duration_s: float) -> Row:
 
 def _timed(config: Config, duration_s: float) -> tuple[Row, list[Estimate]]:
     settle_s = _settle_s(config)
-    watch, began = _Stopwatch(config, settle_s), time.perf_counter()
+    watch, began = _Stopwatch(settle_s), time.perf_counter()
     run = run_scored(config, duration_s, settle_s, sinks=[watch])
-    p50, p99 = np.percentile(watch.ms, [50, 99]).tolist()
+    p50, p99 = np.percentile(1e3 * np.dot(watch.phase_s, COUNTED), [50, 99]).tolist()
+    saturated = np.abs(watch.forces).max(axis=1) >= 0.99 * config.limits.force_n
     return {
         "p50_ms": round(p50, 4),
         "p99_ms": round(p99, 4),
         "tick_period_ms": 1e3 * config.loop.period_s,
         "mean_power_w": run.mean_power_w,
-        "share_at_force_limit": round(float(np.mean(watch.saturated)), 3),
+        "share_at_force_limit": round(float(saturated.mean()), 3),
         "fallbacks": run.summary["fallbacks"],
         "state": run.summary["state"],
         "start_up_s": round(watch.first_tick_at - began, 2),
@@ -102,14 +104,20 @@ def time_case(name: str, duration_s: float) -> Row:
     config = load_config(name, {"control.solver": "osqp"})
     row, estimates = _timed(config, duration_s)
     daqp = _timed(load_config(config, {"control.solver": "daqp"}), duration_s)[0] if find_spec("daqp") else {}
-    small = config.units <= rivals.MOST_UNITS
+    small, rounds = config.units <= rivals.MOST_UNITS, [row]
+    rival: Row = {"baseline_ms": None}
+    if small:
+        rival = rivals.baseline(
+            config, duration_s, _settle_s(config), lambda: rounds.append(_timed(config, duration_s)[0])
+        )
+    row |= {key: round(median(each[key] for each in rounds), 4) for key in ("p50_ms", "p99_ms")}
     return {
         "case": config.name,
         **row,
         "daqp_p50_ms": daqp.get("p50_ms"),
         "daqp_p99_ms": daqp.get("p99_ms"),
         **_live(name, min(duration_s, MOST_LIVE_S)),
-        **(rivals.baseline(config, duration_s, _settle_s(config)) if small else {"baseline_ms": None}),
+        **rival,
         "do_mpc_ms": rivals.do_mpc_ms(make_assumptions(config), estimates)
         if small and find_spec("do_mpc")
         else None,

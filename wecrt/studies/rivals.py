@@ -30,7 +30,7 @@ from wecrt.studies.rival_solvers import Piqp, ProxQp, SparseOsqp, StockOsqp
 
 MOST_UNITS = 3  # the dense QP has 500 unknowns a unit
 PATIENCE_S = 10.0  # a rival is timed for no longer than this, after its first few ticks
-WARM_UP_TICKS, TICKS = 3, 100
+WARM_UP_TICKS, TICKS, ROUNDS = 3, 100, 7
 HOPELESS = 5.0  # nor once its best tick takes this many times the first solver's median
 
 # With the module that each needs. The first that is installed closes the loop, so DAQP's exact answers do.
@@ -73,17 +73,31 @@ class _Timed:
 class _Turn:
     """A damper runs for the first half of the settling, while the waves build up."""
 
-    def __init__(self, assumed: Assumptions, then: Controller, start_s: float) -> None:
+    def __init__(
+        self,
+        assumed: Assumptions,
+        then: Controller,
+        start_s: float,
+        end_s: float,
+        pause: Callable[[], object],
+    ) -> None:
         self._damper, self._then, self._start_s = Damper(assumed), then, start_s
+        self._pause, self._pauses = pause, np.linspace(start_s, end_s, 2 * ROUNDS + 1)[1::2].tolist()
 
     def step(self, estimate: Estimate) -> Command:
+        if self._pauses and estimate.t >= self._pauses[0]:
+            del self._pauses[0]
+            self._pause()
         return (self._damper if estimate.t < self._start_s else self._then).step(estimate)
 
 
-def baseline(config: Config, duration_s: float, settle_s: float) -> dict[str, Any]:
+def baseline(
+    config: Config, duration_s: float, settle_s: float, pause: Callable[[], object]
+) -> dict[str, Any]:
     """The paper's problem, with a free force at every tick for 10 s, in each solver that is installed.
 
     Only the controller's step is timed. One solver closes the loop, and the others are given its estimates.
+    A machine's speed can drift by half within a minute, so that loop stops now and then, for `pause` to time ours.
     """
     config = load_config(config, {"mpc.horizon_s": ARRAY_HORIZON_S})
     assumed = make_assumptions(config)
@@ -97,7 +111,7 @@ def baseline(config: Config, duration_s: float, settle_s: float) -> dict[str, An
     first, *others = makers
     loop, whole = _Timed(makers[first]()), first == "DAQP"  # the others would take many minutes
     span = (duration_s, settle_s) if whole else (TICKS * config.loop.period_s, settle_s / 2)
-    run = run_scored(config, *span, _Turn(assumed, loop, settle_s / 2))
+    run = run_scored(config, *span, _Turn(assumed, loop, settle_s / 2, sum(span), pause))
     rivals = {first: {"p50_ms": loop.median_ms, "force_error": 0.0}}
     for name in others:
         with threadpool_limits(1):

@@ -22,7 +22,8 @@ _hosted: list[Solver] = []  # in the host
 class Portable:
     def __init__(self, maker: SolverMaker, qp: Qp, budget: Budget) -> None:
         self._recipe = maker, qp, budget
-        self.solve = make_solver(maker, qp, budget).solve
+        if not Worker.inside:  # a worker only designs it, and sends the recipe
+            self.solve = make_solver(maker, qp, budget).solve
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Portable if len(self._recipe[1].rows) <= MOST_LOCAL_ROWS else Hosted, self._recipe

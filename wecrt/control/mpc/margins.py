@@ -87,5 +87,5 @@ class SoftRows:
         if spread is not self._spread:  # the observer renews it only now and then
             error = spread[self._kinds, np.minimum(self._ticks, spread.shape[1] - 1)]
             self._spread = spread
-            self._room = np.maximum((self._limits - self._sigmas * error).min(axis=0), self._least_room)
+            self._room = np.fmax((self._limits - self._sigmas * error).min(axis=0), self._least_room)
         return self._room

@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from wecrt.base.arrays import Array, every
+from wecrt.base.arrays import Array, every, finite
 from wecrt.control.controller import Command
 from wecrt.control.damper import Damper
 from wecrt.control.mpc.condense import Design, condense, knot_basis
@@ -76,6 +76,7 @@ class Mpc:
         )
         self._solver = Portable(solver or SOLVERS[config.control.solver], qp, budget)
         self._plan = np.zeros((len(times), units))
+        self._most = np.full(self._plan.size, 1 + HARD_TOLERANCE)
         self._planned_at = -np.inf
 
     def take_over(self, earlier: "Mpc") -> None:
@@ -96,14 +97,13 @@ class Mpc:
         if self._losses:
             curvature, slope = self._losses.around(guess, parameters)
             hessian, vectors[:free] = self._hessian + curvature, vectors[:free] + slope
-        self._set_bounds(estimate, vectors[free:])
-        # OSQP takes NaN, and crossed bounds, without complaint and then calls a wrong answer solved.
-        if not (every(np.isfinite(vectors)) and every(self._lower <= self._upper)):
+        if not finite(vectors):  # OSQP takes NaN without complaint, and then calls a wrong answer solved
             return self._fall_back(estimate, "bad data", 0)
+        self._set_bounds(estimate, vectors[free:])
         answer = self._solver.solve(vectors[:free], self._lower, self._upper, guess, hessian)
         if answer.x is None:
             return self._fall_back(estimate, answer.status, answer.iterations)
-        if not every(np.abs(answer.x) <= 1 + HARD_TOLERANCE):
+        if not every(np.abs(answer.x) <= self._most):
             return self._fall_back(estimate, "past a hard limit", answer.iterations)
         self._plan, self._planned_at = answer.x.reshape(self._plan.shape), estimate.t
         first = np.minimum(np.maximum(self._plan[0], self._lower[: self._units]), self._upper[: self._units])
@@ -117,7 +117,8 @@ class Mpc:
             self._lower[: len(room)], self._upper[: len(room)] = -room, room
         if len(offset):
             room = self._soft.room(estimate.spread)
-            self._lower[self._hard :], self._upper[self._hard :] = -room - offset, room - offset
+            np.subtract(-room, offset, self._lower[self._hard :])
+            np.subtract(room, offset, self._upper[self._hard :])
         if self._first_step is not None:
             last = np.clip(self._last_setpoint @ estimate.state, -1, 1)
             self._lower[: self._units] = np.maximum(last - self._first_step, -1)

@@ -17,14 +17,14 @@ class SlowForce:
     def __init__(self, model: Discrete, corner: float | Array) -> None:
         (n, units), force = model.b.shape, np.abs(model.last_setpoint).max()
         corners = corner * np.eye(units)
-        self._a, early, late = hold(
+        a, early, late = hold(
             np.kron([[0, 1], [-1, -2 * DAMPING_RATIO]], corners), np.kron([[0], [1]], corners), model.period
         )
         b = (early + late) / force
-        self._from_state = b @ model.last_setpoint
+        self._step = np.hstack([b @ model.last_setpoint, a])
         self.state = np.zeros(2 * units)
         self.output = force * np.eye(units, n + 2 * units, n)
-        self.model = extended(model, np.hstack([np.zeros((2 * units, n)), self._a]))
+        self.model = extended(model, np.hstack([np.zeros((2 * units, n)), a]))
         self.model.b[n:] = b
 
     @staticmethod
@@ -34,5 +34,6 @@ class SlowForce:
 
     def __call__(self, estimate: Estimate) -> Array:
         """The larger model's state. Call once a tick."""
-        self.state = self._a.dot(self.state) + self._from_state.dot(estimate.state)
-        return np.concatenate([estimate.state, self.state])
+        both = np.concatenate([estimate.state, self.state])
+        both[len(estimate.state) :] = self.state = self._step.dot(both)
+        return both

@@ -1,8 +1,10 @@
 """QP solvers behind one shape, with the checks that their answers need."""
 
+import math
 import signal
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,6 +15,10 @@ from wecrt.base.arrays import Array, every
 from wecrt.base.errors import require
 
 STIFF_RHO = 1000.0
+# Hard limits alone converge evenly: this leaves the force within 0.1% of its limit of the exact one. Soft
+# limits need the tighter tolerance, since their stiffness multiplies what is left.
+HARD_SETTINGS = {"alpha": 1.3, "eps_rel": 1e-2}
+SOFT_SETTINGS = {"alpha": 1.6, "eps_rel": 1e-3}
 HARD_ROOM = 0.01  # an unfinished answer that passes a hard limit by more goes to the stiff solver
 
 
@@ -91,21 +97,22 @@ class Osqp:
         halved = slacks and budget.iterations > 1
         if halved:
             budget = Budget(budget.iterations // 2, budget.seconds and budget.seconds / 2)
-        self._usual = _set_up(hessian, rows, 1.0, budget)  # the best rho for rows scaled as above
-        self._stiff = _set_up(hessian, rows, STIFF_RHO, budget) if halved else None
+        set_up = partial(_set_up, hessian, rows, budget, **(SOFT_SETTINGS if slacks else HARD_SETTINGS))
+        self._usual = set_up(rho=1.0)  # the best for rows scaled as above
+        self._stiff = set_up(rho=STIFF_RHO) if halved else None
+        self._binding = False  # a limit, in the last answer
 
     def solve(
         self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
     ) -> Answer:
         n, hard = self._n, self._hard
-        if hessian is None:
-            reach = self._unlimited.dot(q)
-        else:
-            reach = self._rows @ -np.linalg.solve(hessian, q)
+        if not self._binding:
+            reach = self._unlimited.dot(q) if hessian is None else self._rows @ -np.linalg.solve(hessian, q)
+            if _within(reach, lower, upper):  # no limit binds, so there is nothing to iterate on
+                self._x[:], self._y[:] = 0.0, 0.0
+                return Answer(reach[:n], "solved", 0)
+        if hessian is not None:
             self._values[: len(self._entries[0])] = hessian[self._entries]
-        if _within(reach, lower, upper):  # no limit binds, so there is nothing to iterate on
-            self._x[:], self._y[:] = 0.0, 0.0
-            return Answer(reach[:n], "solved", 0)
         self._x[:n], self._q[:n] = guess, q
         problem = self._scale * lower, self._scale * upper, hessian is not None
         self._load(self._usual, *problem)
@@ -131,14 +138,15 @@ class Osqp:
         status, x, y = info.status_val, solution.x, solution.y
         if status == self._INTERRUPTED:  # OSQP swallows Ctrl-C; hand it back
             signal.raise_signal(signal.SIGINT)
-        if status not in self._USABLE or not (every(np.isfinite(x)) and every(np.isfinite(y))):
-            self._x[:], self._y[:] = 0.0, 0.0  # a NaN iterate would poison every later solve
+        pressure = y.dot(y)
+        if status not in self._USABLE or not math.isfinite(pressure + info.obj_val):
+            self._x[:], self._y[:], self._binding = 0.0, 0.0, False  # NaN would poison every later solve
             return Answer(None, info.status, info.iter)
-        self._x[:], self._y[:] = x, y
+        self._x[:], self._y[:], self._binding = x, y, pressure > 1e-20
         return Answer(x[: self._n].copy(), self._USABLE[status], info.iter)
 
 
-def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, rho: float, budget: Budget) -> Any:
+def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, budget: Budget, **settings: float) -> Any:
     """OSQP's compiled solver, without the Python class around it, which takes longer than a small solve."""
     solver, ones = osqp.OSQP(), np.ones(rows.shape[0])
     solver.setup(
@@ -150,12 +158,11 @@ def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, rho: float, bud
         verbose=False,
         max_iter=budget.iterations,
         scaling=0,
-        rho=rho,
         adaptive_rho=False,
         eps_abs=1e-5,
-        eps_rel=1e-3,
         check_termination=5,  # a warm start often needs no more
         check_dualgap=False,
+        **settings,
     )
     solver.solve(raise_error=False)  # the first solve is charged with the set-up's time
     if budget.seconds:

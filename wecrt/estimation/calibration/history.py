@@ -1,32 +1,48 @@
 """The latest stretch of what the bench measured and what it was told."""
 
+from collections import deque
+
 import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.estimation.filter import Filter
 
 POSITION, VELOCITY, FORCE, PROBE = range(4)  # the force was held up to that tick; the probe's amplitude
+BLOCK = 256  # ticks
 
 
 class History:
-    """A ring of rows, (signal, unit), one a tick. What was not measured is NaN."""
+    """Rows of (signal, unit), one a tick. What was not measured is NaN.
+
+    No row is ever overwritten, so a job can be handed a long stretch with no copy in the tick.
+    """
 
     def __init__(self, ticks: int, units: int) -> None:
-        self._rows = np.full((ticks, 4, units), np.nan)
+        self._ticks, self._shape = ticks, (BLOCK, 4, units)
+        self._blocks: deque[Array] = deque(maxlen=ticks // BLOCK + 2)
         self.count = 0
 
     def add(self, position: Array | None, velocity: Array | None, force: Array, probe: Array) -> None:
-        row = self._rows[self.count % len(self._rows)]
+        if self.count % BLOCK == 0:
+            self._blocks.append(np.empty(self._shape))
+        row = self._blocks[-1][self.count % BLOCK]
         row[POSITION] = np.nan if position is None else position
         row[VELOCITY] = np.nan if velocity is None else velocity
         row[FORCE], row[PROBE] = force, probe
         self.count += 1
 
-    def rows(self, first: int, most: int | None = None) -> Array:
-        """A copy, from tick `first` or from the oldest that is left."""
-        first = max(first, self.count - len(self._rows))
+    def parts(self, first: int, most: int | None = None) -> list[Array]:
+        """Stretches that follow each other, from tick `first` or from the oldest that is kept."""
+        first = max(first, self.count - self._ticks)
         last = self.count if most is None else min(first + most, self.count)
-        return self._rows.take(np.arange(first, last), axis=0, mode="wrap")
+        newest = (self.count - 1) // BLOCK
+        return [
+            self._blocks[block - newest - 1][max(first - block * BLOCK, 0) : last - block * BLOCK]
+            for block in range(first // BLOCK, (last - 1) // BLOCK + 1)
+        ]
+
+    def rows(self, first: int, most: int | None = None) -> Array:
+        return np.concatenate(self.parts(first, most) or [np.empty((0, *self._shape[1:]))])
 
 
 def run_through(kalman: Filter, rows: Array, learning: bool) -> None:

@@ -1,5 +1,7 @@
 """A faint force at frequencies where there are no waves. Whatever moves there was moved by us."""
 
+import math
+
 import numpy as np
 
 from wecrt.base.arrays import Array
@@ -13,6 +15,7 @@ FIRST_LEVEL, LEAST_LEVEL, MOST_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
 # The share of that for the lines below, until the first fit: so short a record cannot tell them from the waves, and
 # the MPC, whose force is still smoothed heavily, carries them on many times larger.
 FIRST_BELOW = 0.1
+AHEAD_TICKS = 16
 
 
 def probe_lines(assumed: Assumptions) -> Array:
@@ -29,7 +32,10 @@ class Probe:
         self.lines = probe_lines(assumed)
         self._phase = np.random.default_rng(0).uniform(0, 2 * np.pi, self.lines.shape)
         self._limit = assumed.config.each("limits.force_n")
-        self._glide = assumed.discrete.period / assumed.peak_period
+        self._glide = 4 * assumed.discrete.period / assumed.peak_period
+        self._period, self._limits = assumed.discrete.period, self._limit.tolist()
+        self._first = 0  # the tick at which these begin
+        self._signal: list[list[float]] = []
         self.amplitude = np.zeros(assumed.model.units)
         self._guess = force_sizes(assumed) * np.sqrt(assumed.variance.sum())
         self._largest = np.zeros(assumed.model.units)  # wave force so far
@@ -43,14 +49,24 @@ class Probe:
 
     def added_to(self, t: float, force: Array, wave_force: Array) -> Array:
         """It uses only the room that the controller leaves, so it takes nothing from a force at its limit."""
-        if not np.count_nonzero(force):  # nothing has moved yet, and we are not the ones to start it
+        if not any(forces := force.tolist()):  # nothing has moved yet, and we are not the ones to start it
             return force
+        if not 0 <= (tick := round(t / self._period)) - self._first < len(self._signal):
+            self._work_ahead(tick, wave_force)
+        for unit, probe in enumerate(self._signal[tick - self._first]):
+            if (room := self._limits[unit] - abs(forces[unit])) > 0:
+                forces[unit] += probe if abs(probe) < room else math.copysign(room, probe)
+        return np.array(forces)
+
+    def _work_ahead(self, tick: int, wave_force: Array) -> None:
+        """Many ticks cost hardly more than one."""
+        ticks = np.arange(1 if self._wanted is None else AHEAD_TICKS)[:, None]
         if (wanted := self._wanted) is None:  # the sea may be far calmer than the guess
             self._largest = np.maximum(self._largest, np.abs(wave_force))
             wanted = np.minimum(FIRST_LEVEL * np.minimum(self._largest, self._guess), OF_LIMIT * self._limit)
-        elif self._shares[0] < 0.999:
-            self._shares += 4 * self._glide * (1 - self._shares)
-        self.amplitude = self.amplitude + 4 * self._glide * (wanted - self.amplitude)
-        room = np.maximum(self._limit - np.abs(force), 0.0)
-        probe = self.amplitude * (self._shares @ np.cos(self.lines * t + self._phase))
-        return force + np.minimum(np.maximum(probe, -room), room)
+        left = (1 - self._glide) ** (ticks + 1)  # of the way
+        amplitude = wanted + left * (self.amplitude - wanted)
+        shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)
+        waves = np.cos(self.lines * (self._period * (tick + ticks[..., None])) + self._phase)
+        self._first, self._signal = tick, (amplitude * (shares[:, None] @ waves)[:, 0]).tolist()
+        self.amplitude, self._shares = amplitude[-1], shares[-1]

@@ -28,6 +28,7 @@ COARSE, GROSS = (
     0.04,
     0.35,
 )  # a fit that is no surer of mass or stiffness than this mends only so large an error
+MANY = 0.25  # of the units: if so many are wrong, a rough fit of the others is also better than their config
 SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
 NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
 
@@ -81,10 +82,15 @@ class Revision:
 def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
     values, revised, wave_force = _bounded(assumed, fit.values), assumed, fit.wave_force(belief.values)
     sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
-    if moved := _moved(assumed, belief, values, fit, wave_force.std(axis=0)):
-        belief, wave_force = Belief(values, sigmas), fit.wave_force(values)
-    else:  # a record with little probe in it confirms what was known, and does not undo it
-        belief = replace(belief, sigmas=_confirmed(belief, values, sigmas))
+    units = _moved(assumed, belief, values, fit, wave_force.std(axis=0))
+    moved = bool(units.any())
+    units |= units.mean() >= MANY
+    # For the other units, a record with little probe in it confirms what was known, and does not undo it.
+    belief = Belief(
+        np.where(units, values, belief.values), np.where(units, sigmas, _confirmed(belief, values, sigmas))
+    )
+    if moved:
+        wave_force = fit.wave_force(belief.values)
     flaws = _flaws(assumed, belief.values, fit)
     if new_model := moved or _drifted(assumed, flaws, fit):
         revised = assumed.with_flaws(flaws)
@@ -156,18 +162,18 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
     )
 
 
-def _moved(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, waves: Array) -> bool:
-    """By enough to matter, and by more than the fit's own error."""
-    ratios = [MASS, STIFFNESS]
-    coarse = (fit.sigmas[ratios] > COARSE * values[ratios]).all()
-    if coarse and np.abs(values - belief.values)[ratios].max() < GROSS:
-        return False
+def _moved(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, waves: Array) -> Array:
+    """The units that have: by enough to matter, and by more than the fit's own error."""
+    ratios, change = [MASS, STIFFNESS], np.abs(values - belief.values)
+    coarse = (fit.sigmas[ratios] > COARSE * values[ratios]).all(axis=0)
+    sure = SURE + np.log(assumed.model.units) / 2  # more units give chance more tries
     period, hull = assumed.discrete.period, _resistance(assumed)
     force = 0.015 * (waves + hull * fit.speed)
     matters = np.broadcast_arrays(
         0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * period
     )
-    return bool(np.any(np.abs(values - belief.values) > np.maximum(matters, SURE * fit.sigmas)))
+    clear = (change > np.maximum(matters, sure * fit.sigmas)).any(axis=0)
+    return clear & ~(coarse & (change[ratios].max(axis=0) < GROSS))
 
 
 def _drifted(assumed: Assumptions, flaws: Flaws, fit: Fit) -> bool:
