@@ -22,6 +22,9 @@ class Estimate:
     notices: tuple[tuple[Literal["info", "warning"], str, str], ...] = ()  # internal: a forecaster's events
     surface: dict[str, Any] | None = None  # internal: a forecaster's new picture of the sea, for telemetry
     channels: dict[str, float] = field(default_factory=dict)  # the bench's extra signals, each as last sent
+    foreseen: float = (
+        0.0  # internal: the share of the observer's forecast error, squared, that preview removes
+    )
 
 
 class Forecaster(Protocol):

@@ -19,6 +19,7 @@ class Perfect:
         self._force = waves.series(0.0, self._period, self._span + _BLOCK)
 
     def forecast(self, estimate: Estimate) -> Array:
+        estimate.foreseen = 1.0
         # In real time the bench's samples fall between ticks.
         whole, part = divmod(round(estimate.bench_t / self._period, 6), 1)
         force = self._from(int(whole))

@@ -13,6 +13,7 @@ from wecrt.preview.message import Forecast
 # The observer's error, over the RMS force: this much now, growing to all of it one peak period ahead.
 OBSERVER_ERROR_NOW = 0.02
 CHECKED_PERIODS = 0.2  # this far ahead, the observer is good enough to judge a forecast by
+FAR_PERIODS = 0.5  # and this far, a wave that it has not foreseen can no longer be met
 PLAUSIBLE_RMS = 8.0  # no force in a forecast may pass this many times the RMS force
 EARLY_S = 0.5  # how far a forecast's stamp may run ahead of the bench's clock
 
@@ -45,6 +46,7 @@ class Blend:
         self._config, self._lead_times = config, lead_times
         self._rate, self._fade_step = period / peak_period, period / config.fade_s
         self._checked = max(1, int(np.searchsorted(lead_times, CHECKED_PERIODS * peak_period)))
+        self._far = min(int(np.searchsorted(lead_times, FAR_PERIODS * peak_period)), len(lead_times) - 1)
         self._observer_error = np.minimum(OBSERVER_ERROR_NOW + lead_times / peak_period, 1.0)[:, None] ** 2
         self._variance, self._periods_seen = force_variance, 1.0  # the guess counts as one wave
         self._surplus = 0.0  # recent squared error of the newest forecasts, beyond their stated spread
@@ -80,6 +82,7 @@ class Blend:
             cover = np.minimum(np.maximum(curve.left / self._config.fade_s, 0.0), 1.0)[:, None]
             weight = curve.share * cover * observer / (observer + curve.variance + self._surplus)
             blended = blended + weight * (curve.force - own)
+            estimate.foreseen += float(weight[self._far].min())
         self._mixed = [curve for curve in self._mixed if curve.share]
         return blended
 

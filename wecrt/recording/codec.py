@@ -101,6 +101,7 @@ def encode_tick(
     if whole_forecast:
         message["forecast"]["step_s"] = float(estimate.lead_times[1])
         message["forecast"]["whole"] = estimate.forecast.ravel().tolist()
+        message["forecast"]["foreseen"] = estimate.foreseen
     return message
 
 
@@ -172,6 +173,9 @@ SCHEMAS = {
             peak=_each("N, the largest anywhere ahead"),
             step_s=_one("number", "s between the rows of whole"),
             whole=_each("N, row after row of one value a unit"),
+            foreseen=_one(
+                "number", "0 to 1: the share of the observer's squared error that whole is free of"
+            ),
         ),
         start_force=_each("N, on the first tick of a campaign's case: the setpoint that it took over"),
         command=_each("N, the setpoint before the guard"),

@@ -65,12 +65,13 @@ class _Tape(Bench):
 
     def __init__(self) -> None:
         self.sample: Sample | None = None
-        self._step_s, self._forecast = 0.0, np.zeros((0, 0))
+        self._step_s, self._foreseen, self._forecast = 0.0, 0.0, np.zeros((0, 0))
 
     def load(self, message: Message, units: int) -> None:
         self.sample = decode_sample(message)
         if whole := message["forecast"].get("whole"):
             self._step_s = float(message["forecast"]["step_s"])
+            self._foreseen = float(message["forecast"].get("foreseen", 0.0))
             self._forecast = np.array(whole, dtype=float).reshape(-1, units)
 
     def read(self, seq: int, timeout_s: float) -> Sample | None:
@@ -85,6 +86,7 @@ class _Tape(Bench):
     open = close = release
 
     def forecast(self, estimate: Estimate) -> Array:
+        estimate.foreseen = self._foreseen
         leads = self._step_s * np.arange(len(self._forecast))
         if len(leads) == len(estimate.lead_times) and self._step_s == estimate.lead_times[1]:
             return self._forecast

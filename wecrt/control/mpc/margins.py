@@ -30,7 +30,8 @@ class ForceRoom:
     """The share of the force limit that a plan may use at each knot.
 
     Waves that overpower the force are the ones that reach a physical limit, and they come in groups. So the
-    reserve grows with the largest wave that was lately met or forecast, and costs nothing in between.
+    reserve grows with the largest wave that was lately met or forecast, and costs nothing in between. It is
+    for waves that are not foreseen: kept in spite of preview, it would only brake for those that are.
     """
 
     def __init__(self, assumed: Assumptions, design: Design) -> None:
@@ -40,11 +41,13 @@ class ForceRoom:
         self._kept = math.exp(-assumed.discrete.period / (GROUP_PERIODS * assumed.peak_period))
         self.peak = 0.0
 
-    def room(self, forecast: Array) -> Array:
+    def room(self, forecast: Array, foreseen: float) -> Array:
         peak = min(float((np.abs(forecast) / self._force).max()), 2 * LARGE_WAVE)  # a wild one soon fades
         self.peak = max(self._kept * self.peak, peak)
         reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MOST_RESERVE)
-        return 1 - max(reserve, self._least) * self._lead
+        if self._least > MOST_RESERVE:  # for the model's error, which no preview removes
+            return 1 - self._least * self._lead
+        return 1 - reserve * math.sqrt(max(1 - foreseen, 0.0)) * self._lead
 
 
 class SoftRows:

@@ -113,7 +113,7 @@ class Mpc:
 
     def _set_bounds(self, estimate: Estimate, offset: Array) -> None:
         if self._force_room:
-            room = self._force_room.room(estimate.forecast)
+            room = self._force_room.room(estimate.forecast, estimate.foreseen)
             self._lower[: len(room)], self._upper[: len(room)] = -room, room
         if len(offset):
             room = self._soft.room(estimate.spread)

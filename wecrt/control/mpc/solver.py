@@ -15,7 +15,7 @@ from wecrt.base.arrays import Array, every
 from wecrt.base.errors import require
 
 STIFF_RHO = 1000.0
-# Hard limits alone converge evenly: this leaves the force within 0.1% of its limit of the exact one. Soft
+# Hard limits alone converge evenly: this leaves the force about 0.06% of its limit from the exact one. Soft
 # limits need the tighter tolerance, since their stiffness multiplies what is left.
 HARD_SETTINGS = {"alpha": 1.3, "eps_rel": 1e-2}
 SOFT_SETTINGS = {"alpha": 1.6, "eps_rel": 1e-3}

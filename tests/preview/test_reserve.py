@@ -1,0 +1,27 @@
+"""Force is kept in reserve for waves that were not foreseen, so preview must free it."""
+
+from support import wecrt, wecrt_json
+
+from wecrt import load_config, simulate
+from wecrt.simulation.scoring import share_of_physical
+from wecrt.studies.radar_limits import LONG_CRESTED
+
+
+def test_near_its_limits_a_buoy_loses_no_power_to_preview_and_moves_less():
+    config = load_config("w2power", {**LONG_CRESTED, "control.solver": "daqp"})
+    blind, radar = (
+        simulate(config, settle_s=30, duration_s=120, overrides={"control.forecaster": name})
+        for name in ("observer", "radar")
+    )
+    peaks = [
+        share_of_physical(run.peak["position"], run.peak["velocity"], config.limits) for run in (blind, radar)
+    ]
+    assert radar.mean_power_w >= blind.mean_power_w
+    assert peaks[1] < peaks[0]
+
+
+def test_a_replay_frees_the_same_reserve(tmp_path):
+    words = ["--config", "w2power", "--set", "control.forecaster=perfect", "--set", "mpc.calibrate=false"]
+    run = wecrt_json("--emulate", "--fast", *words, "--duration", 30, "--record", tmp_path / "run.mcap")
+    assert run["peak"]["force"] > 0.99 * load_config("w2power").limits.force_n
+    assert wecrt("replay", tmp_path / "run.mcap").returncode == 0
