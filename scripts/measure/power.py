@@ -16,6 +16,7 @@ from wecrt import load_config, simulate  # noqa: E402
 from wecrt.config.schema import Config  # noqa: E402
 from wecrt.simulation import scoring  # noqa: E402
 from wecrt.simulation.hindsight import hindsight_optimum  # noqa: E402
+from wecrt.simulation.tuned_pi import tuned_pi  # noqa: E402
 
 SEEDS, MOST_DRAWS = 5, 15
 SETTLE_PERIODS = 40
@@ -50,7 +51,7 @@ def rival_power(config: Config, rival: str, start: float, end: float) -> float |
     if rival == "damper":
         return scoring.best_damper(config, start, end)[1]
     if rival == "pi":
-        return scoring.best_pi(config, start, end)
+        return tuned_pi(config, start, end)[0]
     steps = max(1, round((config.plant.sea or config.sea).tp_s / 150 / config.loop.period_s))  # 150 a wave
     return hindsight_optimum(config, start, end, steps)
 
