@@ -15,6 +15,7 @@ from wecrt.emulator.plant import Plant
 from wecrt.estimation.calibration.balance import STIFFNESS
 from wecrt.estimation.calibration.fit import Fit, as_configured
 from wecrt.estimation.calibration.history import POSITION, History
+from wecrt.estimation.calibration.probe import MOST_GROWTH, Probe
 from wecrt.estimation.calibration.revision import Belief, revise
 from wecrt.model.assumptions import make_assumptions
 from wecrt.service import calibration
@@ -177,3 +178,26 @@ def test_one_wrong_buoy_among_many_does_not_give_the_others_a_rough_fit():
     waves = 1e5 * np.random.default_rng(0).normal(size=(100, 8))
     fit = Fit(values, sigmas, 0 * each, 0 * each, 0 * each, each, each, each, lambda values: waves)
     assert revise(assumed, Belief.unproven(assumed), fit).belief.values[STIFFNESS].tolist() == [1.3, *[1] * 7]
+
+
+def test_the_probe_leaves_a_rate_limited_force_to_the_plan():
+    """The MPC carries each tick's probe on into the next, which can use up all of the rate."""
+    probed, plain = (
+        watched("wavebot", {"limits.force_rate_n_s": 1.2e4, "mpc.calibrate": calibrate}, 30, 10)[0]
+        for calibrate in (True, False)
+    )
+    assert probed.mean_power_w > 0.97 * plain.mean_power_w
+
+
+@pytest.mark.parametrize("carried", [0.0, 0.8, 0.985])
+def test_no_line_of_the_probe_piles_up_past_its_bound(carried):
+    assumed = make_assumptions(load_config("w2power"))
+    probe, piled, t = Probe(assumed), [0.0], 0.02 * np.arange(20_000)
+    probe.aim(np.array([1e4]), np.array([100.0]))
+    for now in t:
+        added = probe.added_to(now, np.ones(1), np.zeros(1), np.array([carried])).item() - 1
+        piled.append(carried * piled[-1] + added)
+    phases = np.outer(t[2000:], probe.lines)
+    weights = np.linalg.lstsq(np.hstack([np.cos(phases), np.sin(phases)]), piled[2001:])[0]
+    growth = np.hypot(*weights.reshape(2, -1)) / 100
+    assert growth.max() == pytest.approx(min(1 / (1 - carried), MOST_GROWTH), rel=0.02)

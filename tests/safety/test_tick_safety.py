@@ -285,7 +285,7 @@ def test_calibration_acts_only_while_its_controller_drives_and_its_new_design_fa
     tick, other = rig.tick, mock.Mock(step=lambda estimate: Command(np.array([1600.0])))
     tick.calibration = calibration = mock.Mock(take_notices=lambda: (("info", "calibration", "news"),))
     calibration.step.side_effect = [Design(tick.assumed, None, other, tick._damper), None, None]
-    calibration.probe.added_to = lambda t, force, wave_force: force + 100
+    calibration.probed = lambda force, estimate, controller: force + 100
     with mock.patch("wecrt.service.tick.calibrates", return_value=True):
         assert rig.run(2) == [1250, 1700] and rig.log.events[-1].text == "news"
         rig.run(1, "damp")

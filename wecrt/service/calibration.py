@@ -17,6 +17,7 @@ from wecrt.estimation.calibration.fit import fit_plant
 from wecrt.estimation.calibration.history import POSITION, History, run_through
 from wecrt.estimation.calibration.probe import Probe
 from wecrt.estimation.calibration.revision import Belief, revise
+from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.filter import Filter
 from wecrt.estimation.observer import MOST_TICKS_BRIDGED, Observer
 from wecrt.model.assumptions import Assumptions
@@ -105,6 +106,9 @@ class Calibration:
         elif self._job.ready():
             self._outcome, self._job = self._job.result(), None
         return None
+
+    def probed(self, force: Array, estimate: Estimate, controller: Any) -> Array:
+        return self.probe.added_to(estimate.t, force, estimate.wave_force, controller.carried)
 
     def take_notices(self) -> tuple[tuple[Any, str, str], ...]:
         notices, self._notices = tuple(self._notices), []

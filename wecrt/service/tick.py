@@ -194,9 +194,7 @@ class Tick:
                 command = self.controller.step(estimate)
                 if self.guard.accepts(command.force):
                     if self._calibrating:
-                        command.force = self.calibration.probe.added_to(
-                            estimate.t, command.force, estimate.wave_force
-                        )
+                        command.force = self.calibration.probed(command.force, estimate, self.controller)
                     return command
                 if command.failure:
                     self.supervisor.trip(estimate.t, "law", command.failure)

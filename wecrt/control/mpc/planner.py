@@ -71,6 +71,10 @@ class Mpc:
             np.vstack([self._hard_rows, condensed.soft * force / limit[:, None]]),
             soft.penalty / joule,
         )
+        self.carried = np.zeros(units)  # the share of each last setpoint that a plan keeps, if no limit binds
+        if design.state_map is None or isinstance(design.state_map, SlowForce):  # the observer's states lead
+            last = np.linalg.pinv(self._last_setpoint)
+            self.carried = -np.diag(np.linalg.solve(qp.hessian, self._maps[: len(force), : len(last)] @ last))
         budget = Budget(
             config.mpc.max_iterations, design.tick_share * config.loop.period_s if real_time else None
         )

@@ -15,10 +15,10 @@ from wecrt.base.arrays import Array, every
 from wecrt.base.errors import require
 
 STIFF_RHO = 1000.0
-# Hard limits alone converge evenly: this leaves the force about 0.06% of its limit from the exact one. Soft
-# limits need the tighter tolerance, since their stiffness multiplies what is left.
-HARD_SETTINGS = {"alpha": 1.3, "eps_rel": 1e-2}
-SOFT_SETTINGS = {"alpha": 1.6, "eps_rel": 1e-3}
+# Force limits alone converge evenly: this leaves the force about 0.06% of its limit from the exact one. Limits
+# on its rate or on the motion need the tighter tolerance, or they cost power.
+BOX_SETTINGS = {"alpha": 1.3, "eps_rel": 1e-2}
+SETTINGS = {"alpha": 1.6, "eps_rel": 1e-3}
 HARD_ROOM = 0.01  # an unfinished answer that passes a hard limit by more goes to the stiff solver
 
 
@@ -97,7 +97,7 @@ class Osqp:
         halved = slacks and budget.iterations > 1
         if halved:
             budget = Budget(budget.iterations // 2, budget.seconds and budget.seconds / 2)
-        set_up = partial(_set_up, hessian, rows, budget, **(SOFT_SETTINGS if slacks else HARD_SETTINGS))
+        set_up = partial(_set_up, hessian, rows, budget, **(BOX_SETTINGS if m == n else SETTINGS))
         self._usual = set_up(rho=1.0)  # the best for rows scaled as above
         self._stiff = set_up(rho=STIFF_RHO) if halved else None
         self._binding = False  # a limit, in the last answer

@@ -15,6 +15,10 @@ FIRST_LEVEL, LEAST_LEVEL, MOST_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
 # The share of that for the lines below, until the first fit: so short a record cannot tell them from the waves, and
 # the MPC, whose force is still smoothed heavily, carries them on many times larger.
 FIRST_BELOW = 0.1
+OF_STEP = 0.05  # and of a tick's change at the force-rate limit, which the plan counts on having for itself
+# An MPC starts from the last setpoint, probe and all, so what is added on every tick piles up: 5 times on wavebot,
+# and 70 times on a heavy spar. Lines are turned down so that none grows by more than this.
+MOST_GROWTH = 7.0
 AHEAD_TICKS = 16
 
 
@@ -31,9 +35,10 @@ class Probe:
     def __init__(self, assumed: Assumptions) -> None:
         self.lines = probe_lines(assumed)
         self._phase = np.random.default_rng(0).uniform(0, 2 * np.pi, self.lines.shape)
-        self._limit = assumed.config.each("limits.force_n")
-        self._glide = 4 * assumed.discrete.period / assumed.peak_period
-        self._period, self._limits = assumed.discrete.period, self._limit.tolist()
+        limit, rate = assumed.config.each("limits.force_n"), assumed.config.each("limits.force_rate_n_s")
+        self._period, self._limits = assumed.discrete.period, limit.tolist()
+        self._most = np.minimum(OF_LIMIT * limit, OF_STEP * rate * self._period)
+        self._glide = 4 * self._period / assumed.peak_period
         self._first = 0  # the tick at which these begin
         self._signal: list[list[float]] = []
         self.amplitude = np.zeros(assumed.model.units)
@@ -45,28 +50,32 @@ class Probe:
     def aim(self, wave_force: Array, amplitude: Array) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
         wanted = np.clip(amplitude, LEAST_LEVEL * wave_force, MOST_LEVEL * wave_force)
-        self._wanted = np.minimum(wanted, OF_LIMIT * self._limit)
+        self._wanted = np.minimum(wanted, self._most)
 
-    def added_to(self, t: float, force: Array, wave_force: Array) -> Array:
-        """It uses only the room that the controller leaves, so it takes nothing from a force at its limit."""
+    def added_to(self, t: float, force: Array, wave_force: Array, carried: Array) -> Array:
+        """It uses only the room that the controller leaves, so it takes nothing from a force at its limit.
+
+        `carried` is the share of its last setpoint that the controller keeps.
+        """
         if not any(forces := force.tolist()):  # nothing has moved yet, and we are not the ones to start it
             return force
         if not 0 <= (tick := round(t / self._period)) - self._first < len(self._signal):
-            self._work_ahead(tick, wave_force)
+            self._work_ahead(tick, wave_force, carried)
         for unit, probe in enumerate(self._signal[tick - self._first]):
             if (room := self._limits[unit] - abs(forces[unit])) > 0:
                 forces[unit] += probe if abs(probe) < room else math.copysign(room, probe)
         return np.array(forces)
 
-    def _work_ahead(self, tick: int, wave_force: Array) -> None:
+    def _work_ahead(self, tick: int, wave_force: Array, carried: Array) -> None:
         """Many ticks cost hardly more than one."""
         ticks = np.arange(1 if self._wanted is None else AHEAD_TICKS)[:, None]
         if (wanted := self._wanted) is None:  # the sea may be far calmer than the guess
             self._largest = np.maximum(self._largest, np.abs(wave_force))
-            wanted = np.minimum(FIRST_LEVEL * np.minimum(self._largest, self._guess), OF_LIMIT * self._limit)
+            wanted = np.minimum(FIRST_LEVEL * np.minimum(self._largest, self._guess), self._most)
         left = (1 - self._glide) ** (ticks + 1)  # of the way
         amplitude = wanted + left * (self.amplitude - wanted)
         shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)
         waves = np.cos(self.lines * (self._period * (tick + ticks[..., None])) + self._phase)
+        waves *= np.minimum(MOST_GROWTH * np.abs(1 - carried * np.exp(-1j * self._period * self.lines)), 1)
         self._first, self._signal = tick, (amplitude * (shares[:, None] @ waves)[:, 0]).tolist()
         self.amplitude, self._shares = amplitude[-1], shares[-1]
