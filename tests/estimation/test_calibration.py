@@ -15,7 +15,7 @@ from wecrt.emulator.plant import Plant
 from wecrt.estimation.calibration.balance import STIFFNESS
 from wecrt.estimation.calibration.fit import Fit, as_configured
 from wecrt.estimation.calibration.history import POSITION, History
-from wecrt.estimation.calibration.probe import MOST_GROWTH, Probe
+from wecrt.estimation.calibration.probe import MOST_PILED, Probe
 from wecrt.estimation.calibration.revision import Belief, revise
 from wecrt.model.assumptions import make_assumptions
 from wecrt.service import calibration
@@ -199,5 +199,5 @@ def test_no_line_of_the_probe_piles_up_past_its_bound(carried):
         piled.append(carried * piled[-1] + added)
     phases = np.outer(t[2000:], probe.lines)
     weights = np.linalg.lstsq(np.hstack([np.cos(phases), np.sin(phases)]), piled[2001:])[0]
-    growth = np.hypot(*weights.reshape(2, -1)) / 100
-    assert growth.max() == pytest.approx(min(1 / (1 - carried), MOST_GROWTH), rel=0.02)
+    largest = np.hypot(*weights.reshape(2, -1)).max()
+    assert largest == pytest.approx(min(100 / (1 - carried), MOST_PILED * 1e4), rel=0.02)

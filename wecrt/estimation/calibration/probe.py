@@ -17,8 +17,8 @@ FIRST_LEVEL, LEAST_LEVEL, MOST_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
 FIRST_BELOW = 0.1
 OF_STEP = 0.05  # and of a tick's change at the force-rate limit, which the plan counts on having for itself
 # An MPC starts from the last setpoint, probe and all, so what is added on every tick piles up: 5 times on wavebot,
-# and 70 times on a heavy spar. Lines are turned down so that none grows by more than this.
-MOST_GROWTH = 7.0
+# and 70 times on a heavy spar. No line may grow past this share of the RMS wave force.
+MOST_PILED = 0.55
 AHEAD_TICKS = 16
 
 
@@ -43,14 +43,16 @@ class Probe:
         self._signal: list[list[float]] = []
         self.amplitude = np.zeros(assumed.model.units)
         self._guess = force_sizes(assumed) * np.sqrt(assumed.variance.sum())
-        self._largest = np.zeros(assumed.model.units)  # wave force so far
+        self._wave_force = np.zeros(
+            assumed.model.units
+        )  # RMS; until a fit, the largest so far, up to the guess
         self._wanted: Array | None = None
         self._shares = np.repeat([FIRST_BELOW, 1.0], [len(BELOW), ABOVE])
 
     def aim(self, wave_force: Array, amplitude: Array) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
         wanted = np.clip(amplitude, LEAST_LEVEL * wave_force, MOST_LEVEL * wave_force)
-        self._wanted = np.minimum(wanted, self._most)
+        self._wanted, self._wave_force = np.minimum(wanted, self._most), wave_force
 
     def added_to(self, t: float, force: Array, wave_force: Array, carried: Array) -> Array:
         """It uses only the room that the controller leaves, so it takes nothing from a force at its limit.
@@ -70,12 +72,13 @@ class Probe:
         """Many ticks cost hardly more than one."""
         ticks = np.arange(1 if self._wanted is None else AHEAD_TICKS)[:, None]
         if (wanted := self._wanted) is None:  # the sea may be far calmer than the guess
-            self._largest = np.maximum(self._largest, np.abs(wave_force))
-            wanted = np.minimum(FIRST_LEVEL * np.minimum(self._largest, self._guess), self._most)
+            self._wave_force = np.minimum(np.maximum(self._wave_force, np.abs(wave_force)), self._guess)
+            wanted = np.minimum(FIRST_LEVEL * self._wave_force, self._most)
         left = (1 - self._glide) ** (ticks + 1)  # of the way
         amplitude = wanted + left * (self.amplitude - wanted)
         shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)
         waves = np.cos(self.lines * (self._period * (tick + ticks[..., None])) + self._phase)
-        waves *= np.minimum(MOST_GROWTH * np.abs(1 - carried * np.exp(-1j * self._period * self.lines)), 1)
-        self._first, self._signal = tick, (amplitude * (shares[:, None] @ waves)[:, 0]).tolist()
+        most = MOST_PILED * self._wave_force * np.abs(1 - carried * np.exp(-1j * self._period * self.lines))
+        signal = np.minimum(shares[..., None] * amplitude[:, None], most) * waves
+        self._first, self._signal = tick, signal.sum(axis=1).tolist()
         self.amplitude, self._shares = amplitude[-1], shares[-1]
