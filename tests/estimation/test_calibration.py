@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import Collector, wecrt, wecrt_json
 
 from wecrt import load_config, simulate
+from wecrt.control.mpc.energy import energy_design
 from wecrt.emulator.plant import Plant
 from wecrt.estimation.calibration.balance import STIFFNESS
 from wecrt.estimation.calibration.fit import Fit, as_configured
@@ -201,3 +202,11 @@ def test_no_line_of_the_probe_piles_up_past_its_bound(carried):
     weights = np.linalg.lstsq(np.hstack([np.cos(phases), np.sin(phases)]), piled[2001:])[0]
     largest = np.hypot(*weights.reshape(2, -1)).max()
     assert largest == pytest.approx(min(100 / (1 - carried), MOST_PILED * 1e4), rel=0.02)
+
+
+def test_a_calm_spell_does_not_soften_the_limits():
+    assumed = make_assumptions(load_config("w2power"))
+    calm = replace(assumed, variance=0.01 * assumed.variance)
+    learnt = replace(calm, first_sea=(assumed.omega, assumed.variance))
+    told, kept, usual = (energy_design(each).power_scale for each in (calm, learnt, assumed))
+    assert told < usual / 2 and kept == pytest.approx(usual)

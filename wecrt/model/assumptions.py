@@ -32,6 +32,7 @@ class Assumptions:
     flaws: Flaws
     doubt: Doubt = USUAL
     first_period: float | None = None  # the first guess at the peak period, once the sea has been revised
+    first_sea: tuple[Array, Array] | None = None  # and at `omega` and `variance`
 
     @cached_property
     def peak_period(self) -> float:

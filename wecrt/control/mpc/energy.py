@@ -76,12 +76,18 @@ def energy_design(assumed: Assumptions) -> Design:
         if steps * model.units * (knots * model.units) ** 2 <= MOST_WORK:
             losses = Losses(ratio, np.resize(np.sqrt(point.speed_weight / conversion) / period, model.units))
     limits = [config.section_of(unit, "limits") for unit in range(model.units)]
+    power = point.power.mean()
+    if (
+        assumed.first_sea
+    ):  # a calm spell must not soften the limits, since the waves come back before a new design
+        first = replace(assumed, omega=assumed.first_sea[0], variance=assumed.first_sea[1])
+        power = max(power, np.mean([operating_point(part).power for part in parts(first)]))
     return Design(
         stage=stage,
         terms=[energy(stage), *shared] if losses else terms,
         steps=steps,
         knots=spread_knots(steps, knots),
-        power_scale=float(point.power.mean()),
+        power_scale=float(power),
         soft_limits=soft_limits(stage, *limits),
         first_check=max(1, round(FIRST_CHECK_PERIODS * assumed.peak_period / period)),
         reserve=(WARY_RESERVE if doubt.wary else RESERVE)

@@ -206,7 +206,13 @@ def _learnt_sea(assumed: Assumptions, wave_force: Array) -> Assumptions | None:
         variance.sum() < (2e-3 * assumed.config.limits.force_n) ** 2
     ):  # still water: stay ready for the last sea
         return None
-    learnt = replace(assumed, omega=omega, variance=variance, first_period=assumed.peak_period)
+    learnt = replace(
+        assumed,
+        omega=omega,
+        variance=variance,
+        first_period=assumed.peak_period,
+        first_sea=assumed.first_sea or (assumed.omega, assumed.variance),
+    )
     height = abs(np.log(variance.sum() / assumed.variance.sum())) / 2
     period = abs(np.log(learnt.sea_period / assumed.sea_period))
     return learnt if height > np.log(NEW_HEIGHT) or period > np.log(NEW_PERIOD) else None
