@@ -27,10 +27,11 @@ class Window:
         """Take one tick's estimate. True when a new window is ready."""
         sample, phase = divmod(self._ticks, self._every)
         self._ticks += 1
+        row = self._history[sample % len(self._history)]
         if phase == 0:
-            self._history[sample % len(self._history)] = force
+            row[:] = force
         else:
-            self._history[sample % len(self._history)] += force
+            row += force
         return phase == self._every - 1 and (sample + 1) % self._hop == 0
 
     def extend(self, forces: Array) -> list[Array]:

@@ -1,7 +1,6 @@
 """Keeping the tick alive through a bug in one of its phases, so that the safe state can be held."""
 
 import traceback
-from collections.abc import Callable
 from pathlib import PurePath
 
 import numpy as np
@@ -9,22 +8,6 @@ import numpy as np
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 from wecrt.safety.check import SampleCheck
-
-
-class Containment:
-    """A `with` block that hands any exception to `report`, and goes on after the block."""
-
-    def __init__(self, report: Callable[[Exception], None]) -> None:
-        self._report = report
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, frames: object) -> bool:
-        if error is None or not isinstance(error, Exception):
-            return False
-        self._report(error)
-        return True
 
 
 def describe(error: Exception) -> str:

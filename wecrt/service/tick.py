@@ -1,6 +1,7 @@
 """One tick. The same code runs on a rig, against the emulator and in a simulation."""
 
 import math
+import operator
 from collections import deque
 from collections.abc import Sequence
 
@@ -25,11 +26,11 @@ from wecrt.safety.probe_plan import plan_probe
 from wecrt.safety.supervisor import COMMANDS, Source, State, Supervisor
 from wecrt.safety.trends import DampingCheck
 from wecrt.service.calibration import OUTDATED, Calibration, Design, calibrates
-from wecrt.service.clock import Clock, Stopwatch
-from wecrt.service.containment import Containment, bare_estimate, describe
+from wecrt.service.clock import Clock
+from wecrt.service.containment import bare_estimate, describe
 from wecrt.service.meter import PowerMeter
 from wecrt.service.orders import Order, Scope, prepare, trip_order
-from wecrt.service.tick_record import PHASES, Sink, TickRecord
+from wecrt.service.tick_record import Sink, TickRecord
 
 LOCKSTEP_PATIENCE_S = 5.0
 CHANGE_SHARE = 0.25  # of the arming ramp, for passing from one source of force to another
@@ -58,7 +59,6 @@ class Tick:
         self.orders: deque[Order] = deque()
         self.meter = PowerMeter(config.units, config.pto.smooths, config.loop.delay_s / self.period)
         self.error: Exception | None = None  # the latest that a phase raised
-        self._contained = Containment(self._break_down)
         self._monitor = Monitor(config, assumed.model)
         self._damping = DampingCheck(damping_limits(config))
         self._damper = Damper(assumed)
@@ -67,24 +67,35 @@ class Tick:
         self._ramp_s, self._watchdog_s = config.safety.ramp_s, watchdog_timeout(config)
         self._source = Source.NONE  # of the last force written
         self._applied: tuple[Source, State] | None = None  # what the guard last passed, while it passes any
+        self._calibrating = False
         self._held_back = False  # by the probe's doubt
         self._scope = Scope(not lockstep, laws, self.guard.ceiling)
         self._no_power = np.zeros(config.units)
         self._channels: dict[str, float] = {}
         self._seq = -1
-        self._stopwatch = Stopwatch(len(PHASES))
+        self._publish_s = 0.0
         background.at_close.append(self._end_law)
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
-        timed, held = self._stopwatch.start(clock), self.guard.force
-        sample = timed(self._read, seq, bench)
-        problem = timed(self._check, seq, sample, bench)
-        estimate = timed(self._estimate, seq, held, None if problem else sample)
-        timed(self._forecast, estimate)
-        command = timed(self._solve, estimate)
-        timed(self._guard, seq, command, bool(sample and sample.starting))
-        timed(self._write, seq, bench)
-        timed(self._publish, seq, sample, problem, estimate, command, held, sinks)
+        now, held = clock.now, self.guard.force
+        marks = [now()]
+        sample = self._read(seq, bench)
+        marks.append(now())
+        problem = self._check(seq, sample, bench)
+        marks.append(now())
+        estimate = self._estimate(seq, held, None if problem else sample)
+        marks.append(now())
+        self._forecast(estimate)
+        marks.append(now())
+        command = self._solve(estimate)
+        marks.append(now())
+        self._guard(seq, command, bool(sample and sample.starting))
+        marks.append(now())
+        self._write(seq, bench)
+        marks.append(now())
+        laps = [*map(operator.sub, marks[1:], marks), self._publish_s]
+        self._publish(seq, sample, problem, estimate, command, held, laps, sinks)
+        self._publish_s = now() - marks[-1]
         self._seq, self._source = seq, self.supervisor.source
 
     def prepare(self, command: str) -> Order:
@@ -101,8 +112,10 @@ class Tick:
             self.controller.close()
 
     def _read(self, seq: int, bench: Bench) -> Sample | None:
-        with self._contained:
+        try:
             return bench.read(seq, self._read_timeout)
+        except Exception as error:
+            self._break_down(error)
         return None
 
     def _check(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
@@ -110,16 +123,22 @@ class Tick:
         if sample and sample.channels:  # a slower sensor need not be in every sample
             known = self._channels | sample.channels
             self._channels = known if len(known) <= MOST_CHANNELS else sample.channels
-        with self._contained:
+        try:
             faults |= self._watch(seq, None if problem else sample)
+        except Exception as error:
+            self._break_down(error)
         self.supervisor.step(seq * self.period, problem, faults)
-        with self._contained:
+        try:
             self._obey(seq * self.period, bench)
+        except Exception as error:
+            self._break_down(error)
         return problem
 
     def _screen(self, seq: int, sample: Sample | None) -> tuple[str | None, dict[str, str]]:
-        with self._contained:
+        try:
             return self._monitor.check.step(seq, sample)
+        except Exception as error:
+            self._break_down(error)
         return self._monitor.check.step(seq, None)
 
     def _watch(self, seq: int, sample: Sample | None) -> dict[str, str]:
@@ -127,9 +146,9 @@ class Tick:
         faults = monitor.trends(seq - self._seq - 1, sample, held, driving=self._applied is not None)
         if wrong := probe.step(seq, held, sample):
             faults["force_direction"] = wrong
-        if self._source is not Source.DAMPER or probe.running:  # the probe itself takes a little power
-            self._damping.restart()
         damping = self._source is Source.DAMPER
+        if not damping or probe.running:  # the probe itself takes a little power
+            self._damping.restart()
         if damping and sample and (feeding := self._damping.step(monitor.check, sample, held, probe.proven)):
             faults["damping_feeds"] = feeding
         while notices := monitor.notices or probe.notices:
@@ -161,14 +180,10 @@ class Tick:
                 order.refusal = supervisor.obey(t, order.text)
             order.done.set()
 
-    @property
-    def _calibrating(self) -> bool:
-        return self.supervisor.source is Source.CONTROLLER and calibrates(
-            self.assumed.config, self.controller
-        )
-
     def _estimate(self, seq: int, held: Array, sample: Sample | None) -> Estimate:
-        with self._contained:
+        try:
+            driving = self.supervisor.source is Source.CONTROLLER
+            self._calibrating = driving and calibrates(self.assumed.config, self.controller)
             running = Design(self.assumed, None, self.controller, self._damper) if self._calibrating else None
             if design := self.calibration.step(running):
                 self.assumed, self.controller, self._damper = design.assumed, design.controller, design.damper
@@ -178,19 +193,23 @@ class Tick:
             if not math.isfinite(sum(estimate.velocity.tolist())):
                 raise FloatingPointError("the observer's estimate is not finite")
             return estimate
+        except Exception as error:
+            self._break_down(error)
         return bare_estimate(seq * self.period, self._monitor.check, self.assumed)
 
     def _forecast(self, estimate: Estimate) -> None:
         if self.forecaster:
-            with self._contained:
+            try:
                 estimate.forecast = self.forecaster.forecast(estimate)
+            except Exception as error:
+                self._break_down(error)
 
     def _solve(self, estimate: Estimate) -> Command:
         source, estimate.channels = self.supervisor.source, self._channels
         if source is Source.NONE:
             return Command(0 * self.guard.force, "idle")
         if source is Source.CONTROLLER:
-            with self._contained:
+            try:
                 command = self.controller.step(estimate)
                 if self.guard.accepts(command.force):
                     if self._calibrating:
@@ -198,18 +217,23 @@ class Tick:
                     return command
                 if command.failure:
                     self.supervisor.trip(estimate.t, "law", command.failure)
-        with self._contained:
+            except Exception as error:
+                self._break_down(error)
+        try:
             force = self._damper.step(estimate).force
             if source is Source.DAMPER:
                 return Command(force, "damping")
             return Command(force, "unusable force", fallback="damping")
+        except Exception as error:
+            self._break_down(error)
         return Command(0 * self.guard.force, "idle")
 
     def _guard(self, seq: int, command: Command, starting: bool) -> None:
-        with self._contained:
+        try:
             self._pass(seq, command.force, starting)
-            return
-        self.guard.release()
+        except Exception as error:
+            self._break_down(error)
+            self.guard.release()
 
     def _pass(self, seq: int, force: Array, starting: bool) -> Array:
         """`starting`: the drives give no force yet, so the ramp and the probe wait for them."""
@@ -234,17 +258,20 @@ class Tick:
 
     def _write(self, seq: int, bench: Bench) -> None:
         source = self.supervisor.source
-        with self._contained:
+        try:
             if source is Source.NONE and self._source is not Source.NONE:
                 bench.release()
             # In lockstep only a write moves the plant on, so even an idle loop writes its zeros.
             if source is not Source.NONE or self.lockstep:
                 bench.write(seq, self.guard.force)
             return
+        except Exception as error:
+            self._break_down(error)
         if self.supervisor.state is State.FAULT:  # the safe state cannot be written either
             self._trip("link_lost", "the force cannot be written")
 
     def _break_down(self, error: Exception) -> None:
+        """Each phase hands its errors here and goes on, so that the safe state can still be held."""
         if isinstance(error, LinkError):
             self._trip("watchdog" if isinstance(error, WatchdogFired) else "link_lost", str(error))
             return
@@ -265,12 +292,15 @@ class Tick:
         estimate: Estimate,
         command: Command,
         held: Array,
+        laps: list[float],
         sinks: Sequence[Sink],
     ) -> None:
         t, state, events = seq * self.period, self.supervisor.state, self.supervisor.events
-        power, laps = self._no_power, self._stopwatch.laps.copy()
-        with self._contained:
+        power = self._no_power
+        try:
             power = self.meter.step(t, None if problem else sample, held)
+        except Exception as error:
+            self._break_down(error)
         force, config, reason = self.guard.force, self.assumed.config, self.supervisor.reason
         record = TickRecord(
             seq, t, state, sample, problem, estimate, command, force, power, laps, config, reason
@@ -279,8 +309,10 @@ class Tick:
         for notice in estimate.notices:
             events.append(Event(t, *notice))
         for sink in sinks:
-            with self._contained:
+            try:
                 sink.tick(record)
                 for event in events:
                     sink.event(event)
+            except Exception as error:
+                self._break_down(error)
         events.clear()

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.controller import Controller
@@ -24,7 +23,7 @@ from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
 from wecrt.service.loop import run_loop
 from wecrt.service.tally import Tally
-from wecrt.service.tick_record import Sink, TickRecord
+from wecrt.service.tick_record import Sink
 
 log = logging.getLogger(__name__)
 
@@ -49,21 +48,22 @@ class Result:
 WITNESS: ContextVar[Callable[[Config, Result], None]] = ContextVar("witness", default=lambda *_: None)
 
 
-class _Scorer:
+class _ScoredBench(LocalBench):
+    """The score is kept on the plant's side, so it is no part of the tick's computation."""
+
     def __init__(self, plant: Plant, settle_ticks: int, ticks: int) -> None:
-        self._plant, self._settle_ticks = plant, settle_ticks
+        super().__init__(plant)
+        self._settle_ticks = settle_ticks
         self._rows = np.zeros((ticks + 1, 4, plant.units))
         self._stored_j = 0.0  # when the scoring began
 
-    def tick(self, record: TickRecord) -> None:
-        if (row := record.seq + 1 - self._settle_ticks) >= 0:
+    def write(self, seq: int, force: Array) -> None:
+        super().write(seq, force)
+        if (row := seq + 1 - self._settle_ticks) >= 0:
             plant = self._plant
             self._rows[row] = plant.position, plant.velocity, plant.force, plant.energy
             if row == 0:
                 self._stored_j = plant.stored_j
-
-    def event(self, event: Event) -> None:
-        """The summary already has the fault, if there is one."""
 
     def result(self, summary: dict[str, Any]) -> Result:
         plant = self._plant
@@ -100,13 +100,12 @@ def run_scored(
     waves = true_wave_force(config)
     tick = assemble(config, armed=True, lockstep=True, controller=controller, true_waves=waves, laws=laws)
     refuse_unstable_gain(tick.assumed)
-    plant, tally = Plant(config), Tally()
-    scorer = _Scorer(plant, settle_ticks, ticks)
-    bench, seconds = LocalBench(plant), (settle_ticks + ticks) * period
-    run_loop(tick, bench, WallClock(), tally, (scorer, *sinks), seconds, lambda: tick.error is not None)
+    bench, tally = _ScoredBench(Plant(config), settle_ticks, ticks), Tally()
+    seconds = (settle_ticks + ticks) * period
+    run_loop(tick, bench, WallClock(), tally, sinks, seconds, lambda: tick.error is not None)
     if tick.error:  # there is no rig to keep safe, and a score would hide it
         raise tick.error
-    result = scorer.result(tally.summary())
+    result = bench.result(tally.summary())
     WITNESS.get()(config, result)
     return result
 

@@ -80,6 +80,7 @@ class Mpc:
         )
         self._solver = Portable(solver or SOLVERS[config.control.solver], qp, budget)
         self._plan = np.zeros((len(times), units))
+        self._knot_force = force.reshape(self._plan.shape)  # broadcasting would take twice as long
         self._most = np.full(self._plan.size, 1 + HARD_TOLERANCE)
         self._planned_at = -np.inf
 
@@ -110,10 +111,10 @@ class Mpc:
         if not every(np.abs(answer.x) <= self._most):
             return self._fall_back(estimate, "past a hard limit", answer.iterations)
         self._plan, self._planned_at = answer.x.reshape(self._plan.shape), estimate.t
-        first = np.minimum(np.maximum(self._plan[0], self._lower[: self._units]), self._upper[: self._units])
-        return Command(
-            self._force * first, answer.status, answer.iterations, None, self._times, self._force * self._plan
-        )
+        units = self._units
+        first = np.minimum(np.maximum(answer.x[:units], self._lower[:units]), self._upper[:units])
+        plan = self._knot_force * self._plan
+        return Command(self._force * first, answer.status, answer.iterations, None, self._times, plan)
 
     def _set_bounds(self, estimate: Estimate, offset: Array) -> None:
         if self._force_room:

@@ -101,6 +101,7 @@ class Osqp:
         self._usual = set_up(rho=1.0)  # the best for rows scaled as above
         self._stiff = set_up(rho=STIFF_RHO) if halved else None
         self._binding = False  # a limit, in the last answer
+        self._loaded: tuple[Any, bytes, bytes] | None = None  # the last solver used, and its bounds
 
     def solve(
         self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
@@ -114,7 +115,7 @@ class Osqp:
         if hessian is not None:
             self._values[: len(self._entries[0])] = hessian[self._entries]
         self._x[:n], self._q[:n] = guess, q
-        problem = self._scale * lower, self._scale * upper, hessian is not None
+        problem = lower, upper, hessian is not None
         self._load(self._usual, *problem)
         first = self._iterate(self._usual)
         if first.status == "solved" or first.x is None or self._stiff is None:
@@ -129,7 +130,11 @@ class Osqp:
     def _load(self, core: Any, lower: Array, upper: Array, new_hessian: bool) -> None:
         if new_hessian:
             core.update_data_mat(self._values, None, None, None)
-        core.update_data_vec(self._q, lower, upper)
+        before, self._loaded = self._loaded, (core, lower.tobytes(), upper.tobytes())
+        if self._loaded == before:  # as force limits often are
+            core.update_data_vec(self._q, None, None)
+        else:
+            core.update_data_vec(self._q, self._scale * lower, self._scale * upper)
         core.warm_start(self._x, self._y)
 
     def _iterate(self, core: Any) -> Answer:
