@@ -3,7 +3,10 @@
 import time
 from typing import Protocol
 
-AWAKE_S = 3e-4  # waking takes an uneven time, so the end of each wait is spent watching the clock
+LEAST_AWAKE_S = 3e-4
+MOST_AWAKE_S = 4e-3
+MOST_AWAKE_SHARE = 0.25  # of a wait: the other threads, and an emulator on this core, need the rest
+LONGER, SHORTER = 1.3, 0.997  # these balance when about one wake in a hundred is late
 
 
 class Clock(Protocol):
@@ -13,10 +16,19 @@ class Clock(Protocol):
 
 
 class WallClock:
+    """Waking takes an uneven time, so the end of each wait is spent watching the clock: as much of it as this
+    machine has lately needed."""
+
     now = staticmethod(time.perf_counter)  # monotonic, and the finest clock on every platform
+    sleep = staticmethod(time.sleep)
+    awake_s = LEAST_AWAKE_S
 
     def sleep_until(self, deadline: float) -> None:
-        if (left := deadline - AWAKE_S - self.now()) > 0:
-            time.sleep(left)
+        wait = deadline - self.now()
+        awake = max(LEAST_AWAKE_S, min(self.awake_s, MOST_AWAKE_SHARE * wait))
+        if wait > awake:
+            self.sleep(wait - awake)
+            wanted = self.awake_s * (LONGER if self.now() > deadline else SHORTER)
+            self.awake_s = min(max(wanted, LEAST_AWAKE_S), MOST_AWAKE_S)
         while self.now() < deadline:
             pass
