@@ -44,9 +44,18 @@ def reaction_ms(link: str, number: signal.Signals, safe_state: str) -> float:
     ):
         control = run.says("commands on")
         set_priority(os.getpid(), 49)  # this process stands in for the drives
-        send(control, "reset")  # until now, a busy machine may have kept the drives from answering
-        send(control, "arm")
-        until(rig.force.all)
+
+        def armed() -> bool:
+            """A stall of this machine keeps the drives from answering, which trips the loop."""
+            if (status := send(control, "status"))["state"] == "running":
+                return bool(rig.force.all())
+            if status["reason"]:
+                print(f"{link}: reset after {status['reason']}", flush=True)
+            send(control, "reset")
+            send(control, "arm")
+            return False
+
+        until(armed)
         time.sleep(0.5 + 0.02 * random.random())
         signalled = time.monotonic()
         run.child.send_signal(number)
