@@ -75,3 +75,13 @@ def test_a_hosted_solver_answers_and_is_not_waited_for_when_it_stops_or_dies():
     host.kill()
     host.wait()
     assert [solver.solve(np.ones(2), *box).status for _ in range(2)] == ["solver ended"] * 2
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setscheduler"), reason="Linux only")
+@pytest.mark.parametrize(("designer", "host"), [(0, 0), (40, 41)])
+def test_a_hosted_solver_is_ahead_of_the_next_worker_to_start(monkeypatch, designer, host):
+    asked = {}
+    monkeypatch.setattr(os, "sched_getparam", lambda pid: os.sched_param(designer))
+    monkeypatch.setattr(os, "sched_setscheduler", lambda pid, policy, param: asked.update({pid: param}))
+    solver = Hosted(Osqp, Qp(2 * np.eye(2), np.eye(2), np.zeros(0)), Budget(200, None))
+    assert asked == {solver._host.child.pid: os.sched_param(host)}

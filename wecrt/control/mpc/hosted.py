@@ -35,7 +35,10 @@ class Hosted:
         self._host.call(partial(_set_up, maker, qp, budget))
         with contextlib.suppress(OSError, AttributeError):  # from now on it is part of the tick
             os.sched_setaffinity(self._host.child.pid, os.sched_getaffinity(0))
-            os.sched_setscheduler(self._host.child.pid, os.sched_getscheduler(0), os.sched_getparam(0))
+            # Ahead of this thread, whose next worker has its priority until it has started and given way.
+            mine = os.sched_getparam(0).sched_priority
+            ahead = os.sched_param(mine and mine + 1)
+            os.sched_setscheduler(self._host.child.pid, os.sched_getscheduler(0), ahead)
         self._owed = False
 
     def solve(
