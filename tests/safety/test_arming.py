@@ -60,6 +60,13 @@ def test_a_reversal_releases_the_drives_on_a_link(name, controller, via, signal,
         assert not trial.bench.mechanics.force.any()
 
 
+def test_a_reversed_velocity_is_found_before_the_mpc_runs_away_with_it():
+    with Trial("wavebot", {"control.controller": "mpc"}, "can", velocity=-1.0) as trial:
+        trial.run(5, lambda: trial.state == "fault")
+        assert trial.reason.startswith("velocity_mismatch")
+        assert trial.plant.peak[0].max() < 0.06  # a tenth of its stroke
+
+
 def test_swapped_axes_are_named():
     with Trial("array3", DAMPER, force=np.eye(3)[[0, 2, 1]]) as trial:
         words = trial.verdict().text

@@ -135,10 +135,23 @@ def first_velocity_fault(velocity, position=lambda t: 0.1 * math.sin(2 * t), sec
 @pytest.mark.parametrize("factor", [-1, 0, 0.1, 0.5, 2])
 def test_a_velocity_of_the_wrong_sign_or_scale_is_found(factor):
     t, words = first_velocity_fault(lambda t: factor * 0.2 * math.cos(2 * t))
-    assert 0.8 <= t < 2.5
+    assert t == 0.4 if factor == -1 else 0.8 <= t < 2.5
     assert (
         words.replace("-0.00", "+0.00") == f"unit 2's velocity is {factor:+.2f} times its change in position"
     )
+
+
+@pytest.mark.parametrize("omega", [15, 22, 31])
+def test_a_reversed_velocity_is_told_from_a_late_one_while_the_buoy_shakes(omega):
+    def found(sign, lag_s, size=0.01, **more):
+        def velocity(t):
+            return sign * size * omega * math.cos(omega * (t - lag_s))
+
+        return first_velocity_fault(velocity, lambda t: size * math.sin(omega * t), **more)
+
+    assert found(-1, 0.0)[0] == 0.4
+    assert found(-1, 0.0, size=0.001) is None  # within the noise
+    assert [found(1, lag_s) for lag_s in (0.0, 0.04, 0.08)] == [None] * 3
 
 
 def test_a_velocity_without_any_travel_is_found():
@@ -173,7 +186,7 @@ def test_a_wrong_velocity_stays_found_until_it_is_right_and_leaves_no_trace():
     for seq, factor in enumerate([-1] * 101 + [1] * 250 + [2] * 50):
         check.step(seq, sample(seq, 0.1 * seq * T, 0.1 * factor))
         found.append(judge.step(check))
-    assert not any(found[:40]) and all(found[40:110]) and not any(found[110:380])
+    assert not any(found[:20]) and all(found[20:110]) and not any(found[110:380])
     assert "+2.00" in found[-1]
 
 

@@ -11,6 +11,7 @@ BLOCK_S = 0.2
 VELOCITY_SHARE = 0.2  # of the travel in a block
 VELOCITY_LAG_S = 0.08  # a drive's filter may put its velocity this far behind
 BLOCKS_TO_TRIP, FORGIVEN_PER_BLOCK = 4, 0.25
+LEAST_PATH = 4  # steps; fewer have no shape
 
 WINDOW_S = 2.0
 SMOOTHING_S = 0.3
@@ -29,7 +30,7 @@ class VelocityCheck:
         self._score, self._product, self._square = np.zeros((3, len(tolerances)))
         self._t: list[float] = []
         self._velocity: list[list[float]] = []
-        self._start: list[float] = []
+        self._position: list[list[float]] = []
         self._found: str | None = None
 
     def step(self, check: SampleCheck) -> str | None:
@@ -39,19 +40,25 @@ class VelocityCheck:
         if self._t and check.bench_elapsed_s < BLOCK_S / 2 + check.period and not check.afresh:
             self._t.append(self._t[-1] + check.bench_elapsed_s)
             self._velocity.append(check.velocity)
+            self._position.append(check.position)
             if self._t[-1] < BLOCK_S - check.period / 2:
                 return self._found
-            self._judge(np.subtract(check.position, self._start), check.period)
-        self._t, self._velocity, self._start = [0.0], [check.velocity], check.position
+            self._judge(check.period)
+        self._t, self._velocity, self._position = [0.0], [check.velocity], [check.position]
         return self._found
 
-    def _judge(self, travel: Array, period: float) -> None:
-        velocity = np.array(self._velocity)
-        implied = np.diff(self._t) @ (velocity[1:] + velocity[:-1]) / 2
-        slack = self._noise_m + self._offset_m_s * self._t[-1] + VELOCITY_SHARE * np.abs(travel)
-        slack += (VELOCITY_LAG_S + period) * np.ptp(velocity, axis=0)
-        wrong = np.abs(implied - travel) > slack
-        self._score = np.clip(self._score + np.where(wrong, 1, -FORGIVEN_PER_BLOCK), 0, BLOCKS_TO_TRIP)
+    def _judge(self, period: float) -> None:
+        velocity, path = np.array(self._velocity), np.subtract(self._position[1:], self._position[0])
+        implied_path = np.cumsum(np.diff(self._t)[:, None] * (velocity[1:] + velocity[:-1]) / 2, axis=0)
+        travel, implied, noise = path[-1], implied_path[-1], self._noise_m + self._offset_m_s * self._t[-1]
+        slack = noise + VELOCITY_SHARE * np.abs(travel) + (VELOCITY_LAG_S + period) * np.ptp(velocity, axis=0)
+        # A reversed velocity can set the loop shaking so fast that the slack for lag hides it. But no lag
+        # mirrors a whole path, so that counts twice.
+        reach = np.abs(path).max(axis=0)
+        mirrored = (reach > noise) & (np.abs(implied_path + path).max(axis=0) < VELOCITY_SHARE * reach)
+        change = np.where(np.abs(implied - travel) > slack, 1, -FORGIVEN_PER_BLOCK)
+        change[mirrored & (len(path) >= LEAST_PATH)] = 2
+        self._score = np.clip(self._score + change, 0, BLOCKS_TO_TRIP)
         self._product = (self._product + implied * travel) * (self._score > 0)
         self._square = (self._square + travel**2) * (self._score > 0)
         unit, self._found = int(self._score.argmax()), None
