@@ -5,6 +5,7 @@ import os
 import pickle
 import signal
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,9 +13,10 @@ from support import Collector
 
 from wecrt import load_config
 from wecrt.base.background import Background
+from wecrt.base.worker import _send
 from wecrt.control.catalog import CONTROLLERS, make_controller
 from wecrt.control.mpc.hosted import Hosted
-from wecrt.control.mpc.solver import Budget, Osqp, Qp
+from wecrt.control.mpc.solver import Answer, Budget, Osqp, Qp
 from wecrt.model.assumptions import make_assumptions
 from wecrt.simulation.run import run_scored
 
@@ -85,3 +87,10 @@ def test_a_hosted_solver_is_ahead_of_the_next_worker_to_start(monkeypatch, desig
     monkeypatch.setattr(os, "sched_setscheduler", lambda pid, policy, param: asked.update({pid: param}))
     solver = Hosted(Osqp, Qp(2 * np.eye(2), np.eye(2), np.zeros(0)), Budget(200, None))
     assert asked == {solver._host.child.pid: os.sched_param(host)}
+
+
+def test_an_answer_is_one_write_so_that_a_stalled_host_is_late_and_not_lost():
+    writes, plan = [], np.arange(1500.0)
+    _send(SimpleNamespace(sendall=writes.append), (Answer(plan, "solved", 5), None))
+    (whole,) = writes
+    assert bytes(whole).endswith(plan.tobytes())

@@ -20,6 +20,8 @@ import numpy as np
 
 from wecrt.base.child import give_way, python_child
 
+MOST_JOINED_BYTES = 1 << 17
+
 
 class Worker:
     """Does one piece of work at a time. It ends when this object or this process does."""
@@ -60,11 +62,15 @@ def _end(line: socket.socket, child: Any) -> None:
 
 
 def _send(line: socket.socket, value: object) -> None:
-    """Arrays go straight from their own memory: copying a large one would hold the interpreter."""
+    """A large value's arrays go straight from their own memory: copying them would hold the interpreter.
+
+    A small one goes in one piece, so that a stall of the sender cannot leave the tick with half an answer.
+    """
     arrays: list[pickle.PickleBuffer] = []
     parts = [memoryview(pickle.dumps(value, 5, buffer_callback=arrays.append)), *(a.raw() for a in arrays)]
-    line.sendall(struct.pack(f"={len(parts) + 1}Q", len(parts), *map(len, parts)))
-    for part in parts:
+    sizes = [len(part) for part in parts]
+    parts.insert(0, memoryview(struct.pack(f"={len(parts) + 1}Q", len(parts), *sizes)))
+    for part in parts if sum(sizes) > MOST_JOINED_BYTES else [memoryview(b"".join(parts))]:
         line.sendall(part)
 
 
