@@ -26,21 +26,14 @@ import pytest  # noqa: E402
 from _pytest.runner import runtestprotocol  # noqa: E402
 
 ROOT = Path(__file__).parents[2].resolve()
-# Each file, and the tests that answer for it.
+MONITORS = ("check", "agreement", "trends", "monitor")
+# Each file, and the files of tests that answer for it.
 TARGETS = {
-    **{f"wecrt/safety/{name}.py": "tests/safety/test_guard.py" for name in ("faults", "guard", "supervisor")},
-    **{
-        f"wecrt/safety/{name}.py": "tests/safety/test_monitor.py"
-        for name in ("check", "agreement", "trends", "monitor")
-    },
-    **dict.fromkeys(("wecrt/safety/hold.py", "firmware_bridge/watchdog.py"), "tests/safety/test_watchdog.py"),
-    **dict.fromkeys(
-        ("wecrt/service/tick.py", "wecrt/service/containment.py"), "tests/safety/test_tick_safety.py"
-    ),
-    **{
-        f"wecrt/safety/{name}.py": "tests/safety/test_probe.py"
-        for name in ("probe_plan", "probe_fit", "probe")
-    },
+    **{f"wecrt/safety/{name}.py": ("guard",) for name in ("faults", "guard", "supervisor")},
+    **{f"wecrt/safety/{name}.py": MONITORS for name in MONITORS},
+    **dict.fromkeys(("wecrt/safety/hold.py", "firmware_bridge/watchdog.py"), ("watchdog",)),
+    **dict.fromkeys(("wecrt/service/tick.py", "wecrt/service/containment.py"), ("tick_safety",)),
+    **{f"wecrt/safety/{name}.py": ("probe",) for name in ("probe_plan", "probe_fit", "probe")},
 }
 OPERATORS = [
     *((ast.Lt, ast.GtE), (ast.Gt, ast.LtE), (ast.Eq, ast.NotEq), (ast.Is, ast.IsNot), (ast.In, ast.NotIn)),
@@ -51,6 +44,10 @@ SWAPS = {old: new for pair in OPERATORS + WORDS for old, new in (pair, pair[::-1
 for members in ("DEGRADE SAFE_STATE RELEASE DISTRUST", "NONE DAMPER CONTROLLER"):
     SWAPS |= dict(zip(members.split(), [*members.split()[1:], members.split()[0]], strict=True))
 SWAPS |= {"FAULT": "RUNNING", "RUNNING": "DEGRADED", "DEGRADED": "RUNNING", "DAMPING": "DISARMED"}
+
+
+def tests_of(path):
+    return tuple(f"tests/safety/test_{name}.py" for name in TARGETS[path])
 
 
 def changed(node, **fields):
@@ -204,7 +201,7 @@ class Campaign:
                 count += 1
                 if self._killed.get(name):
                     continue
-                own = [n for n, item in enumerate(items) if item.nodeid.startswith(TARGETS[path])]
+                own = [n for n, item in enumerate(items) if item.nodeid.startswith(tests_of(path))]
                 chosen = [n for n in own if f"{path}:{line}" in reach[n]] if owner else own
                 chosen = chosen or own
                 chosen.sort(key=lambda n: traced[n][1] / (0.05 + kills[owner, n] + 0.1 * kills[n]))  # noqa: B023
@@ -238,7 +235,7 @@ if __name__ == "__main__":
     args = parser.parse_args()
     campaign = Campaign(args.results.resolve(), args.files)
     os.chdir(ROOT)
-    tests = sorted({TARGETS[path] for path in args.files or TARGETS})
+    tests = sorted({test for path in args.files or TARGETS for test in tests_of(path)})
     sys.exit(
         pytest.main(
             ["-qs", "--assert=plain", "-W", "ignore", "-p", "no:cacheprovider", "-p", "no:timeout", *tests],
