@@ -8,9 +8,11 @@ from wecrt.config.section import Pair, Section, key
 
 
 class Control(Section):
-    controller: str = key("mpc", "", "The controller's name. `--controller` sets it.")
-    forecaster: str = key("observer", "", "Where the MPC's wave forecast comes from.")
-    solver: str = key("osqp", "", "The QP solver. `--solver` sets it.")
+    controller: str = key("mpc", "", "The [controller](controllers.md)'s name. `--controller` sets it.")
+    forecaster: str = key(
+        "observer", "", "Where the MPC's [wave forecast](controllers.md#forecasters) comes from."
+    )
+    solver: str = key("osqp", "", "The QP solver: `osqp`, or `daqp` with its extra. `--solver` sets it.")
     isolated: bool = key(False, "", "Leave the coupling between units out of the controller's model.")
 
 
@@ -24,7 +26,13 @@ class Mpc(Section):
     horizon_s: float | None = key(
         None, "s", "How far it plans. Unset: 1.5 peak periods, up to 10 s.", gt=0, le=60
     )
-    knots: int | None = key(None, "", "Corners of each unit's piecewise-linear force plan.", ge=2, le=500)
+    knots: int | None = key(
+        None,
+        "",
+        "Corners of each unit's piecewise-linear force plan. Unset: [by the array's size](control.md#the-qp).",
+        ge=2,
+        le=500,
+    )
     robustness: float = key(
         1.0,
         "",

@@ -97,9 +97,15 @@ class Modes(Coupled):
 
 class Device(Section):
     mass_kg: float | None = key(
-        None, "kg", "Mass plus added mass at infinite frequency. Needed, but with `modes`.", ge=1e-6, le=1e12
+        None,
+        "kg",
+        "Mass plus added mass at infinite frequency. Needed unless `modes` is given.",
+        ge=1e-6,
+        le=1e12,
     )
-    stiffness_n_m: float | None = key(None, "N/m", "Hydrostatic stiffness S. Likewise.", ge=1e-3, le=1e12)
+    stiffness_n_m: float | None = key(
+        None, "N/m", "Hydrostatic stiffness S. Needed unless `modes` is given.", ge=1e-3, le=1e12
+    )
     friction_n_s_m: float = key(0.0, "N s/m", "Linear friction.", ge=0, le=1e11)
     coulomb_n: float = key(0.0, "N", "Coulomb friction.", ge=0, le=1e10)
     drag_n_s2_m2: float = key(0.0, "N s²/m²", "Quadratic drag.", ge=0, le=1e10)

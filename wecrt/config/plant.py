@@ -53,7 +53,7 @@ class Plant(Section):
     noise_scale: float = key(
         1.0, "", "True sensor noise over that of `[sensors]`; 0 turns it off.", ge=0, le=100
     )
-    sea: Sea | None = key(None, "", "The true sea, kept from the controller. Same keys as `[sea]`.")
+    sea: Sea | None = key(None, "", "The true sea, kept from the controller.")
 
     @model_validator(mode="after")
     def _step_is_sane(self) -> Self:

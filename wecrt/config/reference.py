@@ -17,16 +17,19 @@ _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
 def refreshed(page: str) -> str:
-    tables = _tables(Config, "", "", {})
+    # A top-level table lists its own keys, even if it is first met inside another.
+    homes: dict[type, str] = {
+        inner: name for name, field in Config.model_fields.items() if (inner := section_in(field.annotation))
+    }
+    tables = _tables(Config, "", "", homes)
     return "\n\n".join([page.partition(MARK)[0] + MARK, *tables]) + "\n"
 
 
-def _tables(section: type[Section], path: str, meaning: str, seen: dict[type, str]) -> Iterator[str]:
+def _tables(section: type[Section], path: str, meaning: str, homes: dict[type, str]) -> Iterator[str]:
     yield f"### {_heading(path) if path else 'Top level'}"
-    if section in seen:
-        yield f"{meaning} Its keys are those of {_heading(seen[section])}."
+    if homes.setdefault(section, path).rstrip("*") != path.rstrip("*"):
+        yield f"{meaning} Its keys are those of {_heading(homes[section])}."
         return
-    seen[section] = path
     if meaning:
         yield meaning
     fields = section.model_fields.items()
@@ -39,7 +42,7 @@ def _tables(section: type[Section], path: str, meaning: str, seen: dict[type, st
         if inner := section_in(field.annotation):
             many = any(get_origin(kind) is list for kind in (field.annotation, *get_args(field.annotation)))
             place = f"{path.rstrip('*')}.{name}".lstrip(".") + "*" * many
-            yield from _tables(inner, place, field.description or "", seen)
+            yield from _tables(inner, place, field.description or "", homes)
 
 
 def _heading(path: str) -> str:

@@ -78,7 +78,11 @@ class Udp(Section):
     send_id: int = key(1, "", "Selects the model's receive block.", ge=0, le=32767)
     receive_id: int = key(1, "", "The id of the model's send block.", ge=0, le=32767)
     send: list[str] | None = key(
-        None, "", "Signals to the model, in order. Unset: the forces.", min_length=1, max_length=1000
+        None,
+        "",
+        "[Signals](protocols.md#udp-to-rt-lab-or-speedgoat) to the model, in order. Unset: the forces.",
+        min_length=1,
+        max_length=1000,
     )
     receive: list[str] | None = key(
         None, "", "Signals from it. Unset: the positions, then the velocities.", min_length=1, max_length=1000
