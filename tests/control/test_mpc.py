@@ -1,5 +1,6 @@
 """The default controller in closed loop, scored on the plant's side, and what it does when a solve goes wrong."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -135,6 +136,25 @@ def test_a_bad_answer_falls_back_to_the_plan_and_then_to_damping(estimates, bad)
     assert later[-1].force == pytest.approx(-1000 * estimates[39].velocity)
     failing.clear()
     assert mpc.step(estimates[40]).fallback is None
+
+
+def test_each_spell_of_damping_for_want_of_a_plan_is_told_once():
+    solves = itertools.count()
+
+    class Flaky(Osqp):
+        def solve(self, *problem):
+            tick = next(solves)
+            lost = 20 <= tick < 30 or 50 <= tick < 100 or tick >= 150  # the plan outlasts the first
+            return Answer(None, "solver ended", 0) if lost else super().solve(*problem)
+
+    config, seen = load_config("wavebot", {"mpc.calibrate": False, "safety.check_force": False}), Collector()
+    assumed = make_assumptions(config)
+    run_scored(config, 5, controller=Mpc(assumed, energy_design(assumed), False, Flaky), sinks=[seen])
+    told = [event for event in seen.events if event.name == "fallback"]
+    assert [event.t for event in told] == pytest.approx(
+        [1.34, 3.34]
+    )  # a tenth of a wave after each last plan
+    assert all(event.level == "warning" and "(solver ended)" in event.text for event in told)
 
 
 def test_a_forecast_with_nan_never_reaches_the_solver(estimates):

@@ -19,7 +19,7 @@ class Estimate:
     bench_t: float  # the same moment on the bench's own clock
     state: Array  # internal: the state of model.discrete.Discrete
     spread: Array  # internal: standard deviation of predicted (position or velocity, ticks ahead)
-    notices: tuple[tuple[Literal["info", "warning"], str, str], ...] = ()  # internal: a forecaster's events
+    notices: tuple[tuple[Literal["info", "warning"], str, str], ...] = ()  # internal: events for the tick
     surface: dict[str, Any] | None = None  # internal: a forecaster's new picture of the sea, for telemetry
     channels: dict[str, float] = field(default_factory=dict)  # the bench's extra signals, each as last sent
     foreseen: float = (

@@ -83,6 +83,7 @@ class Mpc:
         self._knot_force = force.reshape(self._plan.shape)  # broadcasting would take twice as long
         self._most = np.full(self._plan.size, 1 + HARD_TOLERANCE)
         self._planned_at = -np.inf
+        self._warned_of: float | None = None  # the last plan that ran out
 
     def take_over(self, earlier: "Mpc") -> None:
         """Go on from where another design for the same bench had got to."""
@@ -132,6 +133,10 @@ class Mpc:
     def _fall_back(self, estimate: Estimate, status: str, iterations: int) -> Command:
         age = estimate.t - self._planned_at
         if age > min(self._plan_life, self._times[-1]):
+            if self._warned_of != self._planned_at:  # the state stays `running`, so a log would not show it
+                self._warned_of = self._planned_at
+                text = f"the MPC has no usable plan ({status}), and damps until it has one"
+                estimate.notices += (("warning", "fallback", text),)
             return Command(self._damper.step(estimate).force, status, iterations, "damping")
         force = knot_basis(self._times, np.array([age]), self._design.hold)[0] @ self._plan
         return Command(self._force * np.clip(force, -1, 1), status, iterations, "plan")
