@@ -27,12 +27,13 @@ from _pytest.runner import runtestprotocol  # noqa: E402
 
 ROOT = Path(__file__).parents[2].resolve()
 MONITORS = ("check", "agreement", "trends", "monitor")
+TICK = ("tick_safety", "tick_orders", "containment")
 # Each file, and the files of tests that answer for it.
 TARGETS = {
     **{f"wecrt/safety/{name}.py": ("guard",) for name in ("faults", "guard", "supervisor")},
     **{f"wecrt/safety/{name}.py": MONITORS for name in MONITORS},
     **dict.fromkeys(("wecrt/safety/hold.py", "firmware_bridge/watchdog.py"), ("watchdog",)),
-    **dict.fromkeys(("wecrt/service/tick.py", "wecrt/service/containment.py"), ("tick_safety",)),
+    **dict.fromkeys(("wecrt/service/tick.py", "wecrt/service/containment.py"), TICK),
     **{f"wecrt/safety/{name}.py": ("probe",) for name in ("probe_plan", "probe_fit", "probe")},
 }
 OPERATORS = [
