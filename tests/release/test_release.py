@@ -10,7 +10,7 @@ import pytest
 from support import wecrt, wecrt_json
 from surface import surface
 
-from wecrt import load_config, simulate
+from wecrt import load_config, read_recording, simulate
 from wecrt.control.catalog import check_controller
 from wecrt.service.forecasters import check_forecaster
 
@@ -76,3 +76,32 @@ def test_its_sweep_resumes_with_every_figure_until_it_is_replaced(release, tmp_p
     assert "cases: 2 of 2" in wecrt(*words, "-o", tmp_path, "--force").stderr
     again = wecrt(*words, "-o", tmp_path).stderr
     assert "resuming: 2 of 2" in again and f"wecrt {release.name}" not in again
+
+
+@pytest.mark.parametrize(
+    "stored", Path(__file__).parent.glob("*/campaign"), ids=lambda path: path.parent.name
+)
+def test_its_campaign_resumes_with_its_table_and_recordings(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "day")
+    words = [
+        "--config",
+        "wavebot",
+        "--emulate",
+        "--controller",
+        "damper",
+        "pi",
+        "--duration",
+        1,
+        "--settle",
+        0.2,
+    ]
+    assert "resuming: 2 of 2" in wecrt("sweep", *words, "-o", folder).stderr
+    now, then = (
+        list(csv.DictReader((at / "results.csv").read_text().splitlines())) for at in (folder, stored)
+    )
+    assert holds(now, then) and "A campaign of 2 cases" in (folder / "report.html").read_text()
+    for row in now:
+        assert (
+            read_recording(folder / row["recording"]).tags["control.controller"] == row["control.controller"]
+        )
+        assert wecrt_json("replay", folder / row["recording"])["ticks"] == 61
