@@ -12,8 +12,8 @@ from wecrt.base.version import __version__ as __version__
 if TYPE_CHECKING:
     from wecrt.config.load import load_config
     from wecrt.estimation.estimate import Estimate
-    from wecrt.model.bem import read_hydro
-    from wecrt.model.fitting.radiation import fit_radiation
+    from wecrt.hydro.bem import read_hydro
+    from wecrt.hydro.fitting.radiation import fit_radiation
     from wecrt.recording.run import read_recording
     from wecrt.simulation.run import Result, simulate
 
@@ -32,9 +32,9 @@ __all__ = [
 _HOMES = {
     "Estimate": "estimation.estimate",
     "Result": "simulation.run",
-    "fit_radiation": "model.fitting.radiation",
+    "fit_radiation": "hydro.fitting.radiation",
     "load_config": "config.load",
-    "read_hydro": "model.bem",
+    "read_hydro": "hydro.bem",
     "read_recording": "recording.run",
     "simulate": "simulation.run",
 }

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from firmware_bridge.bench import MOST_CHANNELS, MOST_NAME_LETTERS
+from firmware_bridge.bench import MAX_CHANNELS, MAX_NAME_LETTERS
 
 # Device id, message id and payload bytes. `opal-padded` is the same C struct compiled without packing.
 HEADERS = {"opal": "hih", "opal-padded": "h2xih6x", "none": ""}
@@ -107,13 +107,10 @@ def parse_signals(names: Sequence[str], units: int, sent: bool) -> list[Slot]:
             extra = "" if sent else f", or {CHANNEL}NAME for one of your own"
             raise ValueError(f"{name!r} is not a signal; choose from {known}{extra}")
     own = [name.removeprefix(CHANNEL) for name in names if name.startswith(CHANNEL)]
-    if (
-        len({name for name in own if 0 < len(name) <= MOST_NAME_LETTERS}) < len(own)
-        or len(own) > MOST_CHANNELS
-    ):
+    if len({name for name in own if 0 < len(name) <= MAX_NAME_LETTERS}) < len(own) or len(own) > MAX_CHANNELS:
         raise ValueError(
-            f"give each channel a name of its own, of 1 to {MOST_NAME_LETTERS} letters, "
-            f"and list at most {MOST_CHANNELS}"
+            f"give each channel a name of its own, of 1 to {MAX_NAME_LETTERS} letters, "
+            f"and list at most {MAX_CHANNELS}"
         )
     for signal in per_unit:
         found = sorted(slot.unit for slot in slots if slot.signal == signal)

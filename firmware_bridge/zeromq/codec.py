@@ -7,7 +7,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from firmware_bridge.bench import MOST_CHANNELS, MOST_NAME_LETTERS, Sample, Vector
+from firmware_bridge.bench import MAX_CHANNELS, MAX_NAME_LETTERS, Sample, Vector
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 1 << 20
@@ -37,9 +37,9 @@ def vector(value: object) -> Vector:
 
 def _channels(sent: object) -> dict[str, float]:
     """A value that is no number becomes NaN: a probe that fails is no reason to stop the loop."""
-    named = itertools.islice(sent.items(), MOST_CHANNELS) if isinstance(sent, dict) else ()
+    named = itertools.islice(sent.items(), MAX_CHANNELS) if isinstance(sent, dict) else ()
     return {
-        name[:MOST_NAME_LETTERS]: float(value) if isinstance(value, float | int) else math.nan
+        name[:MAX_NAME_LETTERS]: float(value) if isinstance(value, float | int) else math.nan
         for name, value in named
         if isinstance(name, str) and name
     }

@@ -11,9 +11,9 @@ import capytaine
 import numpy as np
 from capytaine.bem.airy_waves import froude_krylov_force
 
-from wecrt.model.bem import Hydro
-from wecrt.model.bem.hydro import Body
-from wecrt.model.fitting.radiation import fit_radiation
+from wecrt.hydro.bem import Hydro
+from wecrt.hydro.bem.hydro import Body
+from wecrt.hydro.fitting.radiation import fit_radiation
 
 RADIUS_M, DRAFT_M, DEPTH_M, DENSITY = 9.75, 11.85, 100.0, 1025.0
 STIFFNESS_N_M = 3e6

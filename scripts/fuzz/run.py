@@ -29,7 +29,7 @@ import atheris  # noqa: E402
 from target import Target  # noqa: E402
 
 SLOW_S = 5.0
-TRACED = ("wecrt.text", "wecrt.sea", "wecrt.config", "wecrt.model.bem", "wecrt.identification")
+TRACED = ("wecrt.text", "wecrt.sea", "wecrt.config", "wecrt.hydro.bem", "wecrt.identification")
 
 
 class Hang(BaseException):

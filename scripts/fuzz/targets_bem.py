@@ -8,7 +8,7 @@ import bem_known as made
 import numpy as np
 from target import Target
 
-from wecrt.model.bem import read_hydro
+from wecrt.hydro.bem import read_hydro
 
 BODY = made.known("tank model").rows(slice(None, None, 3)).only(0, 2, 4)
 PAIR = made.known("pair").rows(slice(None, None, 4)).only(2)

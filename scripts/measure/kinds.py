@@ -12,7 +12,7 @@ import sys
 from itertools import product
 
 from wecrt import load_config, simulate
-from wecrt.model.froude import scaled
+from wecrt.hydro.froude import scaled
 from wecrt.simulation.hindsight import hindsight_optimum
 
 NAMES = ("rm3", "oswec", "wavebot-3dof")

@@ -18,7 +18,7 @@ from wecrt.simulation import scoring  # noqa: E402
 from wecrt.simulation.hindsight import hindsight_optimum  # noqa: E402
 from wecrt.simulation.tuned_pi import tuned_pi  # noqa: E402
 
-SEEDS, MOST_DRAWS = 5, 15
+SEEDS, MAX_DRAWS = 5, 15
 SETTLE_PERIODS = 40
 SCORED_S = 200.0
 
@@ -59,7 +59,7 @@ def rival_power(config: Config, rival: str, start: float, end: float) -> float |
 def measure(case: Case, first_seed: int) -> str:
     label, name, overrides, rival = case
     rows = []
-    for seed in range(first_seed, first_seed + MOST_DRAWS):
+    for seed in range(first_seed, first_seed + MAX_DRAWS):
         config = load_config(name, overrides | {"plant.seed": seed})
         periods = SETTLE_PERIODS if rival == "hindsight" else SETTLE_PERIODS / 2
         start = round(periods * (config.plant.sea or config.sea).tp_s)

@@ -15,7 +15,7 @@ from wecrt import load_config
 from wecrt.base.background import Background
 from wecrt.base.worker import _send
 from wecrt.control.catalog import CONTROLLERS, make_controller
-from wecrt.control.mpc.hosted import Hosted
+from wecrt.control.mpc.hosted import HostedSolver
 from wecrt.control.mpc.solver import Answer, Budget, Osqp, Qp
 from wecrt.model.assumptions import make_assumptions
 from wecrt.simulation.run import run_scored
@@ -63,7 +63,7 @@ def test_every_controller_gives_the_same_force_after_the_crossing():
 
 
 def test_a_hosted_solver_answers_and_is_not_waited_for_when_it_stops_or_dies():
-    solver = Hosted(Osqp, Qp(2 * np.eye(2), np.eye(2), np.zeros(0)), Budget(200, None))
+    solver = HostedSolver(Osqp, Qp(2 * np.eye(2), np.eye(2), np.zeros(0)), Budget(200, None))
     host, box = solver._host.child, (-np.ones(2), np.ones(2), np.zeros(2))
     assert solver.solve(np.array([-1.0, 8.0]), *box).x == pytest.approx([0.5, -1], abs=1e-2)
     host.send_signal(signal.SIGSTOP)
@@ -85,7 +85,7 @@ def test_a_hosted_solver_is_ahead_of_the_next_worker_to_start(monkeypatch, desig
     asked = {}
     monkeypatch.setattr(os, "sched_getparam", lambda pid: os.sched_param(designer))
     monkeypatch.setattr(os, "sched_setscheduler", lambda pid, policy, param: asked.update({pid: param}))
-    solver = Hosted(Osqp, Qp(2 * np.eye(2), np.eye(2), np.zeros(0)), Budget(200, None))
+    solver = HostedSolver(Osqp, Qp(2 * np.eye(2), np.eye(2), np.zeros(0)), Budget(200, None))
     assert asked == {solver._host.child.pid: os.sched_param(host)}
 
 

@@ -22,7 +22,7 @@ from wecrt.cli.commands import ctl
 from wecrt.cli.main import main
 from wecrt.cli.shared import figures, progress
 from wecrt.cli.shared.terminal import closing_summary, live_table
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.control.own.law import idle_keys, law_of
 from wecrt.pages.board import Board
 from wecrt.pages.digest import digest
@@ -99,7 +99,7 @@ def test_set_changes_the_gains_and_lowers_the_force_limit_but_never_raises_it(tm
 def test_the_guard_holds_a_lowered_limit_against_a_law_that_ignores_it(tmp_path):
     def shove(run):
         run.tick.submit("set limits.force_n=50")
-        run.tick.orders[-1].controller.step = lambda estimate: Command(np.full(1, 9e3))
+        run.tick.orders[-1].controller.step = lambda estimate: ControlAction(np.full(1, 9e3))
 
     assert day(tmp_path / "run.mcap", at={60: shove}).log.ticks[-1].force == 50
 

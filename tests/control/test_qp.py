@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 
 from wecrt import load_config, simulate
 from wecrt.control.mpc import objective
-from wecrt.control.mpc.condense import Design, condense, spread_knots
+from wecrt.control.mpc.condense import Formulation, condense, spread_knots
 from wecrt.control.mpc.energy import energy_design
 from wecrt.control.mpc.objective import Stage, cost_to_go, energy, square, stage_cost
 from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, make_solver
@@ -24,7 +24,7 @@ BUDGET = Budget(4000, None)
 
 def energy_only(assumed, steps, knots):
     stage = Stage(assumed.discrete)
-    return Design(stage, [energy(stage)], steps, spread_knots(steps, knots), power_scale=1.0)
+    return Formulation(stage, [energy(stage)], steps, spread_knots(steps, knots), power_scale=1.0)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +81,9 @@ def test_with_the_terminal_cost_a_short_horizon_acts_as_a_long_one():
     terms = [energy(stage), square(0.02 * 1e-5, stage.setpoint)]
 
     def first_force(steps, tail):
-        qp = condense(Design(stage, terms, steps, np.arange(steps), 1.0, tail_terms=tail), assumed.lead_times)
+        qp = condense(
+            Formulation(stage, terms, steps, np.arange(steps), 1.0, tail_terms=tail), assumed.lead_times
+        )
         return np.linalg.solve(qp.hessian, qp.gradient)[0]
 
     long = first_force(200, terms)
@@ -93,7 +95,7 @@ def test_both_riccati_methods_give_one_terminal_cost(monkeypatch):
     stage = Stage(make_assumptions(load_config("array3")).discrete)
     cost = stage_cost([energy(stage), square(0.02 * 1e-5, stage.setpoint)])
     expected = cost_to_go(stage.model, cost)[0]
-    monkeypatch.setattr(objective, "MOST_STATES_FOR_QZ", 0)
+    monkeypatch.setattr(objective, "MAX_STATES_FOR_QZ", 0)
     assert cost_to_go(stage.model, cost)[0] == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())
 
 

@@ -144,8 +144,8 @@ def test_a_steady_force_settles_where_each_flaw_balances_it(flaw, balance):
 
 
 def test_force_and_velocity_lag_by_their_time_constants_and_sensors_read_off():
-    flaws = {"force_lag_s": 0.02, "velocity_lag_s": 0.01, "position_offset_m": 0.002, "noise_scale": 0.0}
-    plant = Plant(in_regular_wave("wavebot", 0.0, 2.5, plant=flaws | {"velocity_offset_m_s": 0.003}))
+    deviations = {"force_lag_s": 0.02, "velocity_lag_s": 0.01, "position_offset_m": 0.002, "noise_scale": 0.0}
+    plant = Plant(in_regular_wave("wavebot", 0.0, 2.5, plant=deviations | {"velocity_offset_m_s": 0.003}))
     plant.write([1000.0])
     plant.advance(10)
     assert plant.force == pytest.approx(1000 * (1 - np.exp(-1)))

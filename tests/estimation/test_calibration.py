@@ -16,8 +16,8 @@ from wecrt.emulator.plant import Plant
 from wecrt.estimation.calibration.balance import STIFFNESS
 from wecrt.estimation.calibration.fit import Fit, as_configured
 from wecrt.estimation.calibration.history import POSITION, History
-from wecrt.estimation.calibration.probe import MOST_PILED, Probe
-from wecrt.estimation.calibration.revision import Belief, revise
+from wecrt.estimation.calibration.probe import MAX_PILED, Probe
+from wecrt.estimation.calibration.revision import ParameterEstimate, revise
 from wecrt.model.assumptions import make_assumptions
 from wecrt.service import calibration
 from wecrt.simulation.run import run_scored
@@ -178,7 +178,10 @@ def test_one_wrong_buoy_among_many_does_not_give_the_others_a_rough_fit():
     values[STIFFNESS] = [1.3, *[0.92] * 7]  # ten standard deviations off, and the rest within three
     waves = 1e5 * np.random.default_rng(0).normal(size=(100, 8))
     fit = Fit(values, sigmas, 0 * each, 0 * each, 0 * each, each, each, each, lambda values: waves)
-    assert revise(assumed, Belief.unproven(assumed), fit).belief.values[STIFFNESS].tolist() == [1.3, *[1] * 7]
+    assert revise(assumed, ParameterEstimate.unproven(assumed), fit).learnt.values[STIFFNESS].tolist() == [
+        1.3,
+        *[1] * 7,
+    ]
 
 
 def test_the_probe_leaves_a_rate_limited_force_to_the_plan():
@@ -201,7 +204,7 @@ def test_no_line_of_the_probe_piles_up_past_its_bound(carried):
     phases = np.outer(t[2000:], probe.lines)
     weights = np.linalg.lstsq(np.hstack([np.cos(phases), np.sin(phases)]), piled[2001:])[0]
     largest = np.hypot(*weights.reshape(2, -1)).max()
-    assert largest == pytest.approx(min(100 / (1 - carried), MOST_PILED * 1e4), rel=0.02)
+    assert largest == pytest.approx(min(100 / (1 - carried), MAX_PILED * 1e4), rel=0.02)
 
 
 def test_a_calm_spell_does_not_soften_the_limits():

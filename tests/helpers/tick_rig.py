@@ -8,7 +8,7 @@ from support import Collector, FakeClock
 
 from firmware_bridge.bench import Bench, Sample
 from wecrt import load_config
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.service.assemble import assemble
 
 GAIN, SPEED = 4000.0, 0.1
@@ -26,7 +26,7 @@ BASE = {
 
 class Steady:
     def step(self, estimate):
-        return Command(np.array([800.0]))
+        return ControlAction(np.array([800.0]))
 
 
 @functools.cache

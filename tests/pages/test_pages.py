@@ -74,7 +74,7 @@ def test_thinning_a_long_run_loses_no_peak_and_shows_no_rejected_sample(recorded
         if tick["seq"] == 321:
             tick["sample"]["position"][2], tick["problem"] = -99.0, "an impossible jump"
 
-    monkeypatch.setattr(digest, "MOST_SPANS", 20)
+    monkeypatch.setattr(digest, "MAX_SPANS", 20)
     monkeypatch.setattr("wecrt.recording.columns.BLOCK_VALUES", 100)
     result = digest.digest(Recording(rewritten(recorded[0], tmp_path / "run.mcap", spoil)))
     curves = result["curves"]

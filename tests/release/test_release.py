@@ -79,7 +79,7 @@ def test_its_sweep_resumes_with_every_figure_until_it_is_replaced(release, tmp_p
 
 
 @pytest.mark.parametrize(
-    "stored", Path(__file__).parent.glob("*/campaign"), ids=lambda path: path.parent.name
+    "stored", sorted(Path(__file__).parent.glob("*/campaign")), ids=lambda path: path.parent.name
 )
 def test_its_campaign_resumes_with_its_table_and_recordings(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "day")

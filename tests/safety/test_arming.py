@@ -37,8 +37,8 @@ def test_a_sound_rig_is_proven_by_a_faint_probe_that_then_ends():
 
 @pytest.mark.parametrize("flaws", [{}, WORN, {"loop.delay_s": 0.11, "plant.delay_s": 0.06}], ids=len)
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_direction_shows_in_waves_through_every_flaw(flaws, sign):
-    with Trial("wavebot", DAMPER | flaws, force=sign) as trial:
+def test_the_direction_shows_in_waves_through_every_flaw(deviations, sign):
+    with Trial("wavebot", DAMPER | deviations, force=sign) as trial:
         trial.plant.advance_to(10)
         event = trial.verdict()
         assert event.text == (PROVEN if sign > 0 else "force_direction: unit 1 moves against its force")

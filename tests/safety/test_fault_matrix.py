@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from lab import LINKS, Lab
 
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 
 MAIN = ["zmq", "serial", "can", "udp"]
 every_link = pytest.mark.parametrize("lab", LINKS, indirect=True)
@@ -259,7 +259,7 @@ def test_repeated_overruns_degrade(lab):
 
 class Driver:
     def step(self, estimate):
-        return Command(3e4 * estimate.velocity)
+        return ControlAction(3e4 * estimate.velocity)
 
 
 @on(MAIN, {"safety.net_power_s": 1.2})
@@ -294,5 +294,5 @@ def test_damping_as_the_safe_state_lasts_only_while_the_sensors_do(lab):
 @main_links
 def test_a_controller_gone_wild_gives_no_wild_force(lab):
     answers = iter([np.full(3, np.nan), np.full(3, 1e300), np.zeros(2), None, np.full(3, -np.inf)])
-    lab.tick.controller.step = lambda estimate: Command(next(answers))
+    lab.tick.controller.step = lambda estimate: ControlAction(next(answers))
     assert [bool(record.command.fallback) for record in lab.run(5)] == [True, False, True, True, True]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from tick_rig import DAMPING, SPEED, Rig
 
-from firmware_bridge.bench import MOST_CHANNELS, Sample
+from firmware_bridge.bench import MAX_CHANNELS, Sample
 from wecrt import simulate
 from wecrt.base.errors import InputError
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.service.calibration import Design
 
 
@@ -132,12 +132,12 @@ def test_the_meter_is_told_the_delay_in_ticks():
 
 def test_a_law_that_has_failed_degrades_the_loop():
     rig = Rig()
-    rig.tick.controller.step = lambda estimate: Command(np.array([np.nan]), failure="it hung")
+    rig.tick.controller.step = lambda estimate: ControlAction(np.array([np.nan]), failure="it hung")
     assert rig.run(1) == [DAMPING] and rig.reason == "law: it hung"
 
 
 def test_channels_keep_their_last_value_up_to_a_bound():
-    rig, flood = Rig(), {str(number): 0.0 for number in range(MOST_CHANNELS)}
+    rig, flood = Rig(), {str(number): 0.0 for number in range(MAX_CHANNELS)}
     for sent, known in [({"a": 1}, {"a": 1}), ({"b": 2}, {"a": 1, "b": 2}), (flood, flood)]:
         rig.extra = {"channels": sent}
         rig.run(1)
@@ -147,7 +147,7 @@ def test_channels_keep_their_last_value_up_to_a_bound():
 def test_calibration_acts_only_while_its_controller_drives_and_its_new_design_fades_in():
     rig = Rig({"safety.ramp_s": 0.16})
     rig.run(9)
-    tick, other = rig.tick, mock.Mock(step=lambda estimate: Command(np.array([1600.0])))
+    tick, other = rig.tick, mock.Mock(step=lambda estimate: ControlAction(np.array([1600.0])))
     tick.calibration = calibration = mock.Mock(take_notices=lambda: (("info", "calibration", "news"),))
     calibration.step.side_effect = [Design(tick.assumed, None, other, tick._damper), None, None]
     calibration.probed = lambda force, estimate, controller: force + 100
@@ -169,7 +169,7 @@ def test_only_a_loop_in_real_time_has_its_controllers_built_for_it():
 def test_an_unusable_force_falls_back_to_damping_and_a_forecaster_is_heard():
     rig = Rig()
     rig.tick.forecaster = mock.Mock(forecast=lambda estimate: "its own")
-    rig.tick.controller.step = lambda estimate: Command(np.array([np.nan]))
+    rig.tick.controller.step = lambda estimate: ControlAction(np.array([np.nan]))
     assert rig.run(1) == [DAMPING] and not rig.reason
     record = rig.log.ticks[0]
     assert (record.command.fallback, record.estimate.forecast) == ("damping", "its own")

@@ -20,7 +20,7 @@ import numpy as np
 
 from wecrt.base.child import give_way, python_child
 
-MOST_JOINED_BYTES = 1 << 17
+MAX_JOINED_BYTES = 1 << 17
 
 
 class Worker:
@@ -70,7 +70,7 @@ def _send(line: socket.socket, value: object) -> None:
     parts = [memoryview(pickle.dumps(value, 5, buffer_callback=arrays.append)), *(a.raw() for a in arrays)]
     sizes = [len(part) for part in parts]
     parts.insert(0, memoryview(struct.pack(f"={len(parts) + 1}Q", len(parts), *sizes)))
-    for part in parts if sum(sizes) > MOST_JOINED_BYTES else [memoryview(b"".join(parts))]:
+    for part in parts if sum(sizes) > MAX_JOINED_BYTES else [memoryview(b"".join(parts))]:
         line.sendall(part)
 
 

@@ -20,12 +20,12 @@ from wecrt.config.section import Section, section_in, unit_of
 from wecrt.text.file import MEGABYTE, read_text
 
 LIMIT_BYTES = 16 * MEGABYTE
-MOST_EXTENDS = 16
-MOST_KEYS = 50_000
-MOST_PARTS = 8  # of a dotted key
-MOST_DEPTH = 16  # of tables and lists within each other
+MAX_EXTENDS = 16
+MAX_KEYS = 50_000
+MAX_PARTS = 8  # of a dotted key
+MAX_DEPTH = 16  # of tables and lists within each other
 _PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
-_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_PART}\.){{{MOST_PARTS}}}", re.MULTILINE)
+_LONG_KEY = re.compile(rf"(?:^|[{{,])[ \t\[]*+(?:{_PART}\.){{{MAX_PARTS}}}", re.MULTILINE)
 _KEY = re.compile(r"""=|^[ \t\[]++[A-Za-z_"']|^\[[^,\n]*+$""", re.MULTILINE)
 _SHIPPED = Path(hil_configs.__file__).parent
 
@@ -85,17 +85,17 @@ def _parse(text: str, label: str) -> Table:
     """TOML within the limits. The parser's time and memory grow with the square of a key's parts."""
     if long := _LONG_KEY.search(text):
         line = text.count("\n", 0, long.end()) + 1
-        raise InputError(f"{label}, line {line}: a key has over {MOST_PARTS} dotted parts; correct it")
-    if next(islice(_KEY.finditer(text), MOST_KEYS, None), None):
-        raise InputError(f"{label}: over the limit of {MOST_KEYS:,} keys and tables; is it a config?")
+        raise InputError(f"{label}, line {line}: a key has over {MAX_PARTS} dotted parts; correct it")
+    if next(islice(_KEY.finditer(text), MAX_KEYS, None), None):
+        raise InputError(f"{label}: over the limit of {MAX_KEYS:,} keys and tables; is it a config?")
     data = tomllib.loads(text)
     _check_values(data, label, "", 0)
     return data
 
 
 def _check_values(node: object, label: str, key: str, depth: int) -> None:
-    if depth > MOST_DEPTH:
-        raise InputError(f"{label}: {key:.80} is nested over {MOST_DEPTH} deep; correct it")
+    if depth > MAX_DEPTH:
+        raise InputError(f"{label}: {key:.80} is nested over {MAX_DEPTH} deep; correct it")
     if isinstance(node, dict):
         for name, child in node.items():
             _check_values(child, label, f"{key}.{name:.80}".lstrip("."), depth + 1)
@@ -141,9 +141,9 @@ def read_tables(path: Path) -> Table:
 def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
     if path.resolve() in extended_by:
         raise InputError(f"{path}: `extends` leads back to this file; remove it from one of them")
-    if len(extended_by) > MOST_EXTENDS:
+    if len(extended_by) > MAX_EXTENDS:
         raise InputError(
-            f"{extended_by[0]}: its chain of `extends` passes the limit of {MOST_EXTENDS} files; merge some"
+            f"{extended_by[0]}: its chain of `extends` passes the limit of {MAX_EXTENDS} files; merge some"
         )
     data = read_tables(path)
     data.setdefault("name", path.stem)
@@ -192,8 +192,8 @@ def _merge(base: Table, top: Table) -> Table:
 
 def _assign(data: Table, dotted: str, value: object) -> None:
     *tables, last = dotted.split(".")
-    if len(tables) >= MOST_PARTS:
-        raise InputError(f"{dotted:.80}: a key has over {MOST_PARTS} dotted parts; correct it")
+    if len(tables) >= MAX_PARTS:
+        raise InputError(f"{dotted:.80}: a key has over {MAX_PARTS} dotted parts; correct it")
     for name in tables:
         data = data.setdefault(name, {})
         if not isinstance(data, dict):

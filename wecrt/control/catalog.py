@@ -8,7 +8,7 @@ from wecrt.control.controller import Controller
 from wecrt.control.damper import Damper
 from wecrt.control.feedback import gains
 from wecrt.control.feedback.laws import Feedback, Law
-from wecrt.control.mpc.condense import Design
+from wecrt.control.mpc.condense import Formulation
 from wecrt.control.mpc.energy import energy_design
 from wecrt.control.mpc.planner import Mpc
 from wecrt.control.mpc.solver import SOLVERS
@@ -20,7 +20,7 @@ from wecrt.model.assumptions import Assumptions
 Maker = Callable[[Assumptions, bool], Controller]
 
 
-def _mpc(design: Callable[[Assumptions], Design]) -> Maker:
+def _mpc(design: Callable[[Assumptions], Formulation]) -> Maker:
     return lambda assumed, real_time: Mpc(assumed, design(assumed), real_time)
 
 

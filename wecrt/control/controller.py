@@ -8,7 +8,7 @@ from wecrt.estimation.estimate import Estimate
 
 
 @dataclass(slots=True)
-class Command:
+class ControlAction:
     force: Array  # N, before the guard
     status: str = "ok"  # the solver's word, where there is one
     iterations: int = 0
@@ -19,5 +19,5 @@ class Command:
 
 
 class Controller(Protocol):
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         """This tick's forces. It runs in the tick, so its time must be bounded."""

@@ -5,7 +5,7 @@ from scipy.special import erf
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import Discrete
@@ -20,8 +20,8 @@ class Damper:
             self.gains = np.where(np.isnan(self.gains), tuned, self.gains)
         self._limit = assumed.config.each("limits.force_n")
 
-    def step(self, estimate: Estimate) -> Command:
-        return Command(np.clip(-self.gains * estimate.velocity, -self._limit, self._limit))
+    def step(self, estimate: Estimate) -> ControlAction:
+        return ControlAction(np.clip(-self.gains * estimate.velocity, -self._limit, self._limit))
 
 
 def is_stable(model: Discrete, gain: float | Array) -> bool:

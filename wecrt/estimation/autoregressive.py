@@ -16,7 +16,7 @@ from wecrt.config.laws import Autoregression
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 
-MOST_SAMPLES = 6000  # over all units, in one fit: bounds its time
+MAX_SAMPLES = 6000  # over all units, in one fit: bounds its time
 SAMPLES_PER_COEFFICIENT = 6  # before the first fit; until then the observer's forecast stands
 LARGEST_POLE = 0.995
 RIDGE = 1e-8
@@ -85,7 +85,7 @@ class Autoregressive:
         wanted = config.window_periods * assumed.peak_period / step
         if kind == "ar-ff":
             wanted = 7 / max(1 - config.forgetting, 1e-6)  # older samples weigh less than a thousandth
-        samples = max(round(min(wanted, MOST_SAMPLES / units)), SAMPLES_PER_COEFFICIENT * self._taps)
+        samples = max(round(min(wanted, MAX_SAMPLES / units)), SAMPLES_PER_COEFFICIENT * self._taps)
         self._history = np.zeros((samples * self._stride, units))  # a ring, one row a tick
         self._lags = self._stride * np.arange(samples)
         self._refit_ticks = round(assumed.peak_period / 2 / self._period)

@@ -20,7 +20,10 @@ BROADBAND, ROUGH = 1e-4, 2e-5
 # Both start this many times larger, and shrink with each window as the learnt spectrum takes that error in.
 FIRST_CAUTION, CAUTION_KEPT = 3.0, 0.45
 FIRST_DOUBT = 1.5  # and the spread is widened likewise, since the first guess at the sea may be far off
-WARY_BROADBAND, WARY_ROUGH = 40.0, 100.0  # the least caution with a model that has not been measured
+UNCALIBRATED_BROADBAND, UNCALIBRATED_ROUGH = (
+    40.0,
+    100.0,
+)  # the least caution with a model that has not been measured
 SPREAD_PERIODS = 0.125  # errors further ahead than this can still be corrected by feedback
 OWN_SHARE = 0.9999  # of a state's answer to the waves, squared, for it to be one unit's own
 
@@ -65,7 +68,7 @@ class Tuner:
             np.clip((config.each("limits.force_n") / self.sizes / self.force) ** 2 / 2, 1, 50).mean()
         )
         self._least_caution = config.observer.caution or spare
-        self._wary = assumed.doubt.wary
+        self._uncalibrated = assumed.uncertainty.uncalibrated
         self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
         # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
         position_noise = np.maximum(config.each("sensors.position_noise_m"), 1e-6)
@@ -80,10 +83,11 @@ class Tuner:
         novelty = CAUTION_KEPT**spectrogram.windows if self._adapts else 0.0
         caution = self._least_caution * (1 + FIRST_CAUTION * novelty)
         intensity, variance = spectrogram.fit(
-            max(caution, self._wary * WARY_BROADBAND) * BROADBAND, least_variance=1e-4 * self.force**2
+            max(caution, self._uncalibrated * UNCALIBRATED_BROADBAND) * BROADBAND,
+            least_variance=1e-4 * self.force**2,
         )
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
-        rough = max(caution, self._wary * WARY_ROUGH) * self._rough * variance
+        rough = max(caution, self._uncalibrated * UNCALIBRATED_ROUGH) * self._rough * variance
         q += rough * self._rough_input @ self._rough_input.T
         q += self._drift @ self._drift.T
         gain, expected = np.zeros(self.motion.T.shape), float(np.count_nonzero(self.whiten))
@@ -132,7 +136,7 @@ class Filter:
     """`earlier` is the wave force on each tick so far, if it is known. Raises LinAlgError."""
 
     def __init__(self, assumed: Assumptions, has_velocity: bool, earlier: Array | None = None) -> None:
-        model, flaws = assumed.discrete, assumed.flaws
+        model, deviations = assumed.discrete, assumed.deviations
         self.tuner = tuner = Tuner(assumed, has_velocity)
         self._units, self._n = model.units, len(model.a)
         # Most of a large array's states are the waves', each of which follows from only two.
@@ -140,10 +144,12 @@ class Filter:
         self._from_motion = np.linalg.pinv(tuner.motion)
         self._ahead = tuner.force * tuner.shaping.ahead(assumed.lead_times)
         self._alike = bool(np.all(tuner.sizes == 1))
-        self._flaws = flaws if flaws.nonlinear else None
+        self._deviations = deviations if deviations.nonlinear else None
         self._creep = assumed.creep
-        self._lead = flaws.velocity_lag_s / model.period
-        self._offset = flaws.velocity_offset if np.any([self._lead, flaws.velocity_offset]) else None
+        self._lead = deviations.velocity_lag_s / model.period
+        self._offset = (
+            deviations.velocity_offset if np.any([self._lead, deviations.velocity_offset]) else None
+        )
         self._calm = model.period / (2 * assumed.peak_period)
         spectrogram = Spectrogram(assumed, tuner.shaping)
         self.recent = spectrogram.new_window()
@@ -162,8 +168,8 @@ class Filter:
         tuner, units = self.tuner, self._units
         if self.started:
             self._x = self._a.dot(self._x) + tuner.b.dot(force)
-            if self._flaws:
-                self._x += tuner.kick @ self._flaws.remainder(
+            if self._deviations:
+                self._x += tuner.kick @ self._deviations.remainder(
                     self.motion[:units], self.motion[units:], self._creep
                 )
             self.motion = tuner.motion.dot(self._x)

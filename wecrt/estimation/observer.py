@@ -13,7 +13,7 @@ from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.filter import Filter, Tuner, Tuning
 from wecrt.model.assumptions import Assumptions
 
-MOST_TICKS_BRIDGED = 50  # after a longer stall it starts afresh, so that one tick's work stays bounded
+MAX_TICKS_BRIDGED = 50  # after a longer stall it starts afresh, so that one tick's work stays bounded
 
 
 class Observer:
@@ -49,7 +49,7 @@ class Observer:
         self._bench_t = sample.t if sample and timed else self._bench_t + ticks * self._period
         position, velocity = (None, None) if sample is None else self._on_the_tick(sample)
         self.last = (ticks, force, position, velocity)
-        if ticks > MOST_TICKS_BRIDGED:
+        if ticks > MAX_TICKS_BRIDGED:
             kalman.restart()
             ticks = 1
         for left in range(ticks, 0, -1):

@@ -12,10 +12,10 @@ from scipy.optimize import minimize_scalar
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
-from wecrt.identification.fit import FLOOR, MOST_TICKS, WORST, Identified, measured_impedance
+from wecrt.hydro.fitting.tables import rounded
+from wecrt.identification.fit import FLOOR, MAX_TICKS, WORST, Identified, measured_impedance
 from wecrt.identification.response import Response
 from wecrt.model.device import build_model
-from wecrt.model.fitting.tables import rounded
 
 
 def identify_departure(response: Response, config: Config, unit: int) -> Identified:
@@ -38,7 +38,7 @@ def identify_departure(response: Response, config: Config, unit: int) -> Identif
             weight = usual / np.hypot(1, miss / (2 * np.median(miss) + 1e-12))
         return float(np.log1p(miss**2).sum()), added
 
-    rough = min(tick * np.arange(0, MOST_TICKS + 0.25, 0.25), key=lambda delay: fit(delay)[0])
+    rough = min(tick * np.arange(0, MAX_TICKS + 0.25, 0.25), key=lambda delay: fit(delay)[0])
     bounds = max(rough - tick / 4, 0), rough + tick / 4
     delay = minimize_scalar(lambda delay: fit(delay)[0], bounds=bounds, options={"xatol": tick / 200}).x
     added, none = fit(delay)[1], np.zeros(0)

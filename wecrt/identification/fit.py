@@ -9,11 +9,11 @@ from scipy.optimize import minimize_scalar
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.config.device import Pto
+from wecrt.hydro.fitting.rational import Rational, Samples, fit_passive
 from wecrt.identification.response import Response
-from wecrt.model.fitting.rational import Rational, Samples, fit_passive
 
 _ORDERS = (0, 2, 3, 4, 6)
-MOST_TICKS = 25
+MAX_TICKS = 25
 FLOOR = 0.004  # relative error that is not worth more states
 WORST = 0.15
 _SMOOTH, _SHARP = 0.3, 0.02  # the least damping of a pole
@@ -102,7 +102,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
             return _Fit(None, delay, np.full(len(omega), 1e15))
         return _Fit(rational, delay, np.abs(weight * (rational.impedance(omega / scale) - values))[:, 0, 0])
 
-    delays = tick * np.arange(0, MOST_TICKS + 0.25, 0.25)
+    delays = tick * np.arange(0, MAX_TICKS + 0.25, 0.25)
     rough = float(min(delays, key=lambda delay: fit(0, delay).cost))
     reach = max(tick, 0.3 / omega[-1])
 
@@ -137,7 +137,7 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
         b=rational.b * scale,
         c=rational.residues[:, 0, 0] * size,
         d=float(rational.direct[0, 0]) * size,
-        delay=min(delay, MOST_TICKS * tick) if delay > tick / 50 else 0.0,
+        delay=min(delay, MAX_TICKS * tick) if delay > tick / 50 else 0.0,
         omega=omega,
         measured=impedance * np.exp(-s * delay),
         fitted=rational.impedance(omega / scale)[:, 0, 0] * size,

@@ -4,7 +4,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.config.device import Limits
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.device import Model
 
@@ -49,8 +49,8 @@ class Multisine:
         self.duration = (periods + 1 + 2 * _FADE) * size * tick
         self._tick, self._on = tick, np.eye(model.units)[unit]
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         fade_s = _FADE * len(self.force) * self._tick
         share = min(max(min(estimate.t, self.duration - estimate.t) / fade_s, 0.0), 1.0)
         force = self.force[round(estimate.t / self._tick) % len(self.force)]
-        return Command(self._on * force * np.sin(np.pi / 2 * share) ** 2)
+        return ControlAction(self._on * force * np.sin(np.pi / 2 * share) ** 2)

@@ -7,8 +7,8 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 
-_LEAST_PERIODS = 4
-_MOST_LINES = 100
+_MIN_PERIODS = 4
+_MAX_LINES = 100
 _NEIGHBOURS = 6  # bins either side in a local polynomial fit
 
 
@@ -43,7 +43,7 @@ def _steady_periods(force: Array) -> tuple[int, int, int] | None:
     """The start, length and number of the periods over which the force repeats, if it does."""
     count = len(force)
     size, middle = count // 8, count // 2
-    piece, later = force[middle - size : middle], force[middle - size : middle + count // _LEAST_PERIODS]
+    piece, later = force[middle - size : middle], force[middle - size : middle + count // _MIN_PERIODS]
     product = np.fft.irfft(np.fft.rfft(later, count) * np.fft.rfft(piece, count).conj(), count)
     energy = np.cumsum(np.append(0, later**2))
     lags = len(later) - size + 1
@@ -59,11 +59,11 @@ def _steady_periods(force: Array) -> tuple[int, int, int] | None:
     )
     same = np.flatnonzero(change < 0.5)
     periods = (same[-1] - same[0] + period + width) // period if len(same) else 0
-    periods -= periods > _LEAST_PERIODS  # the first is for settling
+    periods -= periods > _MIN_PERIODS  # the first is for settling
     start = int(same[-1]) + period + 1 - periods * period if len(same) else -1
     return (
         (max(start, 0), period, int(periods))
-        if periods >= _LEAST_PERIODS and periods * period <= count
+        if periods >= _MIN_PERIODS and periods * period <= count
         else None
     )
 
@@ -92,7 +92,7 @@ def _local_fits(force: Array, position: Array) -> tuple[Array, Array, Array]:
     excited = np.flatnonzero(strength > 0.05 * strength.max()).clip(
         _NEIGHBOURS + 1, len(push) - _NEIGHBOURS - 1
     )
-    centres = np.intersect1d(np.geomspace(excited[0], excited[-1], _MOST_LINES).round().astype(int), excited)
+    centres = np.intersect1d(np.geomspace(excited[0], excited[-1], _MAX_LINES).round().astype(int), excited)
     gains, deviations = [], []
     for centre in centres:
         near = push[centre + offsets]

@@ -13,17 +13,17 @@ from wecrt.base.event import Event
 from wecrt.base.kinds import Kind
 from wecrt.config.rotary import to_fields, to_keys
 from wecrt.config.schema import Config
+from wecrt.hydro.fitting.tables import rounded
 from wecrt.identification.departure import departed_modes
 from wecrt.identification.fit import Identified
 from wecrt.identification.table import read_test
-from wecrt.model.fitting.tables import rounded
 from wecrt.recording.columns import blocks
 from wecrt.recording.reader import Recording
 from wecrt.service.tick_record import TickRecord
 
-MOST_TICKS = 1_000_000
+MAX_TICKS = 1_000_000
 ABORT_SHARE = 0.8  # of a stroke or speed limit
-_MOST_LOST = 0.1
+_MAX_LOST = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,12 @@ class Trace:
     def by_tick(self) -> tuple[Array, Array]:
         """Force and position on every tick. Through a missed slot the force held."""
         good = np.isfinite(self.position) & np.isfinite(self.force)
-        if good.sum() < 2 or not np.all(np.diff(self.seq) > 0) or self.seq[-1] - self.seq[0] > MOST_TICKS:
+        if good.sum() < 2 or not np.all(np.diff(self.seq) > 0) or self.seq[-1] - self.seq[0] > MAX_TICKS:
             raise InputError(
-                f"needs from 500 to {MOST_TICKS:,} ticks in order, each with a force and a position"
+                f"needs from 500 to {MAX_TICKS:,} ticks in order, each with a force and a position"
             )
         ticks = np.arange(self.seq[0], self.seq[-1] + 1)
-        if (lost := 1 - good.sum() / len(ticks)) > _MOST_LOST:
+        if (lost := 1 - good.sum() / len(ticks)) > _MAX_LOST:
             raise InputError(
                 f"{lost:.0%} of the ticks are missed or have no usable sample; mend the link or free the CPU"
             )
@@ -91,9 +91,9 @@ def recorded_trace(recording: Recording, unit: int) -> Trace:
         parts.append(
             [numbers["seq"], numbers["force"][:, unit], np.where(bad, np.nan, numbers["position"][:, unit])]
         )
-        if (count := count + len(bad)) > MOST_TICKS:
+        if (count := count + len(bad)) > MAX_TICKS:
             raise InputError(
-                f"{recording.path}: over the limit of {MOST_TICKS:,} ticks; export a part of it as CSV"
+                f"{recording.path}: over the limit of {MAX_TICKS:,} ticks; export a part of it as CSV"
             )
     return Trace(*np.hstack(parts))
 

@@ -12,9 +12,9 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.config.device import Layout
 from wecrt.config.schema import Config
+from wecrt.model.deviations import USUAL, ModelUncertainty, RigDeviations
 from wecrt.model.device import Model, build_model
 from wecrt.model.discrete import Discrete, discretise
-from wecrt.model.flaws import USUAL, Doubt, Flaws
 from wecrt.model.wave_force import force_lines
 
 LARGE_ARRAY = 8  # units, past which plans and filters are coarser by default
@@ -29,8 +29,8 @@ class Assumptions:
     omega: Array  # the guessed sea's frequencies, rad/s
     variance: Array  # and the wave force's variance at each, N²
     nominal: Model  # the config's linear model, which `flaws` turn into `model`
-    flaws: Flaws
-    doubt: Doubt = USUAL
+    deviations: RigDeviations
+    uncertainty: ModelUncertainty = USUAL
     first_period: float | None = None  # the first guess at the peak period, once the sea has been revised
     first_sea: tuple[Array, Array] | None = None  # and at `omega` and `variance`
 
@@ -93,12 +93,14 @@ class Assumptions:
     def creep(self) -> Array:
         """The speed under which the direction of Coulomb friction is not known, or turns within a tick."""
         noise = self.config.each("sensors.velocity_noise_m_s")
-        return self.flaws.coulomb * self.discrete.period / np.diag(self.model.mass) + 3 * noise + 1e-5
+        return self.deviations.coulomb * self.discrete.period / np.diag(self.model.mass) + 3 * noise + 1e-5
 
-    def with_flaws(self, flaws: Flaws) -> "Assumptions":
-        model, loop = flaws.applied(self.nominal), self.config.loop
-        discrete = discretise(model, loop.period_s, loop.delay_s + flaws.delay_s, self.config.limits.force_n)
-        return replace(self, model=model, discrete=discrete, flaws=flaws)
+    def with_deviations(self, deviations: RigDeviations) -> "Assumptions":
+        model, loop = deviations.applied(self.nominal), self.config.loop
+        discrete = discretise(
+            model, loop.period_s, loop.delay_s + deviations.delay_s, self.config.limits.force_n
+        )
+        return replace(self, model=model, discrete=discrete, deviations=deviations)
 
 
 def make_assumptions(config: Config) -> Assumptions:
@@ -112,7 +114,7 @@ def make_assumptions(config: Config) -> Assumptions:
     if variance.sum() < (1e-6 * force) ** 2:  # still water: be ready for modest waves at its frequencies
         variance = np.full(len(omega), (0.01 * force) ** 2 / len(omega))
     discrete = discretise(model, config.loop.period_s, config.loop.delay_s, force)
-    assumed = Assumptions(config, model, discrete, omega, variance, model, Flaws.none(config.units))
+    assumed = Assumptions(config, model, discrete, omega, variance, model, RigDeviations.none(config.units))
     if assumed.peak_period < 12 * config.loop.period_s:
         raise InputError(
             f"waves of {assumed.peak_period:.2g} s are too fast for a tick of {config.loop.period_s:g} s; "
@@ -125,8 +127,8 @@ def _with_friction(assumed: Assumptions) -> Assumptions:
     """Linearised for the speed that the MPC would reach in the guessed sea."""
     config, (omega, variance), impedance = assumed.config, assumed.binned_sea(), 1 / assumed.hull_admittance
     each, limits = np.ones(config.units), config.limits
-    flaws = replace(
-        assumed.flaws, coulomb=config.device.coulomb_n * each, drag=config.device.drag_n_s2_m2 * each
+    deviations = replace(
+        assumed.deviations, coulomb=config.device.coulomb_n * each, drag=config.device.drag_n_s2_m2 * each
     )
     stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
     reach = np.sqrt(variance @ np.abs(impedance) ** -2.0 * (1 + limits.force_n**2 / 2 / variance.sum()))
@@ -134,6 +136,6 @@ def _with_friction(assumed: Assumptions) -> Assumptions:
         float(reach), stroke / 2 * np.average(omega, weights=variance), (limits.speed_m_s or np.inf) / 2
     )
     for _ in range(5):  # the conjugate optimum, whose friction depends on its own speed
-        resistance = np.abs(impedance.real) + flaws.at_speed(speed * each).linear_damping[0]
+        resistance = np.abs(impedance.real) + deviations.at_speed(speed * each).linear_damping[0]
         speed = float(np.clip(np.sqrt(variance @ (2 * resistance) ** -2.0), most / 20, most))
-    return assumed.with_flaws(flaws.at_speed(speed * each))
+    return assumed.with_deviations(deviations.at_speed(speed * each))

@@ -10,7 +10,7 @@ from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import discretise
 from wecrt.model.wave_force import unit_excitation
 
-LEAST_SHARE = 1e-3  # of its force limit: a take-off that the waves miss is tuned as if they gave it this
+MIN_SHARE = 1e-3  # of its force limit: a take-off that the waves miss is tuned as if they gave it this
 FAR = 1e4
 
 
@@ -51,7 +51,7 @@ def _excitation(assumed: Assumptions) -> Array:
 
 
 def _variance(assumed: Assumptions, force: Array, limit: float | Array) -> Array:
-    least = np.multiply.outer(assumed.variance / assumed.variance.sum(), (LEAST_SHARE * limit) ** 2)
+    least = np.multiply.outer(assumed.variance / assumed.variance.sum(), (MIN_SHARE * limit) ** 2)
     return np.abs(force) ** 2 + least
 
 

@@ -14,7 +14,7 @@ from wecrt.telemetry.words import loss_words, view_of
 
 WINDOW_S = 60.0
 ROW_S = 0.1
-MOST_EVENTS, MOST_UNITS = 200, 4096
+MAX_EVENTS, MAX_UNITS = 200, 4096
 _LISTS = ("position", "velocity", "wave_force", "force", "power")
 
 
@@ -44,7 +44,7 @@ class Board:
             elif topic == "field":
                 counts = array.array("b", message["elevation"]).tolist()
                 self._field = (self._cursor, message | {"elevation": counts})
-            elif topic == "info" and message["units"] <= MOST_UNITS:
+            elif topic == "info" and message["units"] <= MAX_UNITS:
                 self._info = message | view_of(message)
 
     def since(self, run: str, after: int) -> Message:
@@ -71,7 +71,7 @@ class Board:
         self._outlook: Message | None = None
         self._field = (0, None)
         self._rows: deque[tuple[int, Message]] = deque(maxlen=round(WINDOW_S / ROW_S))
-        self._events: deque[tuple[int, Message]] = deque(maxlen=MOST_EVENTS)
+        self._events: deque[tuple[int, Message]] = deque(maxlen=MAX_EVENTS)
         self._row_due = self._worst_ms = 0.0
 
     def _take_tick(self, message: Message) -> None:

@@ -10,15 +10,15 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.recording.columns import Block, blocks
 from wecrt.recording.reader import Recording
-from wecrt.service.tally import MOST_SPELLS, Spell
+from wecrt.service.tally import MAX_SPELLS, Spell
 from wecrt.telemetry.messages import Message
 from wecrt.telemetry.words import SIGNALS
 
-MOST_SPANS = 2000  # on a time axis
+MAX_SPANS = 2000  # on a time axis
 FULL_UNITS = 6  # with more, each has fewer spans
-MOST_CHANNELS = 16  # drawn; an export has them all
+MAX_CHANNELS = 16  # drawn; an export has them all
 _BY_HAND = ("mark", "command", "case", "state")
-MOST_EVENTS = 500
+MAX_EVENTS = 500
 DETAIL_TICKS = 2000
 TICK_EDGES_MS = np.logspace(-3, 5, 8 * 100 + 1)
 
@@ -53,7 +53,7 @@ class _Spans:
 class _Digest:
     def __init__(self, recording: Recording) -> None:
         self._recording, units = recording, recording.units
-        self._spans = _Spans(max(MOST_SPANS * min(FULL_UNITS, units) // units, 20))
+        self._spans = _Spans(max(MAX_SPANS * min(FULL_UNITS, units) // units, 20))
         self._detail = np.zeros((0, 3))
         self._tick_counts = np.zeros(len(TICK_EDGES_MS) - 1)
         self._peaks = {signal: np.zeros(units) for signal in SIGNALS}
@@ -63,16 +63,16 @@ class _Digest:
         self._ends: list[Array] = []  # t, slot, energy and dropped ticks, of the first tick and the last
         self._counts: Counter[str] = Counter()
         self._events: list[Message] = []
-        self._spells: deque[Spell] = deque(maxlen=MOST_SPELLS)
+        self._spells: deque[Spell] = deque(maxlen=MAX_SPELLS)
         self._state = ""
         self._model: Message | None = None
 
     def add(self, block: Block) -> None:
         self._counts["events"] += len(block.events)
         self._events += map(asdict, block.events)
-        if len(self._events) > MOST_EVENTS:  # routine ones go first; then all but how it began and ended
+        if len(self._events) > MAX_EVENTS:  # routine ones go first; then all but how it began and ended
             self._events = [one for one in self._events if one["level"] != "info" or one["name"] in _BY_HAND]
-            del self._events[MOST_EVENTS // 2 : -MOST_EVENTS // 2]
+            del self._events[MAX_EVENTS // 2 : -MAX_EVENTS // 2]
         numbers, t = block.numbers, block.numbers["t"]
         if not len(t):
             return
@@ -91,7 +91,7 @@ class _Digest:
             *signals.values(),
             numbers["wave_force"],
         ]
-        self._spans.add(numbers["seq"], np.column_stack([*columns, numbers["channels"][:, :MOST_CHANNELS]]))
+        self._spans.add(numbers["seq"], np.column_stack([*columns, numbers["channels"][:, :MAX_CHANNELS]]))
         detail = np.column_stack([t, velocity[:, 0], numbers["wave_force"][:, 0]])
         self._detail = np.vstack([self._detail, detail])[-DETAIL_TICKS:]
         self._tick_counts += np.histogram(numbers["tick_time"].clip(1e-3, 1e5), TICK_EDGES_MS)[0]
@@ -164,7 +164,7 @@ class _Digest:
             },
             "channels": [
                 {"name": name, "low": _rounded(low[:, column]), "high": _rounded(high[:, column])}
-                for column, name in enumerate(self._recording.channels[:MOST_CHANNELS], 3 + 4 * units)
+                for column, name in enumerate(self._recording.channels[:MAX_CHANNELS], 3 + 4 * units)
             ],
             "cloud": {"velocity": part(first, 1), "wave_force": part(first, 3)},
             "detail": {

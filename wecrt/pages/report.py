@@ -16,7 +16,7 @@ from wecrt.telemetry.words import printable, si
 
 Run = tuple[Recording, Message]  # with its digest
 
-MOST_RUNS = 12
+MAX_RUNS = 12
 _CHARTS = {
     "power": "Absorbed power",
     "units": "Mean power of each unit",
@@ -179,7 +179,7 @@ def render(
     ]
     title = words.title(runs[0][0].header.info | runs[0][1]["summary"])
     more = f"<p>The first {len(runs)} are drawn below; `wecrt report` draws any others.</p>" * (
-        cases > MOST_RUNS
+        cases > MAX_RUNS
     )
     return Template(asset("report.html")).substitute(
         title=_text(

@@ -21,7 +21,7 @@ from wecrt.recording.reader import Recording
 from wecrt.telemetry.words import printable
 
 VERSION = 1
-MOST_MAT_BYTES = 400_000_000  # a variable; SciPy holds two copies of the one that it is writing
+MAX_MAT_BYTES = 400_000_000  # a variable; SciPy holds two copies of the one that it is writing
 _SLICE_BYTES = 1 << 24
 _ALL = (*NUMBERS, *WORDS, CHANNELS)
 
@@ -125,9 +125,9 @@ def write_mat(recording: Recording, blocks: Iterable[Block], path: Path) -> int:
     def fitting() -> Iterator[Block]:
         size = 0
         for block in blocks:
-            if (size := size + max(values.nbytes for values in block.numbers.values())) > MOST_MAT_BYTES:
+            if (size := size + max(values.nbytes for values in block.numbers.values())) > MAX_MAT_BYTES:
                 raise InputError(
-                    f"{recording.path}: past the limit of {MOST_MAT_BYTES // 10**6} MB a .mat variable at "
+                    f"{recording.path}: past the limit of {MAX_MAT_BYTES // 10**6} MB a .mat variable at "
                     f"t = {block.numbers['t'][0]:.0f} s; use --end, or export to .nc, which MATLAB reads too"
                 )
             yield block

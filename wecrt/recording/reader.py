@@ -15,13 +15,13 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json
 from zstandard import ZstdError
 
-from firmware_bridge.bench import MOST_CHANNELS
+from firmware_bridge.bench import MAX_CHANNELS
 from wecrt.base.errors import InputError
 from wecrt.base.kinds import kinds_in
 from wecrt.recording.codec import CHANNEL_NAMES, METADATA, SCHEMAS, VERSION, Header
 from wecrt.telemetry.messages import Message
 
-MOST_RECORD_BYTES = 1 << 27
+MAX_RECORD_BYTES = 1 << 27
 _BROKEN = (McapError, ZstdError, struct.error, ValueError, OverflowError, MemoryError, RuntimeError)
 _UNEXPECTED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError)
 
@@ -56,7 +56,7 @@ class Recording:
     def channels(self) -> list[str]:
         """The extra signals' names, in the order in which they appeared."""
         listed = (one for one in self._records() if isinstance(one, Metadata) and one.name == CHANNEL_NAMES)
-        return list(dict.fromkeys(name for record in listed for name in record.metadata))[:MOST_CHANNELS]
+        return list(dict.fromkeys(name for record in listed for name in record.metadata))[:MAX_CHANNELS]
 
     def messages(self, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[tuple[str, Message]]:
         """Each "tick" and "event" in this span, in order; a tick's events come before it."""
@@ -123,7 +123,7 @@ class Recording:
 
     def _open(self, chunk: Chunk) -> list[McapRecord]:
         with contextlib.suppress(*_BROKEN):
-            if chunk.uncompressed_size <= MOST_RECORD_BYTES:
+            if chunk.uncompressed_size <= MAX_RECORD_BYTES:
                 return breakup_chunk(chunk, validate_crc=True)
         self.damaged += 1
         self._topics = self._topics or dict(enumerate(SCHEMAS, 1))  # they are named in the first chunk
@@ -133,7 +133,7 @@ class Recording:
         """As far as they can be read."""
         try:
             with self.path.open("rb") as file, contextlib.suppress(*_BROKEN):
-                reader = StreamReader(file, emit_chunks=True, record_size_limit=MOST_RECORD_BYTES)
+                reader = StreamReader(file, emit_chunks=True, record_size_limit=MAX_RECORD_BYTES)
                 for record in reader.records:
                     if isinstance(record, Chunk) and not file.peek(1):  # cut off inside it
                         return

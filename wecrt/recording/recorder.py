@@ -17,8 +17,8 @@ from wecrt.service.tick_record import Sink, TickRecord
 from wecrt.telemetry.messages import Message
 
 BATCH_S = 0.49  # what a killed run loses, on a disk that keeps up
-MOST_BATCHES = 60  # half a minute of a stalled disk loses nothing
-MOST_EVENTS = 1000  # kept while ticks are being dropped
+MAX_BATCHES = 60  # half a minute of a stalled disk loses nothing
+MAX_EVENTS = 1000  # kept while ticks are being dropped
 SYNC_S = 2.0
 PATIENCE_S = 10.0  # for the disk: at the end, and in lockstep, where nothing is late
 
@@ -45,7 +45,7 @@ class Recorder:
         self._lockstep = header.lockstep
         self._batch, self._due, self._behind = _Batch(0), 0.0, False
         # In lockstep the loop waits for a short queue, which then holds little for a kill to take.
-        self._queue: queue.Queue[_Batch | None] = queue.Queue(1 if header.lockstep else MOST_BATCHES)
+        self._queue: queue.Queue[_Batch | None] = queue.Queue(1 if header.lockstep else MAX_BATCHES)
         self._notices: deque[str] = deque()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._write, name="wecrt-record", daemon=True)
@@ -71,7 +71,7 @@ class Recorder:
         self._batch.ticks.append((record, self._tally.energy_j))
 
     def event(self, event: Event) -> None:
-        if len(self._batch.events) < MOST_EVENTS:
+        if len(self._batch.events) < MAX_EVENTS:
             self._batch.events.append(event)
         if event.level == "error":
             self._due = 0.0
@@ -113,7 +113,7 @@ class Recorder:
         events: list[Event] = []
         dropped = latest = 0
         while (batch := self._queue.get()) is not None:
-            events = (events + batch.events)[:MOST_EVENTS]
+            events = (events + batch.events)[:MAX_EVENTS]
             if error := self.writer.error():
                 if not self._error:
                     self._notices.append(f"{error.strerror}, so ticks are not being recorded")

@@ -14,7 +14,7 @@ from wecrt.base.errors import InputError, require, suggestion
 from wecrt.recording.columns import CHANNELS, NUMBERS, PER_UNIT, WORDS, blocks, headings, worded
 from wecrt.recording.reader import Recording
 
-MOST_BYTES = 4_000_000_000
+MAX_BYTES = 4_000_000_000
 
 
 class Run(Mapping[str, Array]):
@@ -45,9 +45,9 @@ class Run(Mapping[str, Array]):
             for name, values in (block.numbers | words).items():
                 parts[name].append(values)
                 size += values.nbytes
-            if size > MOST_BYTES:
+            if size > MAX_BYTES:
                 raise InputError(
-                    f"{recording.path}: past the limit of {MOST_BYTES // 10**9} GB in memory at "
+                    f"{recording.path}: past the limit of {MAX_BYTES // 10**9} GB in memory at "
                     f"t = {block.numbers['t'][0]:.0f} s; read it in parts, with start_s and end_s"
                 )
         return {name: np.concatenate(parts.pop(name)) for name in list(parts)}

@@ -13,11 +13,11 @@ from mcap.records import ChunkIndex
 from mcap.writer import Writer
 from pydantic_core import to_json
 
-from firmware_bridge.bench import MOST_CHANNELS
+from firmware_bridge.bench import MAX_CHANNELS
 from wecrt.recording.codec import CHANNEL_NAMES, METADATA, SCHEMAS, VERSION, Header, files_in
 from wecrt.telemetry.messages import Message
 
-MOST_ATTACHED_BYTES = 16_000_000
+MAX_ATTACHED_BYTES = 16_000_000
 
 
 class _Disk:
@@ -78,7 +78,7 @@ def _files_of(config: Message) -> Iterator[tuple[str, bytes]]:
     """So that it replays on any machine."""
     for name in sorted({table["file"] for table in files_in(config)}):
         with contextlib.suppress(OSError):
-            if os.path.isfile(name) and os.path.getsize(name) <= MOST_ATTACHED_BYTES:
+            if os.path.isfile(name) and os.path.getsize(name) <= MAX_ATTACHED_BYTES:
                 yield name, Path(name).read_bytes()
 
 
@@ -117,7 +117,7 @@ class RecordingWriter:
         """One chunk, compressed and with a checksum."""
         for topic, message in messages:
             channels = message.get("sample", {}).get("channels", {})
-            if len(self._named) < MOST_CHANNELS and channels.keys() - self._named:
+            if len(self._named) < MAX_CHANNELS and channels.keys() - self._named:
                 self._named.update(channels)
                 self._mcap.add_metadata(CHANNEL_NAMES, dict.fromkeys(channels, ""))
             at = self.origin_ns + round(1e9 * message["t"])

@@ -11,12 +11,12 @@ BLOCK_S = 0.2
 VELOCITY_SHARE = 0.2  # of the travel in a block
 VELOCITY_LAG_S = 0.08  # a drive's filter may put its velocity this far behind
 BLOCKS_TO_TRIP, FORGIVEN_PER_BLOCK = 4, 0.25
-LEAST_PATH = 4  # steps; fewer have no shape
+MIN_PATH = 4  # steps; fewer have no shape
 
 WINDOW_S = 2.0
 SMOOTHING_S = 0.3
 FORCE_LAG_S = 0.16  # beyond what the config says
-LEAST_SWING = 0.02  # of the force limit: a setpoint that varies less proves nothing
+MIN_SWING = 0.02  # of the force limit: a setpoint that varies less proves nothing
 FORCE_FACTOR = 3.0  # either way, past which the measured force trips
 FORCE_SHARE = 0.15  # and past which it is worth a word
 
@@ -57,7 +57,7 @@ class VelocityCheck:
         reach = np.abs(path).max(axis=0)
         mirrored = (reach > noise) & (np.abs(implied_path + path).max(axis=0) < VELOCITY_SHARE * reach)
         change = np.where(np.abs(implied - travel) > slack, 1, -FORGIVEN_PER_BLOCK)
-        change[mirrored & (len(path) >= LEAST_PATH)] = 2
+        change[mirrored & (len(path) >= MIN_PATH)] = 2
         self._score = np.clip(self._score + change, 0, BLOCKS_TO_TRIP)
         self._product = (self._product + implied * travel) * (self._score > 0)
         self._square = (self._square + travel**2) * (self._score > 0)
@@ -75,7 +75,7 @@ class ForceCheck:
     """The slope of measured force over setpoint, so that a bias does not count, at the lag that suits best."""
 
     def __init__(self, limit: Array, period: float, lag_s: float) -> None:
-        self._least = LEAST_SWING * limit
+        self._least = MIN_SWING * limit
         self._smoothing = max(1, round((SMOOTHING_S + 4 * lag_s) / period))
         self._lags = round((lag_s + FORCE_LAG_S) / period) + 2
         self._length = self._smoothing + self._lags + max(8, round(WINDOW_S / period))

@@ -12,8 +12,8 @@ from wecrt.base.arrays import Array
 LARGEST = 1e6  # m or m/s: past this a value is garbage, and would overflow the observer
 BAD_SAMPLES_TO_TRIP = 3
 SPARE_SPEED_M_S = 0.5
-MOST_ACCELERATION_M_S2 = 20.0
-MOST_SPEED_M_S = 50.0
+MAX_ACCELERATION_M_S2 = 20.0
+MAX_SPEED_M_S = 50.0
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class SampleCheck:
         previous_t, self._latest_t = self._latest_t, sample.t
         if sample.seq != seq or (self.position and sample.t < self._t and sample.t <= previous_t):
             return "out of order"
-        if velocity and max(map(abs, velocity)) > MOST_SPEED_M_S:
+        if velocity and max(map(abs, velocity)) > MAX_SPEED_M_S:
             return "an impossible jump"
         if self.position:
             elapsed = (seq - self._seq) * self.period
@@ -90,7 +90,7 @@ class SampleCheck:
         return None
 
     def _jumped(self, travel: list[float], velocity: list[float] | None, seconds: float) -> bool:
-        spare = SPARE_SPEED_M_S + MOST_ACCELERATION_M_S2 * seconds
+        spare = SPARE_SPEED_M_S + MAX_ACCELERATION_M_S2 * seconds
         if velocity and self.velocity:
             for distance, now, before, own in zip(
                 travel, velocity, self.velocity, self._tolerances, strict=True
@@ -102,7 +102,7 @@ class SampleCheck:
                     return True
             return False
         if self.afresh:
-            return max(map(abs, travel)) > MOST_SPEED_M_S * seconds
+            return max(map(abs, travel)) > MAX_SPEED_M_S * seconds
         return any(
             abs(distance)
             > (2 * abs(before) / self.elapsed_s + spare + own.velocity_m_s) * seconds + own.position_m

@@ -18,11 +18,11 @@ from wecrt.base.arrays import Array
 from wecrt.safety.probe_fit import band_basis, regress
 
 LONGEST_S = 4.0  # of a trial
-LEAST_SAMPLES, MOST_SAMPLES = 100, 200  # so it takes longer on a slow tick
+MIN_SAMPLES, MAX_SAMPLES = 100, 200  # so it takes longer on a slow tick
 LOOK_EVERY = 10  # samples
 HISTORY = 40  # samples' worth of force from before a trial
 FIRST_SHARE, FADE_S, GROWTH_S = 0.2, 0.1, 2.5  # it starts fainter still, and a quiet rig needs no more
-LEAST_GAIN, MOST_GAIN = 0.2, 10.0  # of an answer, over the model's
+MIN_GAIN, MAX_GAIN = 0.2, 10.0  # of an answer, over the model's
 DROWNED = 9.0  # the rest of the force over the probe, in the power of their answers
 # By chance, one fit in 2,000 has an evidence of 12, and one in 20 million 30.
 TO_DOUBT, TO_PASS, TO_TRIP, MARGIN = 14.0, 20.0, 26.0, 8.0
@@ -45,7 +45,7 @@ class Plan:
 
 
 def trial_ticks(period: float, stride: int) -> int:
-    return min(max(round(LONGEST_S / period), LEAST_SAMPLES), MOST_SAMPLES * stride)
+    return min(max(round(LONGEST_S / period), MIN_SAMPLES), MAX_SAMPLES * stride)
 
 
 class Probe:
@@ -188,7 +188,7 @@ class _Trial:
 
 def _best(gain: Array, evidence: Array) -> tuple[Array, Array]:
     """Over all delays: the evidence that each unit is sound, and that it is not, by the unit that moves it."""
-    evidence = evidence * (np.abs(gain) > LEAST_GAIN) * (np.abs(gain) < MOST_GAIN)
+    evidence = evidence * (np.abs(gain) > MIN_GAIN) * (np.abs(gain) < MAX_GAIN)
     right = (gain > 0) & np.eye(gain.shape[1], dtype=bool)
     return np.where(right, evidence, 0).max(axis=(0, 2)), np.where(right, 0, evidence).max(axis=0)
 

@@ -10,7 +10,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 
 WAVE_LEAK = 2e-3
-LEAST_ORDERS = 6
+MIN_ORDERS = 6
 # What a fit leaves is white noise, and a tail of waves and model error that falls with this power of frequency.
 TAIL_POWER, TAIL_LEVELS = 6, np.array([0, 1e1, 1e2, 1e3, 1e4, 1e6])
 
@@ -23,7 +23,7 @@ def band_basis(t: Array, low: float, high: float) -> tuple[Array, Array] | None:
     waves, sizes, _ = np.linalg.svd(_sines(t, np.linspace(0, low, 6 + round(1.5 * low / step))), False)
     first = np.count_nonzero(sizes > WAVE_LEAK * sizes[0])
     omega = step * np.arange(first, min(round(high / step), len(t)))
-    if len(omega) < LEAST_ORDERS:
+    if len(omega) < MIN_ORDERS:
         return None
     rows = np.linalg.qr(np.hstack([waves[:, :first], np.cos(np.outer(t, omega))]))[0][:, first:].T
     omega = np.arange(low, high + 3 * step, step)

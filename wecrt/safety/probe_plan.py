@@ -13,7 +13,7 @@ BAND = 6.0  # the probe's top over the waves'
 TOP_RAD_A_TICK = 0.8
 SPARE_DELAY_S, SPARE_DELAY_TICKS = 0.12, 5  # tolerated beyond the config's: the longer of the two
 # The most that it grows to, if no fainter one is answered:
-MOST_FORCE_SHARE = 0.25  # of the limit, and within that the larger of
+MAX_FORCE_SHARE = 0.25  # of the limit, and within that the larger of
 OVER_NOISE = 20.0  # the force whose answer in the middle of the band is this many times the noise, and
 WAVE_SHARE = 0.1  # this share of the wave force, since friction does not shrink with the noise
 
@@ -37,7 +37,7 @@ def plan_probe(assumed: Assumptions) -> Plan | None:
         OVER_NOISE * noise / np.abs(np.diag(answer)), WAVE_SHARE * math.sqrt(assumed.variance.sum())
     )
     allowed = np.minimum(
-        MOST_FORCE_SHARE * config.each("limits.force_n"), config.each("limits.force_rate_n_s") / (2 * top)
+        MAX_FORCE_SHARE * config.each("limits.force_n"), config.each("limits.force_rate_n_s") / (2 * top)
     )
 
     delay = math.ceil(round(config.loop.delay_s / period, 9))

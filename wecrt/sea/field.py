@@ -17,7 +17,7 @@ from wecrt.config.sea import Sea
 from wecrt.sea.spectrum import Spectrum
 from wecrt.sea.waves import GRAVITY, Harmonics, Waves
 
-LEAST_HELD = 0.7  # of a spectrum's variance; a grid that holds less stands for some other sea
+MIN_HELD = 0.7  # of a spectrum's variance; a grid that holds less stands for some other sea
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Field:
     def draw(cls, grid: Grid, spectrum: Spectrum, seed: int) -> "Field":
         variance = grid.variance(spectrum)
         held = variance.sum() / (spectrum.hm0 / 4) ** 2 if spectrum.hm0 else 1.0
-        if held < LEAST_HELD:
+        if held < MIN_HELD:
             raise InputError(
                 f"sea.field holds only {held:.0%} of this sea's energy, as its waves are from "
                 f"{2 * grid.spacing:.3g} to {grid.size:.4g} m long; change sea.field.size_m or points"

@@ -23,7 +23,7 @@ from wecrt.sea.records import Record, are_bins, valid_spectrum
 from wecrt.text.file import ascii_numbers, text_blocks
 from wecrt.text.table import number, split_rows
 
-MOST_VALUES = 20_000_000
+MAX_VALUES = 20_000_000
 UNDATED = datetime(1900, 1, 1)
 _DENSITIES = ("efth", "density", "spectral_wave_density", "waveEnergyDensity", "d2fd", "AC")
 
@@ -51,9 +51,9 @@ class Source:
         return str(self.folder / name)
 
     def check_size(self, values: float) -> None:
-        if not values <= MOST_VALUES:
+        if not values <= MAX_VALUES:
             raise InputError(
-                f"{self.path}: over the limit of {MOST_VALUES:,} densities; keep fewer times or sites"
+                f"{self.path}: over the limit of {MAX_VALUES:,} densities; keep fewer times or sites"
             )
 
     def chosen(self, sites: int) -> int:

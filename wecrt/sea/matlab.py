@@ -16,7 +16,7 @@ from wecrt.base.errors import InputError, require
 from wecrt.text.columns import Columns
 from wecrt.text.heading import read_heading
 
-MOST_VALUES = 10_000_000
+MAX_VALUES = 10_000_000
 _COMPRESSED, _NUMERIC, _COMPLEX_OR_LOGICAL = 15, range(6, 16), 0xA00  # a tag, array classes and array flags
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _CURE = "save one matrix, of frequency and density or of time and elevation, or those as two vectors"
@@ -67,8 +67,8 @@ def _names(variable: str, width: int) -> list[str]:
 
 def _wanted(path: Path, shapes: dict[str, tuple[int, ...]]) -> list[str]:
     names = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) and max(shape) > 2]
-    if sum(shapes[name][0] * shapes[name][1] for name in names) > MOST_VALUES:
-        raise InputError(f"{path}: over the limit of {MOST_VALUES:,} numbers; {_CURE}")
+    if sum(shapes[name][0] * shapes[name][1] for name in names) > MAX_VALUES:
+        raise InputError(f"{path}: over the limit of {MAX_VALUES:,} numbers; {_CURE}")
     return names
 
 
@@ -93,12 +93,12 @@ def _version_5(path: Path, raw: bytes) -> dict[str, Array]:
             yield kind, data[start : start + size]
             data = data[end:]
 
-    arrays, room = {}, 9 * MOST_VALUES  # bytes, unpacked
+    arrays, room = {}, 9 * MAX_VALUES  # bytes, unpacked
     for kind, data in elements(memoryview(raw)[128:]):
         if kind == _COMPRESSED:
             unpacked = zlib.decompressobj().decompress(data, room + 1)
             if (room := room - len(unpacked)) < 0:
-                raise InputError(f"{path}: over the limit of {MOST_VALUES:,} numbers; {_CURE}")
+                raise InputError(f"{path}: over the limit of {MAX_VALUES:,} numbers; {_CURE}")
             kind, data = next(elements(memoryview(unpacked)))
         parts = elements(data)
         (flags,) = struct.unpack_from(f"{order}I", next(parts)[1])

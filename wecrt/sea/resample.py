@@ -9,7 +9,7 @@ from wecrt.base.errors import InputError
 from wecrt.sea.elevation import Elevation
 
 MAX_SAMPLES = 10_000_000
-_MOST_MISSING = 0.2
+_MAX_MISSING = 0.2
 _BATCH = 100_000
 
 
@@ -26,7 +26,7 @@ def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:
         del order
         kept = np.append(True, t[1:] > t[:-1])
         t, height = _taken(t, kept), _taken(height, kept)
-    if len(t) < max(32, (1 - _MOST_MISSING) * rows):
+    if len(t) < max(32, (1 - _MAX_MISSING) * rows):
         raise InputError(
             f"{path}: only {len(t)} of {rows} rows have a value and a time of their own; mend the record"
         )
@@ -61,7 +61,7 @@ def _sampling(path: Path, t: Array, notes: list[str]) -> tuple[float, float]:
     gaps = np.diff(t)
     usual = float(np.median(gaps))
     long = gaps[gaps > 2.5 * usual]
-    if long.sum() > _MOST_MISSING * t[-1] or not t[-1] < MAX_SAMPLES * usual:
+    if long.sum() > _MAX_MISSING * t[-1] or not t[-1] < MAX_SAMPLES * usual:
         raise InputError(
             f"{path}: {long.sum() / t[-1]:.0%} of its span is gaps, the longest {gaps.max():.4g} s from "
             f"{t[np.argmax(gaps)]:.6g} s after the start; keep one continuous stretch"

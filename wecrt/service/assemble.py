@@ -12,7 +12,7 @@ from wecrt.control.controller import Controller
 from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.estimation.observer import Observer
 from wecrt.model.assumptions import make_assumptions
-from wecrt.model.flaws import UNPROVEN
+from wecrt.model.deviations import UNMEASURED
 from wecrt.sea.waves import WaveForce
 from wecrt.service.forecasters import make_forecaster
 from wecrt.service.orders import controller_for
@@ -36,9 +36,12 @@ def assemble(
         progress("building the model")
         assumed = make_assumptions(config)
         if config.mpc.calibrate and controller is None:
-            wary = min(config.each("limits.physical_speed_m_s")) < math.inf
+            uncalibrated = min(config.each("limits.physical_speed_m_s")) < math.inf
             assumed = replace(
-                assumed, doubt=replace(UNPROVEN, wary=bool(wary) and config.control.controller == "mpc")
+                assumed,
+                uncertainty=replace(
+                    UNMEASURED, uncalibrated=bool(uncalibrated) and config.control.controller == "mpc"
+                ),
             )
         background = Background(threaded=not lockstep)
         progress("designing the observer")

@@ -16,10 +16,10 @@ from wecrt.estimation.calibration.balance import DELAY, MASS, STIFFNESS
 from wecrt.estimation.calibration.fit import fit_plant
 from wecrt.estimation.calibration.history import POSITION, History, run_through
 from wecrt.estimation.calibration.probe import Probe
-from wecrt.estimation.calibration.revision import Belief, revise
+from wecrt.estimation.calibration.revision import ParameterEstimate, revise
 from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.filter import Filter
-from wecrt.estimation.observer import MOST_TICKS_BRIDGED, Observer
+from wecrt.estimation.observer import MAX_TICKS_BRIDGED, Observer
 from wecrt.model.assumptions import Assumptions
 
 # All in peak periods.
@@ -43,7 +43,7 @@ class Design:
 
 @dataclass(frozen=True)
 class _Outcome:
-    belief: Belief
+    parameters: ParameterEstimate
     message: dict[str, Any]
     design: Design | None
     new_model: bool
@@ -55,7 +55,7 @@ class _Outcome:
 @dataclass
 class _Trial:
     before: Design
-    belief: Belief
+    parameters: ParameterEstimate
     message: dict[str, Any] | None
     ends: int  # at this count of the history
 
@@ -72,7 +72,7 @@ class Calibration:
         self._wave_ticks = assumed.peak_period / assumed.discrete.period
         self._settle_ticks = max(2, round(min(1.0, assumed.peak_period / 3) / assumed.discrete.period))
         self._history = History(round(MEMORY * self._wave_ticks), assumed.model.units)
-        self.probe, self._belief = Probe(assumed), Belief.unproven(assumed)
+        self.probe, self._belief = Probe(assumed), ParameterEstimate.unproven(assumed)
         self.message: dict[str, Any] | None = None  # the learnt model beside the config's, once fitted
         self._notices: list[tuple[Any, str, str]] = []
         self._config, self._warned = assumed.config, False
@@ -89,7 +89,7 @@ class Calibration:
         Returns what the tick should change to.
         """
         ticks, force, position, velocity = self._observer.last
-        if running is None or not 0 < ticks <= MOST_TICKS_BRIDGED:
+        if running is None or not 0 < ticks <= MAX_TICKS_BRIDGED:
             self._restart()
             return None
         if running.assumed.config is not self._config:  # the operator has changed what these were made for
@@ -144,9 +144,9 @@ class Calibration:
                 ends = self._history.count + round(TRIAL * self._wave_ticks)
                 self._trial = _Trial(before, self._belief, self.message, ends)
                 design.filter.missed_by = self._observer.filter.missed_by = 0.0
-                self._notices.append(("info", "calibration", _describe(outcome.belief, design.assumed)))
+                self._notices.append(("info", "calibration", _describe(outcome.parameters, design.assumed)))
             self._observer.use(design.filter)
-        self._outcome, self._belief, self.message = None, outcome.belief, outcome.message
+        self._outcome, self._belief, self.message = None, outcome.parameters, outcome.message
         self.probe.aim(outcome.wave_force, outcome.probe)
         if outcome.warning and not self._warned:
             self._notices.append(("warning", "model_far_off", outcome.warning))
@@ -166,7 +166,7 @@ class Calibration:
             self._trial = trial if count < trial.ends else None
             return None
         self._notices.append(("warning", "calibration", "the new model predicted worse, and was taken back"))
-        self._trial, self._belief, self.message = None, trial.belief, trial.message
+        self._trial, self._belief, self.message = None, trial.parameters, trial.message
         self._due = count + round(BETWEEN_FITS * self._wave_ticks)
         self._observer.use(old)
         trial.before.controller.take_over(running.controller)
@@ -174,18 +174,22 @@ class Calibration:
 
 
 def _redesign(
-    assumed: Assumptions, belief: Belief, parts: list[Array], has_velocity: bool, real_time: bool
+    assumed: Assumptions,
+    parameters: ParameterEstimate,
+    parts: list[Array],
+    has_velocity: bool,
+    real_time: bool,
 ) -> _Outcome:
     """Away from the tick. A model for which no filter or controller can be designed raises, and is never used."""
     rows = np.concatenate(parts)
     fit, period = fit_plant(assumed, rows), assumed.discrete.period
-    revision, design = revise(assumed, belief, fit), None
+    revision, design = revise(assumed, parameters, fit), None
     if revised := revision.assumed:
         kalman = None
         if revision.new_filter:
             # The sea is learnt again from the record, since the old model's errors are in the old spectrum.
             half = round(WARM_UP / 2 * assumed.peak_period / period)
-            earlier = revised.flaws.gain * revision.wave_force[: 1 - half]
+            earlier = revised.deviations.gain * revision.wave_force[: 1 - half]
             kalman = Filter(revised, has_velocity, earlier if assumed.config.observer.adapt else None)
             run_through(kalman, rows[-2 * half : -half], learning=False)
             kalman.surprise = 1.0
@@ -194,9 +198,9 @@ def _redesign(
     short = np.max(
         [fit.sigmas[row] / (aim * period if row == DELAY else aim) for row, aim in AIMS.items()], axis=0
     )
-    message, size = revision.belief.message(assumed), revision.wave_force.std(axis=0)
+    message, size = revision.learnt.message(assumed), revision.wave_force.std(axis=0)
     return _Outcome(
-        revision.belief,
+        revision.learnt,
         message,
         design,
         revision.new_model,
@@ -206,9 +210,11 @@ def _redesign(
     )
 
 
-def _describe(belief: Belief, assumed: Assumptions) -> str:
+def _describe(parameters: ParameterEstimate, assumed: Assumptions) -> str:
     def span(row: int, scale: float) -> str:
-        return " to ".join(dict.fromkeys(f"{scale * pick(belief.values[row]):.0f}" for pick in (min, max)))
+        return " to ".join(
+            dict.fromkeys(f"{scale * pick(parameters.values[row]):.0f}" for pick in (min, max))
+        )
 
     kind = assumed.config.kinds[0]
     return (

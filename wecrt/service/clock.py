@@ -3,9 +3,9 @@
 import time
 from typing import Protocol
 
-LEAST_AWAKE_S = 3e-4
-MOST_AWAKE_S = 4e-3
-MOST_AWAKE_SHARE = 0.25  # of a wait: the other threads, and an emulator on this core, need the rest
+MIN_AWAKE_S = 3e-4
+MAX_AWAKE_S = 4e-3
+MAX_AWAKE_SHARE = 0.25  # of a wait: the other threads, and an emulator on this core, need the rest
 LONGER, SHORTER = 1.3, 0.997  # these balance when about one wake in a hundred is late
 
 
@@ -21,14 +21,14 @@ class WallClock:
 
     now = staticmethod(time.perf_counter)  # monotonic, and the finest clock on every platform
     sleep = staticmethod(time.sleep)
-    awake_s = LEAST_AWAKE_S
+    awake_s = MIN_AWAKE_S
 
     def sleep_until(self, deadline: float) -> None:
         wait = deadline - self.now()
-        awake = max(LEAST_AWAKE_S, min(self.awake_s, MOST_AWAKE_SHARE * wait))
+        awake = max(MIN_AWAKE_S, min(self.awake_s, MAX_AWAKE_SHARE * wait))
         if wait > awake:
             self.sleep(wait - awake)
             wanted = self.awake_s * (LONGER if self.now() > deadline else SHORTER)
-            self.awake_s = min(max(wanted, LEAST_AWAKE_S), MOST_AWAKE_S)
+            self.awake_s = min(max(wanted, MIN_AWAKE_S), MAX_AWAKE_S)
         while self.now() < deadline:
             pass

@@ -26,7 +26,7 @@ from wecrt.service.tick_record import TickRecord
 ORDER_PATIENCE_S = 3.0
 FRESH_S = 5.0
 SETTLE_TICKS = 15  # after a reset, long enough for a fault that is still there to show again
-MOST_PENDING = 16
+MAX_PENDING = 16
 ZAP_DOMAIN = "wecrt"
 
 
@@ -202,14 +202,14 @@ class ControlServer:
 
     def _serve(self, desk: Desk) -> None:
         """Designing a controller takes a while, and a `stop` must not wait behind it."""
-        poller, workers = zmq.Poller(), ThreadPoolExecutor(MOST_PENDING, "wecrt-command")
+        poller, workers = zmq.Poller(), ThreadPoolExecutor(MAX_PENDING, "wecrt-command")
         pending: deque[tuple[zmq.Socket[bytes], list[bytes], Future[bytes]]] = deque()
         for socket in self._sockets:
             poller.register(socket, zmq.POLLIN)
         while not self._closing.is_set():
             for socket, _ in poller.poll(10 if pending else 100):
                 *envelope, frame = socket.recv_multipart()
-                if len(pending) < MOST_PENDING:
+                if len(pending) < MAX_PENDING:
                     pending.append((socket, envelope, workers.submit(desk.handle, frame)))
             for job in [job for job in pending if job[2].done()]:
                 pending.remove(job)

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from logging.handlers import QueueHandler
 
-MOST_WAITING = 1000
+MAX_WAITING = 1000
 
 
 class _Dropping(QueueHandler):
@@ -21,7 +21,7 @@ def queued_logs() -> Iterator[None]:
     """A thread writes the log. A stuck terminal then loses lines, not ticks, and does not hold up the exit."""
     root = logging.getLogger()
     handlers = root.handlers
-    records: queue.Queue[logging.LogRecord | None] = queue.Queue(MOST_WAITING)
+    records: queue.Queue[logging.LogRecord | None] = queue.Queue(MAX_WAITING)
 
     def write() -> None:
         while (record := records.get()) is not None:

@@ -22,7 +22,7 @@ from wecrt.safety.supervisor import COMMANDS
 # Only the controller is rebuilt. The model, the observer, its horizon and the trips stay as they started.
 SETTABLE = ("control.controller", "control.solver", "mpc.", "damper.", "feedback.", "law.")
 FIXED = ("mpc.horizon_s",)
-MOST_MARK_LETTERS = 500
+MAX_MARK_LETTERS = 500
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,8 @@ def prepare(text: str, assumed: Assumptions, controller: Controller, scope: Scop
     if verb == "trip" and (words := rest.partition(" "))[0] in FAULTS:  # from a recording
         return trip_order(words[0], words[2])
     if verb == "mark":
-        if not 0 < len(rest.strip()) <= MOST_MARK_LETTERS:
-            raise InputError(f"give a mark some text, of at most {MOST_MARK_LETTERS} letters")
+        if not 0 < len(rest.strip()) <= MAX_MARK_LETTERS:
+            raise InputError(f"give a mark some text, of at most {MAX_MARK_LETTERS} letters")
         return Order(rest.strip(), event="mark")
     try:
         changes = dict(map(parse_setting, shlex.split(rest))) if verb == "set" else {}

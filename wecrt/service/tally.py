@@ -12,7 +12,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.event import Event
 from wecrt.service.tick_record import PHASES, TickRecord
 
-MOST_SPELLS = 100
+MAX_SPELLS = 100
 
 
 class Histogram:
@@ -83,7 +83,7 @@ class Tally:
         self.state = "disarmed"
         self.fault: str | None = None
         self.reason: str | None = None
-        self.spells: deque[Spell] = deque(maxlen=MOST_SPELLS)
+        self.spells: deque[Spell] = deque(maxlen=MAX_SPELLS)
         self.recording: dict[str, Any] | None = (
             None  # the recorder's word: `file`, `lost` ticks and `trouble`
         )

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from firmware_bridge.bench import MOST_CHANNELS, Bench, LinkError, Sample
+from firmware_bridge.bench import MAX_CHANNELS, Bench, LinkError, Sample
 from firmware_bridge.link import read_timeout
 from firmware_bridge.watchdog import WatchdogFired
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background
 from wecrt.base.event import Event
-from wecrt.control.controller import Command, Controller
+from wecrt.control.controller import ControlAction, Controller
 from wecrt.control.damper import Damper
 from wecrt.control.own.law import NO_LAWS, LawController, Laws
 from wecrt.estimation.estimate import Estimate, Forecaster
@@ -122,7 +122,7 @@ class Tick:
         problem, faults = self._screen(seq, sample)
         if sample and sample.channels:  # a slower sensor need not be in every sample
             known = self._channels | sample.channels
-            self._channels = known if len(known) <= MOST_CHANNELS else sample.channels
+            self._channels = known if len(known) <= MAX_CHANNELS else sample.channels
         try:
             faults |= self._watch(seq, None if problem else sample)
         except Exception as error:
@@ -204,10 +204,10 @@ class Tick:
             except Exception as error:
                 self._break_down(error)
 
-    def _solve(self, estimate: Estimate) -> Command:
+    def _solve(self, estimate: Estimate) -> ControlAction:
         source, estimate.channels = self.supervisor.source, self._channels
         if source is Source.NONE:
-            return Command(0 * self.guard.force, "idle")
+            return ControlAction(0 * self.guard.force, "idle")
         if source is Source.CONTROLLER:
             try:
                 command = self.controller.step(estimate)
@@ -222,13 +222,13 @@ class Tick:
         try:
             force = self._damper.step(estimate).force
             if source is Source.DAMPER:
-                return Command(force, "damping")
-            return Command(force, "unusable force", fallback="damping")
+                return ControlAction(force, "damping")
+            return ControlAction(force, "unusable force", fallback="damping")
         except Exception as error:
             self._break_down(error)
-        return Command(0 * self.guard.force, "idle")
+        return ControlAction(0 * self.guard.force, "idle")
 
-    def _guard(self, seq: int, command: Command, starting: bool) -> None:
+    def _guard(self, seq: int, command: ControlAction, starting: bool) -> None:
         try:
             self._pass(seq, command.force, starting)
         except Exception as error:
@@ -290,7 +290,7 @@ class Tick:
         sample: Sample | None,
         problem: str | None,
         estimate: Estimate,
-        command: Command,
+        command: ControlAction,
         held: Array,
         laps: list[float],
         sinks: Sequence[Sink],

@@ -8,7 +8,7 @@ from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 from wecrt.base.event import Event
 from wecrt.config.schema import Config
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
 
 PHASES = ("read", "check", "estimate", "forecast", "solve", "guard", "write", "publish")
@@ -24,7 +24,7 @@ class TickRecord:
     sample: Sample | None  # as it came, even if bad
     problem: str | None  # why the sample was not used
     estimate: Estimate
-    command: Command  # before the guard
+    command: ControlAction  # before the guard
     force: Array  # after the guard
     power: Array  # W absorbed by each unit since the last good sample
     phase_s: list[float]  # in the order of PHASES; "publish" is the previous tick's

@@ -33,7 +33,7 @@ NAMES = (
     "fallbacks",
     "dropped_share",
 )
-MOST_DROPPED = 0.01  # past this, a figure tells of the fallback as well as of the controller
+MAX_DROPPED = 0.01  # past this, a figure tells of the fallback as well as of the controller
 
 
 def dropped_share(result: Result) -> float:
@@ -43,7 +43,7 @@ def dropped_share(result: Result) -> float:
 def dropped_words(shares: Iterable[float | None]) -> str:
     """The worst of them, marked if it is too high."""
     worst = max((share for share in shares if share is not None), default=None)
-    return "" if worst is None else f"{worst:.2%}" + " !" * (worst > MOST_DROPPED)
+    return "" if worst is None else f"{worst:.2%}" + " !" * (worst > MAX_DROPPED)
 
 
 def wecccomp(

@@ -27,7 +27,7 @@ from wecrt.service.tick_record import Sink
 
 log = logging.getLogger(__name__)
 
-MOST_VALUES = 50_000_000  # ticks × units that a Result may hold
+MAX_VALUES = 50_000_000  # ticks × units that a Result may hold
 
 
 @dataclass(frozen=True)
@@ -92,9 +92,9 @@ def run_scored(
 ) -> Result:
     """Settle for `settle_s`, then score `duration_s`."""
     period = config.loop.period_s
-    if not (period <= duration_s <= MOST_VALUES * period / config.units and 0 <= settle_s < np.inf):
+    if not (period <= duration_s <= MAX_VALUES * period / config.units and 0 <= settle_s < np.inf):
         raise InputError(
-            f"duration_s must be from {period:g} to {MOST_VALUES * period / config.units:g}, and settle_s at least 0"
+            f"duration_s must be from {period:g} to {MAX_VALUES * period / config.units:g}, and settle_s at least 0"
         )
     settle_ticks, ticks = round(settle_s / period), round(duration_s / period)
     waves = true_wave_force(config)

@@ -29,7 +29,7 @@ from wecrt.studies import rivals
 CASES = ("array3", "wavebot", "w2power", "farm24")
 SIZES = (1, 3, 6, 12, 24, 48)
 SETTLE_PERIODS = 4
-MOST_LIVE_S = 20.0
+MAX_LIVE_S = 20.0
 COUNTED = [phase not in ("read", "write") for phase in PHASES]  # those two are the plant's own work here
 
 Row = dict[str, Any]
@@ -104,7 +104,7 @@ def time_case(name: str, duration_s: float) -> Row:
     config = load_config(name, {"control.solver": "osqp"})
     row, estimates = _timed(config, duration_s)
     daqp = _timed(load_config(config, {"control.solver": "daqp"}), duration_s)[0] if find_spec("daqp") else {}
-    small, rounds = config.units <= rivals.MOST_UNITS, [row]
+    small, rounds = config.units <= rivals.MAX_UNITS, [row]
     rival: Row = {"baseline_ms": None}
     if small:
         rival = rivals.baseline(
@@ -116,7 +116,7 @@ def time_case(name: str, duration_s: float) -> Row:
         **row,
         "daqp_p50_ms": daqp.get("p50_ms"),
         "daqp_p99_ms": daqp.get("p99_ms"),
-        **_live(name, min(duration_s, MOST_LIVE_S)),
+        **_live(name, min(duration_s, MAX_LIVE_S)),
         **rival,
         "do_mpc_ms": rivals.do_mpc_ms(make_assumptions(config), estimates)
         if small and find_spec("do_mpc")

@@ -15,7 +15,7 @@ from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.catalog import make_controller
-from wecrt.control.controller import Command, Controller
+from wecrt.control.controller import ControlAction, Controller
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import make_assumptions
 from wecrt.preview.forecaster import PreviewForecaster, forecast_span
@@ -80,7 +80,7 @@ class Blended:
         self._mpc = make_controller(assumed, real_time=False)
         self._forecaster = PreviewForecaster(assumed, source)
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         estimate.forecast = self._forecaster.forecast(estimate)
         return self._mpc.step(estimate)
 
@@ -92,7 +92,7 @@ class Unblended:
         self._mpc, self._source = make_controller(make_assumptions(config), real_time=False), source
         self._force: CubicSpline | None = None
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         if frame := self._source.poll(estimate.bench_t).get(FORECAST):
             forecast = decode_forecast(frame, len(estimate.position))
             times = forecast.t + forecast.step * np.arange(len(forecast.force))

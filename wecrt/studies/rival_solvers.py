@@ -7,8 +7,8 @@ from scipy.interpolate import CubicSpline
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import require
-from wecrt.control.controller import Command
-from wecrt.control.mpc.condense import Design, condense
+from wecrt.control.controller import ControlAction
+from wecrt.control.mpc.condense import Formulation, condense
 from wecrt.control.mpc.objective import square, stage_cost
 from wecrt.control.mpc.solver import Answer, Budget, Qp
 from wecrt.estimation.estimate import Estimate
@@ -95,7 +95,7 @@ class SparseOsqp:
     cost gains the change in the cost-to-go, which sums to a constant.
     """
 
-    def __init__(self, assumed: Assumptions, design: Design) -> None:
+    def __init__(self, assumed: Assumptions, design: Formulation) -> None:
         stage, steps, leads = design.stage, design.steps, assumed.lead_times
         model, self._force = stage.model, assumed.config.limits.force_n
         self._n, self._units = n, units = model.b.shape
@@ -120,7 +120,7 @@ class SparseOsqp:
         self._osqp, bound = osqp.OSQP(), self._upper.ravel()
         self._osqp.setup(hessian, 0 * bound, sparse.csc_matrix(rows), -bound, bound, verbose=False)
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         n, waves = self._n, self._spline @ estimate.forecast / self._force
         waves = np.hstack([waves[:-1], waves[1:]])
         centre = np.zeros_like(self._upper)
@@ -130,6 +130,6 @@ class SparseOsqp:
             l=(centre - self._upper).ravel(),
             u=(centre + self._upper).ravel(),
         )
-        return Command(
+        return ControlAction(
             self._force * np.clip(self._osqp.solve(raise_error=False).x[n : n + self._units], -1, 1)
         )

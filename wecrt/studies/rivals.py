@@ -14,7 +14,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import require
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.control.controller import Command, Controller
+from wecrt.control.controller import ControlAction, Controller
 from wecrt.control.damper import Damper
 from wecrt.control.mpc.energy import energy_design, soft_limits
 from wecrt.control.mpc.objective import Stage, energy, square, stage_cost
@@ -28,7 +28,7 @@ from wecrt.model.discrete import discretise
 from wecrt.simulation.run import run_scored
 from wecrt.studies.rival_solvers import Piqp, ProxQp, SparseOsqp, StockOsqp
 
-MOST_UNITS = 3  # the dense QP has 500 unknowns a unit
+MAX_UNITS = 3  # the dense QP has 500 unknowns a unit
 PATIENCE_S = 10.0  # a rival is timed for no longer than this, after its first few ticks
 WARM_UP_TICKS, TICKS, ROUNDS = 3, 100, 7
 HOPELESS = 5.0  # nor once its best tick takes this many times the first solver's median
@@ -49,7 +49,7 @@ class _Timed:
         self.estimates: list[Estimate] = []
         self.forces: list[Array] = []
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         began = time.perf_counter()
         command = self._controller.step(estimate)
         self.seconds.append(time.perf_counter() - began)
@@ -84,7 +84,7 @@ class _Turn:
         self._damper, self._then, self._start_s = Damper(assumed), then, start_s
         self._pause, self._pauses = pause, np.linspace(start_s, end_s, 2 * ROUNDS + 1)[1::2].tolist()
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         if self._pauses and estimate.t >= self._pauses[0]:
             del self._pauses[0]
             self._pause()
@@ -180,9 +180,9 @@ class DoMpc:
         mpc.setup()
         mpc.set_initial_guess()
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         waves = np.array(
             [np.interp(self._times, estimate.lead_times, unit) for unit in estimate.forecast.T]
         ).T
         self._waves.master[:] = np.hstack([waves, np.vstack([waves[1:], waves[-1]])]).ravel()
-        return Command(self._force * self._mpc.make_step(estimate.state[:, None]).ravel())
+        return ControlAction(self._force * self._mpc.make_step(estimate.state[:, None]).ravel())

@@ -16,7 +16,7 @@ from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.service.forecasters import check_forecaster
 from wecrt.sweep.case import Case
 
-MOST_CASES = 100_000
+MAX_CASES = 100_000
 CONTROLLER, FORECASTER, SEA_FILE, SEED = "control.controller", "control.forecaster", "sea.file", "plant.seed"
 
 Axes = dict[str, list[object]]  # config key: its values
@@ -51,9 +51,9 @@ def _steps(text: str, parts: list[str]) -> list[object]:
     try:
         first, last, step = map(Decimal, parts)  # so that 0.1:0.3:0.1 ends on 0.3
         span = (last - first) / step
-        if not 0 <= span < MOST_CASES:
+        if not 0 <= span < MAX_CASES:
             raise InputError(
-                f"--vary {text}: the step must lead from first to last in under {MOST_CASES:,} values"
+                f"--vary {text}: the step must lead from first to last in under {MAX_CASES:,} values"
             )
     except (ValueError, ArithmeticError, InvalidOperation):
         raise InputError(
@@ -71,8 +71,8 @@ def make_axes(named: Sequence[tuple[str, Sequence[object]]]) -> Axes:
         if not values:
             raise InputError(f"{key} is given no values; list at least one")
         axes[key] = list({repr(value): value for value in values}.values())
-    if (count := math.prod(map(len, axes.values()))) > MOST_CASES:
-        raise InputError(f"this grid has {count:,} cases, past the limit of {MOST_CASES:,}; split it")
+    if (count := math.prod(map(len, axes.values()))) > MAX_CASES:
+        raise InputError(f"this grid has {count:,} cases, past the limit of {MAX_CASES:,}; split it")
     # Seeds go round slowest, so that a sweep which is cut short has covered the whole grid.
     return dict(sorted(axes.items(), key=lambda axis: axis[0] != SEED))
 

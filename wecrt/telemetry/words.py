@@ -8,7 +8,7 @@ from wecrt.base.kinds import LINEAR, Kind, kinds_in
 from wecrt.telemetry.messages import Message
 
 SIGNALS = ("position", "velocity", "force")
-MOST_NAMED = 4  # controllers in a title
+MAX_NAMED = 4  # controllers in a title
 _ENDINGS = {
     "running": "normally, with the controller in charge",
     "damping": "in passive damping",
@@ -41,7 +41,7 @@ def title(info: Message) -> str:
     names = [spell["controller"] for spell in info.get("controllers", ())] or [
         info.get("controller", "controller")
     ]
-    chain = " → ".join(["…"] * (len(names) > MOST_NAMED) + names[-MOST_NAMED:])
+    chain = " → ".join(["…"] * (len(names) > MAX_NAMED) + names[-MAX_NAMED:])
     return printable(f"{info.get('config', 'wecrt')}, {chain}{source}")
 
 

@@ -19,7 +19,7 @@ from wecrt.text.heading import Heading, read_heading, units_named
 from wecrt.text.table import Row, number, with_unit
 from wecrt.text.units import Unit
 
-MOST_CELLS = 25_000_000
+MAX_CELLS = 25_000_000
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)")
@@ -27,7 +27,7 @@ _GAP = re.compile(
     r"-{0,3}|mm|na|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE
 )  # the last is a spreadsheet's error
 _HEAD_ROWS = 300
-_LEAST_ALONE = 32  # rows, for a single column to count as a table
+_MIN_ALONE = 32  # rows, for a single column to count as a table
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ def read_columns(path: Path, rows: Iterable[Row], wanted: str) -> Columns:
     rows = iter(rows)
     head = [row._replace(cells=_joined(row.cells)) for row in islice(rows, _HEAD_ROWS)]
     counts = [_count(row.cells) for row in head]
-    least = 1 if counts.count(1) > max(_LEAST_ALONE, 0.8 * len(counts)) else 2
+    least = 1 if counts.count(1) > max(_MIN_ALONE, 0.8 * len(counts)) else 2
     if max(counts, default=0) < least:
         raise InputError(f"{path}: no rows of numbers; give {wanted}")
     usual = Counter(count for count in counts if count >= least).most_common(1)[0][0]
@@ -194,8 +194,8 @@ class _Cells:
         cells = _joined(row.cells)[:width]
         if _is_comment(cells):
             return []
-        if len(self._values) > MOST_CELLS:
-            raise InputError(f"{self._path}: over the limit of {MOST_CELLS:,} cells; remove rows or columns")
+        if len(self._values) > MAX_CELLS:
+            raise InputError(f"{self._path}: over the limit of {MAX_CELLS:,} cells; remove rows or columns")
         values = [
             _seconds(cell) if index in self._stamps else self._number(index, row.line, cell)
             for index, cell in enumerate(cells)

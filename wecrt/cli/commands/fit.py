@@ -15,12 +15,12 @@ from wecrt.cli.shared.device_flags import add_device_flags, describe, moving_bod
 from wecrt.config.load import Table, check
 from wecrt.config.schema import VERSION
 from wecrt.config.write import to_toml
-from wecrt.model.bem import Hydro
+from wecrt.hydro.bem import Hydro
+from wecrt.hydro.fitting.mechanism import build_mechanism
+from wecrt.hydro.fitting.radiation import MAX_ORDER, RadiationFit, fit_modes, fit_radiation
+from wecrt.hydro.fitting.screening import natural_frequencies
+from wecrt.hydro.fitting.tables import device_tables, mechanism_tables, starting_tables
 from wecrt.model.device import build_model
-from wecrt.model.fitting.mechanism import build_mechanism
-from wecrt.model.fitting.radiation import MAX_ORDER, RadiationFit, fit_modes, fit_radiation
-from wecrt.model.fitting.screening import natural_frequencies
-from wecrt.model.fitting.tables import device_tables, mechanism_tables, starting_tables
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.cli.shared import figures
-from wecrt.model.bem import MOTIONS, Hydro, read_hydro
-from wecrt.model.bem.first_column import KINDS
-from wecrt.model.bem.hydro import Body
-from wecrt.model.fitting import screening
+from wecrt.hydro.bem import MOTIONS, Hydro, read_hydro
+from wecrt.hydro.bem.first_column import KINDS
+from wecrt.hydro.bem.hydro import Body
+from wecrt.hydro.fitting import screening
 
 _TABLE_ROWS = 30
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from wecrt.base.errors import InputError, require
 from wecrt.cli.shared.output_file import add_result_options, add_span_options, new_file, pass_on_notes
 from wecrt.pages.digest import digest
-from wecrt.pages.report import MOST_RUNS, render
+from wecrt.pages.report import MAX_RUNS, render
 from wecrt.recording.reader import Recording
 
 
@@ -19,10 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("plotly", "pages")
-    if len(args.files) > MOST_RUNS:
-        raise InputError(
-            f"a report holds at most {MOST_RUNS} recordings, not {len(args.files)}; make several"
-        )
+    if len(args.files) > MAX_RUNS:
+        raise InputError(f"a report holds at most {MAX_RUNS} recordings, not {len(args.files)}; make several")
     recordings = [Recording(path) for path in args.files]
     output = args.output or args.files[0].with_suffix(".html")
     with new_file(output, (".html", ".htm"), args.force, args.files) as draft:

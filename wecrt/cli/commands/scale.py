@@ -8,7 +8,7 @@ from wecrt.cli.shared.output_file import new_file
 from wecrt.config.load import load_config, parse_setting
 from wecrt.config.rig import Rig
 from wecrt.config.write import to_toml
-from wecrt.model.froude import scaled
+from wecrt.hydro.froude import scaled
 
 WIDEST = 1000.0
 

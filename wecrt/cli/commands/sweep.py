@@ -28,7 +28,7 @@ from wecrt.config.load import load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.control.own.law import load_laws
 from wecrt.pages.digest import digest
-from wecrt.pages.report import MOST_RUNS, render
+from wecrt.pages.report import MAX_RUNS, render
 from wecrt.recording.reader import Recording
 from wecrt.simulation import metrics
 from wecrt.studies.claims import Table
@@ -45,7 +45,7 @@ log = logging.getLogger(__name__)
 
 JOURNAL, TABLE, REPORT = "journal.jsonl", "results.csv", "report.html"
 SUMMARY = ("mean_power_w", "electrical_power_w", "share_of_bound", "wecccomp_w")
-MOST_SUMMARY_ROWS = 60
+MAX_SUMMARY_ROWS = 60
 EXIT_NOTHING_RAN = 2
 _BENCH_FLAGS = ("arm", "via", "restart_waves", "telemetry", "dashboard", "control", "keys")
 
@@ -131,8 +131,8 @@ def run(args: argparse.Namespace) -> int:
             log.info("resuming: %d of %d cases are already in %s", len(cases) - len(left), len(cases), folder)
         with contextlib.suppress(KeyboardInterrupt):
             if left and live:
+                from wecrt.campaign.runner import Plan, check_axes
                 from wecrt.cli.commands.sweep_bench import run_campaign  # these need Linux
-                from wecrt.sweep.campaign import Plan, check_axes
 
                 check_axes(axes)
                 plan = Plan(
@@ -236,7 +236,7 @@ def _report(
         for key in labels
         if key in (grid.CONTROLLER, grid.FORECASTER) or key in varied and key != grid.SEED
     ]
-    while len(groups := grouped(rows, shown)) > MOST_SUMMARY_ROWS and len(shown) > 2:
+    while len(groups := grouped(rows, shown)) > MAX_SUMMARY_ROWS and len(shown) > 2:
         shown.pop()
     known = [name for name in SUMMARY if mean(rows, name) is not None]
     lines = [
@@ -265,7 +265,7 @@ def _report(
                 ended,
                 group[0]["note"] or "no fault",
             )
-    if spoilt := sum((row["dropped_share"] or 0) > metrics.MOST_DROPPED for row in rows):
+    if spoilt := sum((row["dropped_share"] or 0) > metrics.MAX_DROPPED for row in rows):
         log.warning(
             "in %d of %d cases over 1%% of the answers were dropped (!); try --vary control.solver=daqp",
             spoilt,
@@ -285,7 +285,7 @@ def _state(rows: list[Row]) -> str:
 def _write_page(args: argparse.Namespace, rows: list[Row], keys: list[str], table: Table) -> list[Path]:
     """The table, and the scored time of as many recordings as one page can hold."""
     runs, names = [], []
-    for row in [row for row in rows if row["recording"]][:MOST_RUNS]:
+    for row in [row for row in rows if row["recording"]][:MAX_RUNS]:
         try:
             recording = Recording(args.output / row["recording"])
             runs.append((recording, digest(recording, args.settle)))

@@ -7,6 +7,8 @@ import os
 from collections.abc import Sequence
 from typing import Any, cast
 
+from wecrt.campaign.runner import CampaignRunner, Plan
+from wecrt.campaign.switch import CaseSwitch
 from wecrt.cli.shared.progress import progress
 from wecrt.cli.shared.sinks import control_server, open_views
 from wecrt.cli.shared.site import connect
@@ -24,9 +26,7 @@ from wecrt.service.systemd import Notifier
 from wecrt.service.tally import Tally
 from wecrt.service.tick import Tick
 from wecrt.service.tick_record import Sink
-from wecrt.sweep.campaign import Conductor, Plan
 from wecrt.sweep.journal import Journal
-from wecrt.sweep.relay import Relay
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ def _on_one_bench(
     tally: Tally,
     views: Sequence[Sink],
     stop: StopSignal,
-) -> Relay:
+) -> CaseSwitch:
     where = argparse.Namespace(emulate=args.emulate, bench=args.bench or None, via=args.via)
     configs = [plan.points[key].case.config for visit in visits for key in visit]
     strongest = max(configs, key=lambda config: config.each("limits.force_n").sum())  # for the link's checks
@@ -63,10 +63,12 @@ def _on_one_bench(
             site = stack.enter_context(connect(where, strongest))
             server = control_server(args, stack)
             holding = {"control.controller": "damper", "control.forecaster": "observer"}
-            relay = Relay(assemble(load_config(site.config, holding), armed=False, lockstep=False), tally)
+            relay = CaseSwitch(
+                assemble(load_config(site.config, holding), armed=False, lockstep=False), tally
+            )
             refuse_unstable_gain(relay.assumed)
             notifier = stack.enter_context(contextlib.closing(Notifier(os.environ)))
-            conductor = Conductor(plan, visits, site.config, relay, tally, journal, views)
+            conductor = CampaignRunner(plan, visits, site.config, relay, tally, journal, views)
             bench = site.open()
         stack.callback(conductor.close)
         stack.callback(bench.close)  # before the recording, which may take a while
@@ -89,7 +91,7 @@ def _on_one_bench(
 
 
 class _Desk(Desk):
-    conductor: Conductor
+    conductor: CampaignRunner
 
     def _status(self) -> dict[str, Any]:
         return super()._status() | {"campaign": self.conductor.doing}

@@ -7,7 +7,7 @@ from typing import Any
 from wecrt.base.errors import InputError, suggestion
 from wecrt.config.description import ROTATIONS, Description
 from wecrt.config.load import check_as, read_tables
-from wecrt.model.bem import MOTIONS, Hydro
+from wecrt.hydro.bem import MOTIONS, Hydro
 
 _SHAPES = ("hinge", "between", "modes", "free", "mooring", "friction")
 _ABOUT_ROTATION = ("inertia", "centre", "reference")

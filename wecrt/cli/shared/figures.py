@@ -12,13 +12,13 @@ from wecrt.base.files import whole
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
 
 if TYPE_CHECKING:
+    from wecrt.hydro.bem import Hydro
+    from wecrt.hydro.fitting.radiation import RadiationFit
     from wecrt.identification.fit import Identified
-    from wecrt.model.bem import Hydro
-    from wecrt.model.fitting.radiation import RadiationFit
     from wecrt.sea.measured import Measured
 
 _FORMATS = (".png", ".svg", ".pdf")
-_MOST_PAIRS = 6
+_MAX_PAIRS = 6
 
 
 def add_output_options(parser: argparse.ArgumentParser, what: str) -> None:
@@ -88,7 +88,7 @@ def plot_hydro(path: Path, hydro: "Hydro", fit: "RadiationFit | None" = None) ->
     fine = np.linspace(used.omega[0], used.omega[-1], 600)
     names = [body.name for body in hydro.bodies]
     pairs = [(i, i) for i in range(len(names))] + [(0, j) for j in range(1, len(names))]
-    for colour, (i, j) in enumerate(pairs[:_MOST_PAIRS]):
+    for colour, (i, j) in enumerate(pairs[:_MAX_PAIRS]):
         style = {"color": f"C{colour}", "markersize": 3}
         label = names[i] if i == j else f"{names[i]} from {names[j]}"
         for index, name in enumerate(("added_mass", "damping")):

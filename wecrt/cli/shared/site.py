@@ -24,7 +24,7 @@ from wecrt.service.realtime import set_priority, share_core
 from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
 
 
-class Site:
+class BenchTarget:
     """A bench that is chosen and checked, but not yet open. `config` has its link and delay filled in."""
 
     def __init__(self, args: argparse.Namespace, config: Config, stack: contextlib.ExitStack) -> None:
@@ -98,6 +98,6 @@ def _watchdog(config: Config) -> Watchdog:
 
 
 @contextlib.contextmanager
-def connect(args: argparse.Namespace, config: Config) -> Iterator[Site]:
+def connect(args: argparse.Namespace, config: Config) -> Iterator[BenchTarget]:
     with contextlib.ExitStack() as stack:
-        yield Site(args, config, stack)
+        yield BenchTarget(args, config, stack)

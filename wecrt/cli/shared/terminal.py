@@ -30,7 +30,7 @@ from wecrt.telemetry.words import (
     word_for,
 )
 
-MOST_ROWS, MOST_MODEL_LINES = 12, 6
+MAX_ROWS, MAX_MODEL_LINES = 12, 6
 _COLOURS = {
     "running": "green",
     "damping": "cyan",
@@ -81,7 +81,7 @@ def _units_table(info: Message, tick: Message, first: int, compact: bool) -> Tab
     )
     for name, width in [(units[0]["noun"], 4), *columns]:
         table.add_column(name, justify="right", min_width=width, no_wrap=True)
-    for unit in range(first, min(first + MOST_ROWS, len(units))):
+    for unit in range(first, min(first + MAX_ROWS, len(units))):
         limits, at, pushing = units[unit]["limits"], tick["position"][unit], tick["force"][unit]
         stroke = limits.get("stroke_m") or limits.get("physical_stroke_m") or limits.get("relative_heave_m")
         reach = 4 if compact else 6
@@ -106,13 +106,13 @@ def live_table(info: Message, tick: Message) -> RenderableType:
     power = Text.assemble(
         "mean power ", (si(tick["mean_power_w"], "W"), "bold"), f"   now {si(sum(tick['power']), 'W')}"
     )
-    tables = [_units_table(info, tick, first, units > MOST_ROWS) for first in range(0, units, MOST_ROWS)]
+    tables = [_units_table(info, tick, first, units > MAX_ROWS) for first in range(0, units, MAX_ROWS)]
     channels = "   ".join(
         f"{printable(name)} {value:.4g}" for name, value in tick.get("channels", {}).items()
     )
     learnt = model_lines(info)
-    if len(learnt) > MOST_ROWS:
-        learnt = [*learnt[:MOST_MODEL_LINES], "… and the rest in `wecrt ctl status`"]
+    if len(learnt) > MAX_ROWS:
+        learnt = [*learnt[:MAX_MODEL_LINES], "… and the rest in `wecrt ctl status`"]
     quiet = [channels, *([f"learnt, {MODEL_NOTE}:"] if learnt else []), *learnt]
     quiet.append(f"tick {tick['tick_ms']:.2f} ms  {_counts(tick)}")
     return Group(

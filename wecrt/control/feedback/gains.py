@@ -25,7 +25,7 @@ NOMINAL_SIGMAS, PHYSICAL_SIGMAS = 2.5, 4.0  # a linear law knows no limits, so i
 # Clipping acts on a Gaussian force as a smaller gain: that gain, against what is left of the force's size.
 _ASKED = np.linspace(0.1, 1.5, 60)
 _PASSED = erf(1 / (np.sqrt(2) * _ASKED))
-_MOST_FORCE = float(_ASKED[-1] * _PASSED[-1])
+_MAX_FORCE = float(_ASKED[-1] * _PASSED[-1])
 
 
 @dataclass(frozen=True)
@@ -180,7 +180,7 @@ def _tuned(
         excess = np.array(
             [
                 motion_excess(steady.position, steady.velocity, config.limits),
-                steady.force / limit / _MOST_FORCE - 1,
+                steady.force / limit / _MAX_FORCE - 1,
             ]
         ).clip(0)
         return float(-np.arcsinh(electrical(steady, config) / typical) + 30 * excess @ excess), gains

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wecrt.base.arrays import Array
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import Discrete
@@ -111,6 +111,6 @@ class Feedback:
         self._filters = [Filter(law, assumed.discrete.period) for law in laws]
         self._shares, self._limit = _shares(laws, assumed.model.units), assumed.config.each("limits.force_n")
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         force = (self._shares * [running.step(estimate)[1] for running in self._filters]).sum(axis=0)
-        return Command(np.minimum(np.maximum(force, -self._limit), self._limit))
+        return ControlAction(np.minimum(np.maximum(force, -self._limit), self._limit))

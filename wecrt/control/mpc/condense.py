@@ -32,7 +32,7 @@ class SoftLimit:
 
 
 @dataclass(frozen=True)
-class Design:
+class Formulation:
     """Every choice that tells one MPC from another."""
 
     stage: Stage  # and through it the design model, whose period may be several ticks
@@ -46,7 +46,9 @@ class Design:
     soft_limits: list[SoftLimit] = field(default_factory=list)
     first_check: int = 1  # the step from which they apply: holding them any sooner takes violent force
     reserve: float = 0.0  # the share of the force limit that the far end of a plan leaves unused
-    wariness: float = 1.0  # doubt in the model, over the usual: it keeps plans further from physical limits
+    uncertainty_ratio: float = (
+        1.0  # doubt in the model, over the usual: it keeps plans further from physical limits
+    )
     tick_share: float = 0.3  # that the solver may take, in real time
     force_sizes: float | Array = 1.0  # each unit's limit over the first's, as N and N m do not compare
     losses: Losses | None = None  # a further cost, weighted afresh on each tick
@@ -91,7 +93,7 @@ def knot_basis(knots: Array, at: Array, hold: str) -> Array:
     return np.array([np.interp(at, knots, row) for row in np.eye(len(knots))]).T
 
 
-def condense(design: Design, lead_times: Array) -> Condensed:
+def condense(design: Formulation, lead_times: Array) -> Condensed:
     stage, model = design.stage, design.stage.model
     n, units = model.b.shape
     unit = np.eye(units)
@@ -128,7 +130,7 @@ def condense(design: Design, lead_times: Array) -> Condensed:
 
 
 def _over_horizon(
-    design: Design, basis: Array, waves: Array, limited: Array, checks: Array
+    design: Formulation, basis: Array, waves: Array, limited: Array, checks: Array
 ) -> tuple[Array, list[Array], Array, list[list[Array]]]:
     """Step the model through the horizon with a column for each unknown and each parameter."""
     stage, (n, units) = design.stage, design.stage.model.b.shape

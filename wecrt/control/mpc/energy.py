@@ -8,20 +8,20 @@ import numpy as np
 
 from wecrt.base.errors import InputError
 from wecrt.config.device import Limits
-from wecrt.control.mpc.condense import Design, SoftLimit, spread_knots
-from wecrt.control.mpc.losses import MOST_WORK, Losses
+from wecrt.control.mpc.condense import Formulation, SoftLimit, spread_knots
+from wecrt.control.mpc.losses import MAX_WORK, Losses
 from wecrt.control.mpc.objective import Stage, Term, energy, square
 from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point, robust_penalties
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
-from wecrt.model.flaws import USUAL
+from wecrt.model.deviations import USUAL
 from wecrt.model.parts import FAR, parts
 
 FIRST_CHECK_PERIODS = 0.025
 RESERVE = 0.1  # where there are physical limits. On w2power, each tenth costs about 1% of the power
 # Until the model has been measured, a wave that overpowers the force must find the buoy slow and force in hand.
-WARY_RESERVE = 0.7
-WARY_SPEED = 100.0  # times the expected power: the cost of moving at a physical speed limit
+UNCALIBRATED_RESERVE = 0.7
+UNCALIBRATED_SPEED_COST = 100.0  # times the expected power: the cost of moving at a physical speed limit
 POSITION, VELOCITY = 0, 1  # rows of Estimate.spread
 
 
@@ -45,12 +45,12 @@ def soft_limits(stage: Stage, *limits: Limits) -> list[SoftLimit]:
     return softs
 
 
-def energy_design(assumed: Assumptions) -> Design:
+def energy_design(assumed: Assumptions) -> Formulation:
     config, model = assumed.config, assumed.discrete
-    doubt = assumed.doubt if config.mpc.calibrate else USUAL
+    uncertainty = assumed.uncertainty if config.mpc.calibrate else USUAL
     tuned = [(part, operating_point(part)) for part in parts(assumed)]
     point = _columns([point for _, point in tuned])
-    penalties = _columns([robust_penalties(part, point, doubt) for part, point in tuned])
+    penalties = _columns([robust_penalties(part, point, uncertainty) for part, point in tuned])
     slow = SlowForce(model, penalties.corner) if penalties.slow.any() else None
     stage, period = Stage(slow.model if slow else model), model.period
     shared = [
@@ -59,9 +59,11 @@ def energy_design(assumed: Assumptions) -> Design:
     ]
     if slow:
         shared.append(square(penalties.slow * period, slow.output @ stage.state))
-    if doubt.wary:
+    if uncertainty.uncalibrated:
         speed_limit = config.each("limits.physical_speed_m_s")[:, None]
-        shared.append(square(WARY_SPEED * point.power * period / speed_limit**2, stage.next_velocity))
+        shared.append(
+            square(UNCALIBRATED_SPEED_COST * point.power * period / speed_limit**2, stage.next_velocity)
+        )
     terms = [replace(energy(stage), weight=point.work), *shared]
     steps = max(2, round(assumed.horizon / period))
     knots = 8 if model.units > LARGE_ARRAY else 24 if model.units == 1 else 16
@@ -73,7 +75,7 @@ def energy_design(assumed: Assumptions) -> Design:
             square(conversion * period, stage.setpoint),
             square(point.speed_weight / period, stage.travel),
         ]
-        if steps * model.units * (knots * model.units) ** 2 <= MOST_WORK:
+        if steps * model.units * (knots * model.units) ** 2 <= MAX_WORK:
             losses = Losses(ratio, np.resize(np.sqrt(point.speed_weight / conversion) / period, model.units))
     limits = [config.section_of(unit, "limits") for unit in range(model.units)]
     power = point.power.mean()
@@ -82,7 +84,7 @@ def energy_design(assumed: Assumptions) -> Design:
     ):  # a calm spell must not soften the limits, since the waves come back before a new design
         first = replace(assumed, omega=assumed.first_sea[0], variance=assumed.first_sea[1])
         power = max(power, np.mean([operating_point(part).power for part in parts(first)]))
-    return Design(
+    return Formulation(
         stage=stage,
         terms=[energy(stage), *shared] if losses else terms,
         steps=steps,
@@ -90,13 +92,13 @@ def energy_design(assumed: Assumptions) -> Design:
         power_scale=float(power),
         soft_limits=soft_limits(stage, *limits),
         first_check=max(1, round(FIRST_CHECK_PERIODS * assumed.peak_period / period)),
-        reserve=(WARY_RESERVE if doubt.wary else RESERVE)
+        reserve=(UNCALIBRATED_RESERVE if uncertainty.uncalibrated else RESERVE)
         * any(own.physical_stroke_m or own.physical_speed_m_s for own in limits),
         force_sizes=config.each("limits.force_n") / limits[0].force_n,
         losses=losses,
         tail_terms=_tail(stage, terms, point, _is_passive(assumed)) if config.mpc.terminal_cost else None,
         state_map=slow,
-        wariness=float(np.mean(doubt.vector() / USUAL.vector())),
+        uncertainty_ratio=float(np.mean(uncertainty.vector() / USUAL.vector())),
     )
 
 

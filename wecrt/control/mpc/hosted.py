@@ -13,23 +13,23 @@ from wecrt.base.arrays import Array
 from wecrt.base.worker import Worker
 from wecrt.control.mpc.solver import Answer, Budget, Qp, Solver, SolverMaker, make_solver
 
-MOST_LOCAL_ROWS = 250  # which take about a millisecond to set up
+MAX_LOCAL_ROWS = 250  # which take about a millisecond to set up
 PATIENCE = 1.6  # times the solver's own budget
 
 _hosted: list[Solver] = []  # in the host
 
 
-class Portable:
+class PicklableSolver:
     def __init__(self, maker: SolverMaker, qp: Qp, budget: Budget) -> None:
         self._recipe = maker, qp, budget
         if not Worker.inside:  # a worker only designs it, and sends the recipe
             self.solve = make_solver(maker, qp, budget).solve
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Portable if len(self._recipe[1].rows) <= MOST_LOCAL_ROWS else Hosted, self._recipe
+        return PicklableSolver if len(self._recipe[1].rows) <= MAX_LOCAL_ROWS else HostedSolver, self._recipe
 
 
-class Hosted:
+class HostedSolver:
     def __init__(self, maker: SolverMaker, qp: Qp, budget: Budget) -> None:
         self._host, self._patience_s = Worker(), PATIENCE * (budget.seconds or 60.0)
         self._host.call(partial(_set_up, maker, qp, budget))

@@ -10,7 +10,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 
-MOST_WORK = 2e7  # multiplications a tick; a larger array keeps weights that suit the average wave
+MAX_WORK = 2e7  # multiplications a tick; a larger array keeps weights that suit the average wave
 # The corner of |x| is rounded over this share of the RMS value: little now, and more where forecasts are vague.
 SOFT_NOW, SOFT_AHEAD = 0.02, 0.1
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wecrt.base.arrays import Array
-from wecrt.control.mpc.condense import Design
+from wecrt.control.mpc.condense import Formulation
 from wecrt.model.assumptions import Assumptions
 from wecrt.model.parts import motion_sizes
 
@@ -23,10 +23,10 @@ NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS = 150.0, 2000.0
 # A plan keeps some force in hand for later, so that a wave larger than forecast can still be met.
 RESERVE_PERIODS = 0.25
 LARGE_WAVE = 2.1  # wave force over the force limit, from which the reserve grows
-RESERVE_GROWTH, MOST_RESERVE, GROUP_PERIODS = 0.45, 0.35, 2.0
+RESERVE_GROWTH, MAX_RESERVE, GROUP_PERIODS = 0.45, 0.35, 2.0
 
 
-class ForceRoom:
+class ForceReserve:
     """The share of the force limit that a plan may use at each knot.
 
     Waves that overpower the force are the ones that reach a physical limit, and they come in groups. So the
@@ -34,7 +34,7 @@ class ForceRoom:
     for waves that are not foreseen: kept in spite of preview, it would only brake for those that are.
     """
 
-    def __init__(self, assumed: Assumptions, design: Design) -> None:
+    def __init__(self, assumed: Assumptions, design: Formulation) -> None:
         lead = design.knots * design.stage.model.period / (RESERVE_PERIODS * assumed.peak_period)
         self._lead = np.repeat(np.minimum(lead, 1), assumed.discrete.units)
         self._least, self._force = design.reserve, assumed.config.each("limits.force_n")
@@ -44,8 +44,8 @@ class ForceRoom:
     def room(self, forecast: Array, foreseen: float) -> Array:
         peak = min(float((np.abs(forecast) / self._force).max()), 2 * LARGE_WAVE)  # a wild one soon fades
         self.peak = max(self._kept * self.peak, peak)
-        reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MOST_RESERVE)
-        if self._least > MOST_RESERVE:  # for the model's error, which no preview removes
+        reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MAX_RESERVE)
+        if self._least > MAX_RESERVE:  # for the model's error, which no preview removes
             return 1 - self._least * self._lead
         return 1 - reserve * math.sqrt(max(1 - foreseen, 0.0)) * self._lead
 
@@ -53,7 +53,7 @@ class ForceRoom:
 class SoftRows:
     """Each row is a signal over its `limit`, ordered (check, soft limit, unit)."""
 
-    def __init__(self, assumed: Assumptions, design: Design, checks: Array) -> None:
+    def __init__(self, assumed: Assumptions, design: Formulation, checks: Array) -> None:
         units, softs, mpc = assumed.discrete.units, design.soft_limits, assumed.config.mpc
         step = design.stage.model.period
 
@@ -71,10 +71,10 @@ class SoftRows:
         lead = np.repeat((checks + 1) * step, units * len(softs))
         funnel = (
             FUNNEL
-            * min(mpc.robustness * design.wariness, 4)
+            * min(mpc.robustness * design.uncertainty_ratio, 4)
             * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
         )
-        trust = 1 - DOUBT_ROOM * max(design.wariness - 1, 0.0)
+        trust = 1 - DOUBT_ROOM * max(design.uncertainty_ratio - 1, 0.0)
         # Between a nominal and a physical limit, the config has its own margin.
         self._least_room = np.where(nominal < 0.9 * physical, NOMINAL_ROOM, 0.5)
         self._limits = np.array([nominal, physical * (1 - funnel) * trust]) / self.limit

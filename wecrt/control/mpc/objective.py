@@ -9,7 +9,7 @@ from wecrt.base.arrays import Array
 from wecrt.model.discrete import Discrete
 from wecrt.model.riccati import solve_riccati
 
-MOST_STATES_FOR_QZ = 100  # QZ copes better with a force that is almost free, but is slow
+MAX_STATES_FOR_QZ = 100  # QZ copes better with a force that is almost free, but is slow
 
 
 class Stage:
@@ -66,7 +66,7 @@ def cost_to_go(model: Discrete, cost: Array) -> tuple[Array, Array]:
     xx, xu, uu = cost[:n, :n], force * cost[:n, n : n + units], force**2 * cost[n : n + units, n : n + units]
     size = max(np.abs(xx).max(), np.abs(xu).max(), np.abs(uu).max())
     b = force * model.b
-    if n <= MOST_STATES_FOR_QZ:
+    if n <= MAX_STATES_FOR_QZ:
         p = size * solve_discrete_are(model.a, b, xx / size, uu / size, s=xu / size)
     else:
         direct, spread = np.linalg.solve(uu, xu.T), np.linalg.solve(uu, b.T)

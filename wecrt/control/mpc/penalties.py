@@ -8,13 +8,13 @@ from wecrt.base.arrays import Array
 from wecrt.config.device import Pto
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.model.assumptions import Assumptions
-from wecrt.model.flaws import Doubt
+from wecrt.model.deviations import ModelUncertainty
 
 # An error shifts a sharp resonance below the waves, such as a spar's, and does not multiply it. So there the
 # motion counts only up to this many times a spring's.
 SHARPEST = 16.0
-LEAST_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
-LEAST_RATE_WITH_LOSSES = 0.03  # they put a price on noise already, and the best force then comes in steps
+MIN_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
+MIN_RATE_WITH_LOSSES = 0.03  # they put a price on noise already, and the best force then comes in steps
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def operating_point(assumed: Assumptions) -> OperatingPoint:
     return OperatingPoint(*map(float, (power, force2, price, work, force_weight, speed_weight)))
 
 
-def robust_penalties(assumed: Assumptions, point: OperatingPoint, doubt: Doubt) -> Penalties:
+def robust_penalties(assumed: Assumptions, point: OperatingPoint, uncertainty: ModelUncertainty) -> Penalties:
     """The penalties that keep the loop stable when the model is wrong, at the least cost in power.
 
     The observer takes model error for wave force, and the MPC answers wave force with a gain of
@@ -89,11 +89,11 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint, doubt: Doubt) 
     admittance = np.einsum("wii->w", matrix) / model.units
     least = np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(1, 2))[:, 0] / 2  # of the least damped mode
     mass, stiffness = np.trace(model.mass) / model.units, np.trace(model.stiffness) / model.units
-    reactance = np.maximum(doubt.mass * mass * omega, doubt.stiffness * stiffness / omega)
+    reactance = np.maximum(uncertainty.mass * mass * omega, uncertainty.stiffness * stiffness / omega)
     size = np.minimum(
         np.abs(admittance), np.where(omega < assumed.band[0], SHARPEST * omega / stiffness, np.inf)
     )
-    error = assumed.config.mpc.robustness * (reactance * size + doubt.delay_ticks * omega * period)
+    error = assumed.config.mpc.robustness * (reactance * size + uncertainty.delay_ticks * omega * period)
     needed = error * size / 2 - np.maximum(least, 0) - point.force_weight
 
     sea_omega, variance = assumed.binned_sea()
@@ -103,7 +103,7 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint, doubt: Doubt) 
     sizes = max(needed.max(), typical) * np.append(0, np.geomspace(1e-3, 1, 25))
     effort, slow = (grid.reshape(-1, 1) for grid in np.meshgrid(np.maximum(sizes, 1e-3 * typical), 2 * sizes))
 
-    least_rate = LEAST_RATE_WITH_LOSSES if point.speed_weight else LEAST_RATE
+    least_rate = MIN_RATE_WITH_LOSSES if point.speed_weight else MIN_RATE
 
     def cheapest(corner: float) -> tuple[float, Penalties]:
         short = needed - effort - slow * SlowForce.gain2(omega / corner)

@@ -5,12 +5,12 @@ import logging
 import numpy as np
 
 from wecrt.base.arrays import Array, every, finite
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.control.damper import Damper
-from wecrt.control.mpc.condense import Design, condense, knot_basis
-from wecrt.control.mpc.hosted import Portable
+from wecrt.control.mpc.condense import Formulation, condense, knot_basis
+from wecrt.control.mpc.hosted import PicklableSolver
 from wecrt.control.mpc.losses import Reweighting
-from wecrt.control.mpc.margins import ForceRoom, SoftRows
+from wecrt.control.mpc.margins import ForceReserve, SoftRows
 from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker
 from wecrt.estimation.estimate import Estimate
@@ -24,7 +24,7 @@ HARD_TOLERANCE = 0.1  # an unfinished answer may pass a hard limit by this share
 
 class Mpc:
     def __init__(
-        self, assumed: Assumptions, design: Design, real_time: bool, solver: SolverMaker | None = None
+        self, assumed: Assumptions, design: Formulation, real_time: bool, solver: SolverMaker | None = None
     ) -> None:
         config, units = assumed.config, assumed.discrete.units
         condensed = condense(design, assumed.lead_times)
@@ -48,7 +48,7 @@ class Mpc:
             self._losses = Reweighting(design.losses, condensed.work * columns / joule**0.5, len(force))
         rows: list[Array] = [np.eye(len(condensed.hessian))]
         bounds = [np.ones(len(condensed.hessian))]
-        self._force_room = ForceRoom(assumed, design) if design.reserve else None
+        self._force_room = ForceReserve(assumed, design) if design.reserve else None
         self._first_step = None
         if np.isfinite(rate := config.each("limits.force_rate_n_s") / self._force).any():
             rate[np.isinf(rate)] = 2 / config.loop.period_s
@@ -78,7 +78,7 @@ class Mpc:
         budget = Budget(
             config.mpc.max_iterations, design.tick_share * config.loop.period_s if real_time else None
         )
-        self._solver = Portable(solver or SOLVERS[config.control.solver], qp, budget)
+        self._solver = PicklableSolver(solver or SOLVERS[config.control.solver], qp, budget)
         self._plan = np.zeros((len(times), units))
         self._knot_force = force.reshape(self._plan.shape)  # broadcasting would take twice as long
         self._most = np.full(self._plan.size, 1 + HARD_TOLERANCE)
@@ -95,7 +95,7 @@ class Mpc:
         if isinstance(mine, SlowForce) and isinstance(theirs, SlowForce):
             mine.state = theirs.state
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         design, free = self._design, self._plan.size
         state = estimate.state if design.state_map is None else design.state_map(estimate)
         parameters = np.concatenate([state, estimate.forecast.ravel()])
@@ -115,7 +115,7 @@ class Mpc:
         units = self._units
         first = np.minimum(np.maximum(answer.x[:units], self._lower[:units]), self._upper[:units])
         plan = self._knot_force * self._plan
-        return Command(self._force * first, answer.status, answer.iterations, None, self._times, plan)
+        return ControlAction(self._force * first, answer.status, answer.iterations, None, self._times, plan)
 
     def _set_bounds(self, estimate: Estimate, offset: Array) -> None:
         if self._force_room:
@@ -130,13 +130,13 @@ class Mpc:
             self._lower[: self._units] = np.maximum(last - self._first_step, -1)
             self._upper[: self._units] = np.minimum(last + self._first_step, 1)
 
-    def _fall_back(self, estimate: Estimate, status: str, iterations: int) -> Command:
+    def _fall_back(self, estimate: Estimate, status: str, iterations: int) -> ControlAction:
         age = estimate.t - self._planned_at
         if age > min(self._plan_life, self._times[-1]):
             if self._warned_of != self._planned_at:  # the state stays `running`, so a log would not show it
                 self._warned_of = self._planned_at
                 text = f"the MPC has no usable plan ({status}), and damps until it has one"
                 estimate.notices += (("warning", "fallback", text),)
-            return Command(self._damper.step(estimate).force, status, iterations, "damping")
+            return ControlAction(self._damper.step(estimate).force, status, iterations, "damping")
         force = knot_basis(self._times, np.array([age]), self._design.hold)[0] @ self._plan
-        return Command(self._force * np.clip(force, -1, 1), status, iterations, "plan")
+        return ControlAction(self._force * np.clip(force, -1, 1), status, iterations, "plan")

@@ -13,7 +13,7 @@ import numpy as np
 from wecrt.base.errors import InputError
 from wecrt.config.idle import why_idle
 from wecrt.config.schema import Config
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.control.own.call import Answer, Call, parameters_of, raised, taken
 from wecrt.control.own.process import LawProcess
 from wecrt.control.own.source import Source, names_a_law, read_source
@@ -21,7 +21,7 @@ from wecrt.estimation.estimate import Estimate
 
 WAIT_SHARE = 0.4  # of the period, for each answer
 HANG_S, LOCKSTEP_HANG_S = 1.0, 10.0
-MOST_NONSENSE, WINDOW_TICKS = 5, 200
+MAX_NONSENSE, WINDOW_TICKS = 5, 200
 PRIORITY_STEP = 20  # below the tick's, and so below all that the tick waits for: a law may spin
 _CAN_SUPERVISE = hasattr(signal, "setitimer")  # Windows cannot, and has no live runs
 
@@ -95,7 +95,7 @@ class LawController:
         self.failure: str | None = None  # once set, it stays: a new run of the law needs a new controller
         self._name, self._nothing = law.name, np.full(config.units, math.nan)
         self._ticks = 0
-        self._nonsense: deque[int] = deque(maxlen=MOST_NONSENSE)
+        self._nonsense: deque[int] = deque(maxlen=MAX_NONSENSE)
         self._ask: Callable[[Estimate], Answer]
         self.close: Callable[[], object] = lambda: None
         period = config.loop.period_s
@@ -111,16 +111,16 @@ class LawController:
             target = _here(law.code) if isinstance(law.code, Source) else law.code
             self._ask = Call(target, config.law, config.units, strict=True)
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         if not self.failure:
             self._ticks += 1
             answer = self._ask(estimate)
             if answer.force is not None:
-                return Command(np.array(answer.force))
+                return ControlAction(np.array(answer.force))
             if why := answer.failure or self._too_often(answer.nonsense):
                 self.failure = f"{self._name} {why}"
                 self.close()
-        return Command(self._nothing, failure=self.failure)
+        return ControlAction(self._nothing, failure=self.failure)
 
     def _too_often(self, nonsense: str | None) -> str | None:
         ticks = self._nonsense if nonsense else self._late

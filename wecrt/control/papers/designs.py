@@ -8,16 +8,16 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.control.feedback.gains import matched_damping, motion_excess
 from wecrt.control.feedback.laws import Law
-from wecrt.control.mpc.condense import Design, spread_knots
+from wecrt.control.mpc.condense import Formulation, spread_knots
 from wecrt.control.mpc.energy import soft_limits
 from wecrt.control.mpc.objective import Stage, Term, cost_to_go, energy, square, stage_cost
 from wecrt.control.papers.design_models import with_law
 from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
 
-MOST_UNKNOWNS = 2000
+MAX_UNKNOWNS = 2000
 ARRAY_HORIZON_S, ARRAY_WEIGHT = 10.0, 2.5e-6  # the array paper's; its r and q are equal
 ARRAY_IMPEDANCE = np.sqrt(14400 * 2.21e5)
-LEAST_EFFORT = 0.01  # of the hull's conductance: it costs almost nothing, and makes the answer unique
+MIN_EFFORT = 0.01  # of the hull's conductance: it costs almost nothing, and makes the answer unique
 
 
 def characteristic_impedance(assumed: Assumptions) -> float:
@@ -43,20 +43,22 @@ def knot_count(assumed: Assumptions, default: int) -> int:
 
 
 def bounded(assumed: Assumptions, knots: Array) -> Array:
-    if (unknowns := len(knots) * assumed.discrete.units) > MOST_UNKNOWNS:
+    if (unknowns := len(knots) * assumed.discrete.units) > MAX_UNKNOWNS:
         raise InputError(
             f"{assumed.config.control.controller} would have {unknowns} unknowns, past the limit of "
-            f"{MOST_UNKNOWNS}; shorten mpc.horizon_s, or lower mpc.knots"
+            f"{MAX_UNKNOWNS}; shorten mpc.horizon_s, or lower mpc.knots"
         )
     return knots
 
 
-def _design(assumed: Assumptions, stage: Stage, terms: list[Term], steps: int, knots: Array) -> Design:
+def _design(assumed: Assumptions, stage: Stage, terms: list[Term], steps: int, knots: Array) -> Formulation:
     limits = soft_limits(stage, assumed.config.limits)
-    return Design(stage, terms, steps, bounded(assumed, knots), typical_power(assumed), soft_limits=limits)
+    return Formulation(
+        stage, terms, steps, bounded(assumed, knots), typical_power(assumed), soft_limits=limits
+    )
 
 
-def array_design(assumed: Assumptions, every_step: bool = False) -> Design:
+def array_design(assumed: Assumptions, every_step: bool = False) -> Formulation:
     """Force × sampled velocity + r force² + q buoyancy². With `every_step`, the paper's dense problem."""
     config, model = assumed.config, assumed.discrete
     stage, weight = Stage(model), ARRAY_WEIGHT * ARRAY_IMPEDANCE / characteristic_impedance(assumed)
@@ -80,7 +82,7 @@ def array_design(assumed: Assumptions, every_step: bool = False) -> Design:
 def _least_effort(assumed: Assumptions) -> float:
     admittance = assumed.hull_admittance
     conductance = np.maximum(admittance.real, 1e-3 * np.abs(admittance))
-    return LEAST_EFFORT * float(np.average(conductance, weights=assumed.binned_sea()[1]))
+    return MIN_EFFORT * float(np.average(conductance, weights=assumed.binned_sea()[1]))
 
 
 def _energy_terms(assumed: Assumptions, stage: Stage, effort: float) -> list[Term]:
@@ -88,14 +90,14 @@ def _energy_terms(assumed: Assumptions, stage: Stage, effort: float) -> list[Ter
     return [energy(stage), square(stage.model.period * weight, stage.setpoint)]
 
 
-def force_limited_design(assumed: Assumptions) -> Design:
+def force_limited_design(assumed: Assumptions) -> Formulation:
     """The Wavestar paper's: the energy absorbed within the horizon, and nothing after it."""
     stage, steps = Stage(assumed.discrete), horizon_steps(assumed, assumed.horizon)
     terms = _energy_terms(assumed, stage, _least_effort(assumed))
     return _design(assumed, stage, terms, steps, spread_knots(steps, knot_count(assumed, 20)))
 
 
-def first_order_hold_design(assumed: Assumptions) -> Design:
+def first_order_hold_design(assumed: Assumptions) -> Formulation:
     """The WaveBot study's: the same energy, with the force linear between evenly spaced updates."""
     stage, steps = Stage(assumed.discrete), horizon_steps(assumed, assumed.horizon)
     effort = _least_effort(assumed)
@@ -108,7 +110,7 @@ def first_order_hold_design(assumed: Assumptions) -> Design:
     return _design(assumed, stage, terms, steps, knots)
 
 
-def optimal_design(assumed: Assumptions) -> Design:
+def optimal_design(assumed: Assumptions) -> Formulation:
     """The non-causal optimal law: Pontryagin's costate, swept back from the end of the forecast to now.
 
     That is a terminal cost with next to no horizon before it. It has no limits, so force is given a price
@@ -130,18 +132,18 @@ def optimal_design(assumed: Assumptions) -> Design:
             cost_to_go(stage.model, stage_cost(terms))
         except (np.linalg.LinAlgError, ValueError):  # not passive: more force would always gain
             continue
-        return Design(stage, terms, 2, np.arange(2), typical_power(assumed), tail_terms=terms)
+        return Formulation(stage, terms, 2, np.arange(2), typical_power(assumed), tail_terms=terms)
     raise InputError("the optimal law has no solution for this device and sea; raise or unset weights.force")
 
 
-def matched_design(assumed: Assumptions, law: Law) -> Design:
+def matched_design(assumed: Assumptions, law: Law) -> Formulation:
     """The cost is the departure from a feedback law, so the two are equal until a limit comes into view."""
     design_model, force = with_law(assumed, law)
     stage, period = Stage(design_model.model), assumed.discrete.period
     default = min(assumed.peak_period / 6, period * min(30, 96 // assumed.discrete.units))
     steps = horizon_steps(assumed, default)
     departure = square(period / matched_damping(assumed), stage.setpoint - force @ stage.state)
-    return Design(
+    return Formulation(
         stage,
         [departure],
         steps,

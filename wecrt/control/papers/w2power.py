@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wecrt.control.controller import Command
+from wecrt.control.controller import ControlAction
 from wecrt.control.feedback.gains import resistance
-from wecrt.control.mpc.condense import Design, SoftLimit, condense, spread_knots
+from wecrt.control.mpc.condense import Formulation, SoftLimit, condense, spread_knots
 from wecrt.control.mpc.objective import Stage, Term, square
 from wecrt.control.mpc.planner import Mpc
 from wecrt.control.papers import design_models
@@ -48,7 +48,7 @@ VARIANTS = {
 }
 
 
-def designs(assumed: Assumptions, variant: Variant) -> tuple[Design, Design]:
+def designs(assumed: Assumptions, variant: Variant) -> tuple[Formulation, Formulation]:
     """With the nominal limits hard; and with slack on them, up to the physical ones."""
     config, period = assumed.config, assumed.discrete.period
     weights, limits, damping = config.weights, config.limits, resistance(assumed)
@@ -87,7 +87,7 @@ def designs(assumed: Assumptions, variant: Variant) -> tuple[Design, Design]:
 
     steps = horizon_steps(assumed, min(HORIZON_S * slower, assumed.horizon))
     knots = bounded(assumed, spread_knots(steps, knot_count(assumed, 16)))
-    design = Design(stage, terms, steps, knots, power, soft_limits=strict, state_map=design_model.state)
+    design = Formulation(stage, terms, steps, knots, power, soft_limits=strict, state_map=design_model.state)
     return design, replace(design, soft_limits=relaxed)
 
 
@@ -105,7 +105,7 @@ class Relaxing:
             np.hstack([condensed.soft, condensed.soft_offset]) / np.tile(each, len(condensed.checks))[:, None]
         )
 
-    def step(self, estimate: Estimate) -> Command:
+    def step(self, estimate: Estimate) -> ControlAction:
         command = self._strict.step(estimate)
         if self._relaxed is None or self._holds(command, estimate):
             return command
@@ -114,7 +114,7 @@ class Relaxing:
             command.status = "relaxed"
         return command
 
-    def _holds(self, command: Command, estimate: Estimate) -> bool:
+    def _holds(self, command: ControlAction, estimate: Estimate) -> bool:
         if command.plan is None or self._state is None:
             return False
         known = np.concatenate([command.plan.ravel(), self._state(estimate), estimate.forecast.ravel()])

@@ -11,14 +11,14 @@ from wecrt.model.parts import force_sizes
 BELOW = (0.2, 0.28, 0.36, 0.45)  # times the peak frequency: there stiffness rules
 ABOVE = 4  # lines, where mass rules and any phase lag is delay
 # Each line's amplitude, as a share of the RMS wave force, and at most as a share of the force limit.
-FIRST_LEVEL, LEAST_LEVEL, MOST_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
+FIRST_LEVEL, MIN_LEVEL, MAX_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
 # The share of that for the lines below, until the first fit: so short a record cannot tell them from the waves, and
 # the MPC, whose force is still smoothed heavily, carries them on many times larger.
 FIRST_BELOW = 0.1
 OF_STEP = 0.05  # and of a tick's change at the force-rate limit, which the plan counts on having for itself
 # An MPC starts from the last setpoint, probe and all, so what is added on every tick piles up: 5 times on wavebot,
 # and 70 times on a heavy spar. No line may grow past this share of the RMS wave force.
-MOST_PILED = 0.55
+MAX_PILED = 0.55
 AHEAD_TICKS = 16
 
 
@@ -51,7 +51,7 @@ class Probe:
 
     def aim(self, wave_force: Array, amplitude: Array) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
-        wanted = np.clip(amplitude, LEAST_LEVEL * wave_force, MOST_LEVEL * wave_force)
+        wanted = np.clip(amplitude, MIN_LEVEL * wave_force, MAX_LEVEL * wave_force)
         self._wanted, self._wave_force = np.minimum(wanted, self._most), wave_force
 
     def added_to(self, t: float, force: Array, wave_force: Array, carried: Array) -> Array:
@@ -78,7 +78,7 @@ class Probe:
         amplitude = wanted + left * (self.amplitude - wanted)
         shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)
         waves = np.cos(self.lines * (self._period * (tick + ticks[..., None])) + self._phase)
-        most = MOST_PILED * self._wave_force * np.abs(1 - carried * np.exp(-1j * self._period * self.lines))
+        most = MAX_PILED * self._wave_force * np.abs(1 - carried * np.exp(-1j * self._period * self.lines))
         signal = np.minimum(shares[..., None] * amplitude[:, None], most) * waves
         self._first, self._signal = tick, signal.sum(axis=1).tolist()
         self.amplitude, self._shares = amplitude[-1], shares[-1]

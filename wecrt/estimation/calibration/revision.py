@@ -18,9 +18,9 @@ from wecrt.estimation.calibration.balance import (
 )
 from wecrt.estimation.calibration.fit import Fit, as_configured
 from wecrt.model.assumptions import Assumptions
-from wecrt.model.flaws import LEAST, UNPROVEN, USUAL, Doubt, Flaws
+from wecrt.model.deviations import MEASURED, UNMEASURED, USUAL, ModelUncertainty, RigDeviations
 
-RATIOS, MOST_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
+RATIOS, MAX_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
 FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
 SIGMAS = 2.0  # that the controller allows for
 SURE = 4.0  # standard deviations, for a fit to replace the model
@@ -34,14 +34,14 @@ NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a ne
 
 
 @dataclass(frozen=True)
-class Belief:
+class ParameterEstimate:
     """The parameters in use and their standard deviations, (parameter, unit)."""
 
     values: Array
     sigmas: Array
 
     @classmethod
-    def unproven(cls, assumed: Assumptions) -> "Belief":
+    def unproven(cls, assumed: Assumptions) -> "ParameterEstimate":
         values = as_configured(assumed)
         sigmas = np.full(values.shape, np.inf)
         return cls(values, sigmas)
@@ -61,8 +61,8 @@ class Belief:
             name: [each[row] * size for each in (given, values, sigmas)]
             for name, (row, size) in sizes.items()
         }
-        doubt = np.hypot(sigmas[HULL] * hull, sigmas[DAMPING])
-        rows["damping_n_s_m"] = [hull, values[HULL] * hull + values[DAMPING], doubt]
+        uncertainty = np.hypot(sigmas[HULL] * hull, sigmas[DAMPING])
+        rows["damping_n_s_m"] = [hull, values[HULL] * hull + values[DAMPING], uncertainty]
         return {
             name: dict(zip(("config", "learnt", "sigma"), np.array(row).tolist(), strict=True))
             for name, row in rows.items()
@@ -71,7 +71,7 @@ class Belief:
 
 @dataclass(frozen=True)
 class Revision:
-    belief: Belief
+    learnt: ParameterEstimate
     assumed: Assumptions | None  # None if nothing is worth a new design
     new_model: bool
     new_filter: bool
@@ -79,43 +79,43 @@ class Revision:
     warning: str | None
 
 
-def revise(assumed: Assumptions, belief: Belief, fit: Fit) -> Revision:
-    values, revised, wave_force = _bounded(assumed, fit.values), assumed, fit.wave_force(belief.values)
+def revise(assumed: Assumptions, learnt: ParameterEstimate, fit: Fit) -> Revision:
+    values, revised, wave_force = _bounded(assumed, fit.values), assumed, fit.wave_force(learnt.values)
     sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
-    units = _moved(assumed, belief, values, fit, wave_force.std(axis=0))
+    units = _moved(assumed, learnt, values, fit, wave_force.std(axis=0))
     moved = bool(units.any())
     units |= units.mean() >= MANY
     # For the other units, a record with little probe in it confirms what was known, and does not undo it.
-    belief = Belief(
-        np.where(units, values, belief.values), np.where(units, sigmas, _confirmed(belief, values, sigmas))
+    learnt = ParameterEstimate(
+        np.where(units, values, learnt.values), np.where(units, sigmas, _confirmed(learnt, values, sigmas))
     )
     if moved:
-        wave_force = fit.wave_force(belief.values)
-    flaws = _flaws(assumed, belief.values, fit)
-    if new_model := moved or _drifted(assumed, flaws, fit):
-        revised = assumed.with_flaws(flaws)
-    new_filter = bool(new_model or assumed.doubt.wary)
+        wave_force = fit.wave_force(learnt.values)
+    deviations = _deviations(assumed, learnt.values, fit)
+    if new_model := moved or _drifted(assumed, deviations, fit):
+        revised = assumed.with_deviations(deviations)
+    new_filter = bool(new_model or assumed.uncertainty.uncalibrated)
 
-    doubt, sea = (
-        _doubt(belief, assumed.discrete.period, UNPROVEN if moved else USUAL),
+    uncertainty, sea = (
+        _uncertainty(learnt, assumed.discrete.period, UNMEASURED if moved else USUAL),
         _learnt_sea(revised, wave_force),
     )
-    change = np.abs(np.log(doubt.vector() / assumed.doubt.vector())).max()
-    worth_it = new_filter or sea or change > np.log(NEW_DOUBT) or (change and doubt == LEAST)
-    revised = replace(sea or revised, doubt=doubt)
+    change = np.abs(np.log(uncertainty.vector() / assumed.uncertainty.vector())).max()
+    worth_it = new_filter or sea or change > np.log(NEW_DOUBT) or (change and uncertainty == MEASURED)
+    revised = replace(sea or revised, uncertainty=uncertainty)
     warning = _warning(assumed, fit)
-    return Revision(belief, revised if worth_it else None, new_model, new_filter, wave_force, warning)
+    return Revision(learnt, revised if worth_it else None, new_model, new_filter, wave_force, warning)
 
 
-def _doubt(belief: Belief, period: float, most: Doubt) -> Doubt:
+def _uncertainty(learnt: ParameterEstimate, period: float, most: ModelUncertainty) -> ModelUncertainty:
     """A record that says little, and nothing against the model, leaves the usual doubt."""
-    shares = [(belief.sigmas[row] / belief.values[row]).max() for row in (MASS, STIFFNESS)]
-    doubts = SIGMAS * np.array([*shares, belief.sigmas[DELAY].max() / period])
-    return Doubt(*np.clip(doubts, LEAST.vector(), most.vector()).tolist())
+    shares = [(learnt.sigmas[row] / learnt.values[row]).max() for row in (MASS, STIFFNESS)]
+    doubts = SIGMAS * np.array([*shares, learnt.sigmas[DELAY].max() / period])
+    return ModelUncertainty(*np.clip(doubts, MEASURED.vector(), most.vector()).tolist())
 
 
-def _confirmed(belief: Belief, values: Array, sigmas: Array) -> Array:
-    return np.minimum(1.1 * belief.sigmas, np.hypot(sigmas, (values - belief.values) / SIGMAS))
+def _confirmed(learnt: ParameterEstimate, values: Array, sigmas: Array) -> Array:
+    return np.minimum(1.1 * learnt.sigmas, np.hypot(sigmas, (values - learnt.values) / SIGMAS))
 
 
 def _resistance(assumed: Assumptions) -> Array:
@@ -127,15 +127,15 @@ def _resistance(assumed: Assumptions) -> Array:
 def _bounded(assumed: Assumptions, values: Array) -> Array:
     values, loop = values.copy(), assumed.config.loop
     values[: HULL + 1] = np.clip(values[: HULL + 1], *RATIOS)
-    reach = MOST_DELAY_TICKS * loop.period_s
+    reach = MAX_DELAY_TICKS * loop.period_s
     values[DELAY] = np.clip(values[DELAY], max(loop.delay_s - reach, 0.0), loop.delay_s + reach)
     return values
 
 
-def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
+def _deviations(assumed: Assumptions, values: Array, fit: Fit) -> RigDeviations:
     """Position and velocity show only forces over the gain. The hull's own terms are taken to be right."""
     model, period, gain = assumed.nominal, assumed.discrete.period, 1 / values[HULL]
-    flaws = Flaws(
+    deviations = RigDeviations(
         gain=gain,
         mass=(gain * values[MASS] - 1) * np.diag(model.mass),
         damping=gain * values[DAMPING],
@@ -154,17 +154,17 @@ def _flaws(assumed: Assumptions, values: Array, fit: Fit) -> Flaws:
     omega = np.geomspace(assumed.band[0] / 10, 3 * assumed.band[1], 12)
     impedance = np.linalg.inv(model.admittance(omega))
     least = max(np.linalg.eigvalsh(impedance + impedance.conj().swapaxes(1, 2)).min() / 2, 0.0)
-    spring = np.diag(model.stiffness) + flaws.stiffness
+    spring = np.diag(model.stiffness) + deviations.stiffness
     return replace(
-        flaws,
-        damping=np.maximum(flaws.damping, -flaws.linear_damping - 0.8 * least),
-        linear_stiffness=np.clip(-2 * flaws.softening * fit.heave**2, -spring / 2, spring),
+        deviations,
+        damping=np.maximum(deviations.damping, -deviations.linear_damping - 0.8 * least),
+        linear_stiffness=np.clip(-2 * deviations.softening * fit.heave**2, -spring / 2, spring),
     )
 
 
-def _moved(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, waves: Array) -> Array:
+def _moved(assumed: Assumptions, learnt: ParameterEstimate, values: Array, fit: Fit, waves: Array) -> Array:
     """The units that have: by enough to matter, and by more than the fit's own error."""
-    ratios, change = [MASS, STIFFNESS], np.abs(values - belief.values)
+    ratios, change = [MASS, STIFFNESS], np.abs(values - learnt.values)
     coarse = (fit.sigmas[ratios] > COARSE * values[ratios]).all(axis=0)
     sure = SURE + np.log(assumed.model.units) / 2  # more units give chance more tries
     period, hull = assumed.discrete.period, _resistance(assumed)
@@ -176,14 +176,17 @@ def _moved(assumed: Assumptions, belief: Belief, values: Array, fit: Fit, waves:
     return clear & ~(coarse & (change[ratios].max(axis=0) < GROSS))
 
 
-def _drifted(assumed: Assumptions, flaws: Flaws, fit: Fit) -> bool:
+def _drifted(assumed: Assumptions, deviations: RigDeviations, fit: Fit) -> bool:
     """Whether the same parameters need another model: in another motion, or through another sensor."""
-    used, noise = assumed.flaws, assumed.config.each("sensors.velocity_noise_m_s")
+    used, noise = assumed.deviations, assumed.config.each("sensors.velocity_noise_m_s")
     changes = [
-        (flaws.linear_damping - used.linear_damping, 0.15 * (_resistance(assumed) + used.linear_damping)),
-        (flaws.linear_stiffness - used.linear_stiffness, 0.01 * np.diag(assumed.model.stiffness)),
-        (flaws.velocity_lag_s - used.velocity_lag_s, 0.1 * assumed.discrete.period),
-        (flaws.velocity_offset - used.velocity_offset, noise + 0.01 * fit.speed),
+        (
+            deviations.linear_damping - used.linear_damping,
+            0.15 * (_resistance(assumed) + used.linear_damping),
+        ),
+        (deviations.linear_stiffness - used.linear_stiffness, 0.01 * np.diag(assumed.model.stiffness)),
+        (deviations.velocity_lag_s - used.velocity_lag_s, 0.1 * assumed.discrete.period),
+        (deviations.velocity_offset - used.velocity_offset, noise + 0.01 * fit.speed),
     ]
     return any(np.any(np.abs(change) > least) for change, least in changes)
 
@@ -194,7 +197,7 @@ def _learnt_sea(assumed: Assumptions, wave_force: Array) -> Assumptions | None:
     if not assumed.config.observer.adapt or count * period < SEA_PERIODS * assumed.peak_period:
         return None
     taper = np.kaiser(count, 3.0)[:, None]
-    lines = np.fft.rfft(assumed.flaws.gain * wave_force * taper, axis=0)
+    lines = np.fft.rfft(assumed.deviations.gain * wave_force * taper, axis=0)
     measured = 2 * np.pi * np.fft.rfftfreq(count, period)
     inside = (measured > 0.8 * assumed.band[0]) & (measured < 1.2 * assumed.band[1])
     omega = np.geomspace(0.8 * assumed.band[0], 1.2 * assumed.band[1], 80)
@@ -237,7 +240,7 @@ def _warning(assumed: Assumptions, fit: Fit) -> str | None:
             inside = all(RATIOS[0] <= ratio <= RATIOS[1] for ratio in values[:2])
             reach = (
                 "follows it"
-                if inside and late <= MOST_DELAY_TICKS * loop.period_s
+                if inside and late <= MAX_DELAY_TICKS * loop.period_s
                 else "cannot follow that far"
             )
             return (

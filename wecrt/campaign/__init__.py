@@ -1,0 +1,1 @@
+"""A sweep on a bench: case after case on one open link."""

@@ -1,0 +1,178 @@
+"""Tell a BEM file's format from its content, read it, and check it."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError, require, suggestion
+from wecrt.hydro.bem import aqwa, bemio, capytaine, checks, foreign, nemoh, phase, wamit, wamit_files
+from wecrt.hydro.bem.first_column import KINDS
+from wecrt.hydro.bem.fortran import sibling
+from wecrt.hydro.bem.hydro import MOTIONS, Hydro
+from wecrt.hydro.bem.reading import Reading, Scales
+from wecrt.text.file import MEGABYTE
+
+LIMIT_BYTES = 500 * MEGABYTE
+_FORMATS = "give Capytaine NetCDF, WAMIT (.out or .1), a Nemoh folder, BEMIO .h5 or AQWA .AH1"
+_NEEDLESS = {
+    "gravity": "its values are dimensional",
+    "length": "only WAMIT's formats have a length scale",
+    "first_column": "it says what its frequencies are",
+    "depth": "it gives the depth that it was solved for",
+    "heading": "it has no excitation",
+    "convention": "it has no excitation",
+}
+
+
+def read_hydro(
+    path: Path | str,
+    *,
+    bodies: Sequence[str | int] | None = None,
+    heading: float | None = None,
+    rho: float | None = None,
+    gravity: float | None = None,
+    length: float | None = None,
+    convention: Literal["plus", "minus"] | None = None,
+    modes: str | Sequence[str] = "heave",
+    first_column: str | None = None,
+    depth: float | None = None,
+) -> Hydro:
+    """Coefficients of the chosen bodies (default: all) at one heading, in degrees.
+
+    `modes` names the rigid motions to give for each body that has them, or is "all". `rho`, `gravity` and
+    `length` replace what the file says or lacks, and `depth` gives what it lacks. `convention` is the sign of iωt
+    in the file, and `first_column` what a WAMIT-format table is listed by; by default physics settles both.
+    """
+    path = Path(path)
+    for name, value in (("rho", rho), ("gravity", gravity), ("length", length), ("depth", depth)):
+        if value is not None and not (1e-6 < value < 1e6 or (name, value) == ("depth", np.inf)):
+            raise InputError(f"--{name} is {value:g}; give a positive value in SI units")
+    if first_column not in (None, *KINDS):
+        raise InputError(f"--first-column is '{first_column}'; {suggestion(str(first_column), KINDS)}")
+    scales = Scales(rho, gravity, length, first_column, depth)
+    with np.errstate(all="ignore"):  # NaN and infinite rows are common, and are dealt with below
+        try:
+            reading = _read(path, scales)
+        except PermissionError as error:
+            raise InputError(f"{error.filename or path}: {error.strerror}; check its permissions") from error
+        except (OSError, ValueError, TypeError, LookupError, OverflowError, MemoryError) as error:
+            raise InputError(
+                f"{path}: damaged, cut short or in an unknown layout ({error}); export it again"
+            ) from error
+        try:
+            whole = _checked(reading, scales, convention)
+            hydro = _chosen(whole, [modes] if isinstance(modes, str) else modes, bodies).facing(heading)
+            hydro = checks.of_each_body(_usable(hydro))
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+    used = {"rho", *reading.takes, *(["depth"] if reading.hydro.depth is None else [])}
+    used |= {"heading", "convention"} if len(hydro.headings) else set()
+    given = asdict(scales) | {"heading": heading, "convention": convention}
+    return hydro.noting(
+        *(
+            f"warning: --{name.replace('_', '-')} has no effect on this file: {_NEEDLESS[name]}"
+            for name, value in given.items()
+            if value is not None and name not in used
+        )
+    )
+
+
+def _read(path: Path, scales: Scales) -> Reading:
+    if not path.exists() and not path.with_name(path.name + ".1").is_file():
+        raise InputError(f"{path}: no such file or folder; check the path")
+    if folder := nemoh.find(path):
+        return nemoh.read(folder, scales)
+    if path.is_dir():
+        path = _only_run(path)
+    if not path.exists():
+        path = path.with_name(path.name + ".1")
+    if not path.is_file():
+        raise InputError(f"{path}: not a plain file; {_FORMATS}")
+    if path.stat().st_size > LIMIT_BYTES:
+        raise InputError(f"{path}: larger than the limit of {LIMIT_BYTES // MEGABYTE} MB; export fewer cases")
+    with path.open("rb") as file:
+        start = file.read(4096)
+    if start.startswith(b"\x89HDF"):
+        with require("h5py", "hydro").File(path, "r") as file:
+            if "simulation_parameters" in file:
+                return bemio.read(path, file, scales)
+    if start.startswith((b"\x89HDF", b"CDF")):
+        return capytaine.read(path, start.startswith(b"CDF"), scales)
+    foreign.refuse(path, start)
+    if path.suffix.lower() in aqwa.SUFFIXES or b"\nGENERAL" in start:
+        return aqwa.read(path, scales)
+    if path.suffix.lower() in wamit.SUFFIXES or wamit_files.is_report(path):
+        return wamit.read(path, scales)
+    raise InputError(f"{path}: not a BEM result in a known format; {_FORMATS}")
+
+
+def _only_run(folder: Path) -> Path:
+    inner = sibling(sibling(folder, "Output") or folder, "Wamit_format")  # as HAMS lays out a run
+    files = sorted((inner if inner and inner.is_dir() else folder).iterdir())
+    for suffixes in ((".1", ".out"), (".ah1",), (".nc",), (".h5",)):
+        runs = {file.stem: file for suffix in suffixes for file in files if file.suffix.lower() == suffix}
+        if len(runs) > 1:
+            kind = "WAMIT runs" if ".1" in suffixes else "runs"
+            raise InputError(f"{folder}: holds several {kind} ({', '.join(runs)}); name the file")
+        if runs:
+            return runs.popitem()[1]
+    raise InputError(f"{folder}: no Nemoh.cal and no WAMIT results in this folder; {_FORMATS}")
+
+
+def _checked(reading: Reading, scales: Scales, convention: str | None) -> Hydro:
+    """Sorted by frequency without its limits, and held against physics while every mode is still there."""
+    hydro = reading.hydro
+    if not 9.5 < hydro.gravity < 10.1 and scales.gravity is None:
+        raise InputError(
+            f"gravity is {hydro.gravity:g}, so this run is not in SI; solve it in metres and seconds"
+        )
+    if len(infinite := hydro.added_mass[np.isposinf(hydro.omega)]):
+        hydro = replace(hydro, added_mass_inf=infinite[0])
+    omega, order = np.unique(hydro.omega, return_index=True)
+    order = order[(omega > 0) & np.isfinite(omega)]
+    hydro = replace(hydro.rows(order), depth=hydro.depth or scales.depth)
+    incident: Array | None = None if reading.incident is None else reading.incident[order]
+    if incident is not None and len(hydro.headings):
+        hydro = checks.with_volumes(hydro, incident)
+    hydro = checks.radiation_against_excitation(checks.without_shared_mass(hydro))
+    return phase.settled(hydro, reading.sign, incident, convention)
+
+
+def _chosen(hydro: Hydro, motions: Sequence[str], bodies: Sequence[str | int] | None) -> Hydro:
+    wanted = [name.lower() for name in motions]
+    for name in wanted:
+        if name not in (*MOTIONS, "all"):
+            raise InputError(f"there is no motion '{name}'; {suggestion(name, (*MOTIONS, 'all'))}")
+    kept = [mode for mode in hydro.modes if "all" in wanted or MOTIONS[mode.motion] in wanted]
+    if not kept:
+        solved = ", ".join(f"{hydro.bodies[body].name} {MOTIONS[motion]}" for body, motion in hydro.modes)
+        raise InputError(
+            f"no {' or '.join(wanted)} among {solved}; choose from these, or run the solver with it free"
+        )
+    hydro = hydro.pick(kept)
+    if not bodies:
+        return hydro
+    some = hydro.only(bodies)
+    return (
+        some.noting("the file's other bodies are held still")
+        if len(some.bodies) < len(hydro.bodies)
+        else some
+    )
+
+
+def _usable(hydro: Hydro) -> Hydro:
+    """Without the parts that the file has only in name."""
+    limit = hydro.added_mass_inf
+    if limit is not None and not (np.isfinite(limit).all() and limit.any()):
+        hydro = replace(hydro, added_mass_inf=None)
+    if len(hydro.headings) and not np.isfinite(hydro.excitation).any():
+        hydro = replace(hydro, excitation=hydro.excitation[:, :0], headings=np.zeros(0))
+    if not hydro.finite().any():
+        raise InputError("no frequency has a full set of coefficients; run the solver again")
+    if hydro.depth is not None:
+        hydro = hydro.noting("deep water" if np.isinf(hydro.depth) else f"water depth {hydro.depth:g} m")
+    return hydro

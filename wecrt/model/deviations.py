@@ -1,0 +1,77 @@
+"""How a rig departs from its config's linear model, and how far that is known."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+
+from wecrt.base.arrays import Array
+from wecrt.model.correction import corrected
+from wecrt.model.device import Model
+
+
+@dataclass(frozen=True)
+class ModelUncertainty:
+    """The errors that a controller must stay stable with."""
+
+    mass: float  # as a share of it
+    stiffness: float
+    delay_ticks: float
+    uncalibrated: bool = False  # nothing is measured yet, and a speed limit comes before the power
+
+    def vector(self) -> Array:
+        return np.array([self.mass, self.stiffness, self.delay_ticks])
+
+
+# The stiffness's error acts slowly, so the controller's bound on it is cautious: 0.06 holds a tenth in practice.
+USUAL = ModelUncertainty(0.08, 0.06, 1.0)  # of a model that was given with care
+UNMEASURED = ModelUncertainty(0.12, 0.09, 2.0)  # of one that calibration has yet to measure
+MEASURED = ModelUncertainty(0.05, 0.04, 0.6)  # of one that it has, since a rig can change
+
+
+@dataclass(frozen=True)
+class RigDeviations:
+    """One value a unit. Forces are true ones: a setpoint times the gain."""
+
+    gain: Array
+    mass: Array  # added to the model's, as are the next three
+    damping: Array
+    stiffness: Array
+    delay_s: Array
+    coulomb: Array
+    drag: Array
+    softening: Array  # force per position cubed
+    bias: Array
+    velocity_lag_s: Array  # of the measurement
+    velocity_offset: Array
+    # The nonlinear forces' best linear parts in the present motion, which the model has.
+    linear_damping: Array
+    linear_stiffness: Array
+
+    @classmethod
+    def none(cls, units: int) -> Self:
+        return replace(cls(*np.zeros((len(fields(cls)), units))), gain=np.ones(units))
+
+    @property
+    def nonlinear(self) -> bool:
+        return bool(np.any([self.coulomb, self.drag, self.softening, self.bias]))
+
+    def applied(self, model: Model) -> Model:
+        damping, stiffness = self.damping + self.linear_damping, self.stiffness + self.linear_stiffness
+        if not np.any([self.mass, damping, stiffness, self.gain - 1]):
+            return model
+        return corrected(model, self.mass, damping, stiffness, self.gain)
+
+    def remainder(self, position: Array, velocity: Array, creep: Array) -> Array:
+        """The force that `applied` leaves out. Friction turns smoothly, over speeds of about `creep`."""
+        friction = (self.linear_damping - self.drag * np.abs(velocity)) * velocity
+        friction -= self.coulomb * np.tanh(velocity / creep)
+        return (
+            friction + (self.linear_stiffness + self.softening * position * position) * position + self.bias
+        )
+
+    def at_speed(self, speed: Array) -> Self:
+        """With friction and drag linearised for Gaussian motion of this RMS speed."""
+        return replace(
+            self, linear_damping=np.sqrt(2 / np.pi) * (self.coulomb / speed + 2 * self.drag * speed)
+        )
