@@ -27,6 +27,7 @@ class Sample:
     fault: str | None = None  # the bench's own complaint, in words
     energy: Vector | None = None  # absorbed since the start, where the bench meters it; for reports only
     channels: dict[str, float] = field(default_factory=dict)  # extra signals by name, as the bench sent them
+    lost_channels: bool = False  # it sent some that could not be kept
     starting: bool = False  # a drive is enabled, but gives no force yet: it is finding its motor's phase
 
 

@@ -1,7 +1,7 @@
 """What describes a rig, and what a link to one offers beyond a Bench."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from firmware_bridge.bench import Bench, LinkError
@@ -65,20 +65,13 @@ class Axis:
 
 @dataclass(frozen=True)
 class Rig:
-    """Plain data, since the watchdog process gets a copy. `options` are the keywords of the link's class."""
+    """`options` are the keywords of the link's class."""
 
     url: str
     period_s: float
     units: int
     axes: tuple[Axis, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
-
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, fields: dict[str, Any]) -> "Rig":
-        return cls(**{**fields, "axes": tuple(Axis(**axis) for axis in fields["axes"])})
 
 
 @dataclass
@@ -96,9 +89,7 @@ class Link(Bench, Protocol):
     """The first `write` after `open` or `release` enables the drives. Nothing else does."""
 
     survey: Survey
-    grace_s: float = (
-        0.0  # added to each wait for an answer: only for an emulator, which shares this PC's stalls
-    )
+    grace_s: float = 0.0  # added to each wait for an answer
 
     @property
     def released(self) -> bool:

@@ -47,7 +47,8 @@ def _channels(sent: object) -> dict[str, float]:
 
 def sample_from(message: dict[str, Any]) -> Sample:
     t, fault = message.get("t"), message.get("fault")
-    force, energy = message.get("force"), message.get("energy")
+    force, energy, sent = message.get("force"), message.get("energy"), message.get("channels")
+    channels = _channels(sent)
     return Sample(
         seq=message["seq"],
         t=float(t) if isinstance(t, float | int) else float("nan"),
@@ -56,7 +57,8 @@ def sample_from(message: dict[str, Any]) -> Sample:
         force=None if force is None else vector(force),
         fault=str(fault)[:200] if fault else None,
         energy=None if energy is None else vector(energy),
-        channels=_channels(message.get("channels")),
+        channels=channels,
+        lost_channels=isinstance(sent, dict) and len(sent) > len(channels),
     )
 
 

@@ -124,7 +124,7 @@ def measure(cache: Path | None, rivals: str, case: tuple[str, dict]) -> dict:
     run = run_scored(config, scored_s, start, sinks=[events])
     row = {
         "power": run.mean_power_w,
-        "peak": share_of_physical(run.peak["position"], run.peak["velocity"], config.limits),
+        "peak": share_of_physical(run.peak["position"], run.peak["velocity"], config.unit_limits),
         "state": run.summary["state"],
         "told": any(event.name == "model_far_off" for event in events),
         "taken_back": sum("taken back" in event.text for event in events),

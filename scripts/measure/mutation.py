@@ -27,13 +27,15 @@ from _pytest.runner import runtestprotocol  # noqa: E402
 
 ROOT = Path(__file__).parents[2].resolve()
 MONITORS = ("check", "agreement", "trends", "monitor")
-TICK = ("tick_safety", "tick_orders", "containment")
+TICK = ("tick_safety", "containment", "commands", "running_design", "last_command")
 # Each file, and the files of tests that answer for it.
 TARGETS = {
     **{f"wecrt/safety/{name}.py": ("guard",) for name in ("faults", "guard", "supervisor")},
     **{f"wecrt/safety/{name}.py": MONITORS for name in MONITORS},
-    **dict.fromkeys(("wecrt/safety/hold.py", "firmware_bridge/watchdog.py"), ("watchdog",)),
-    **dict.fromkeys(("wecrt/service/tick.py", "wecrt/service/containment.py"), TICK),
+    **dict.fromkeys(("wecrt/safety/hold.py", "wecrt/safety/watchdog.py"), ("watchdog",)),
+    **dict.fromkeys(
+        ("wecrt/service/tick.py", "wecrt/service/commands.py", "wecrt/service/containment.py"), TICK
+    ),
     **{f"wecrt/safety/{name}.py": ("probe",) for name in ("probe_plan", "probe_fit", "probe")},
 }
 OPERATORS = [
@@ -48,7 +50,7 @@ SWAPS |= {"FAULT": "RUNNING", "RUNNING": "DEGRADED", "DEGRADED": "RUNNING", "DAM
 
 
 def tests_of(path):
-    return tuple(f"tests/safety/test_{name}.py" for name in TARGETS[path])
+    return tuple(str(next(ROOT.glob(f"tests/*/test_{name}.py")).relative_to(ROOT)) for name in TARGETS[path])
 
 
 def changed(node, **fields):

@@ -73,9 +73,9 @@ def measure(case: Case, first_seed: int) -> str:
             [
                 run.mean_power_w - losses,
                 against,
-                scoring.share_of_physical(*peaks, config.limits),
-                scoring.share_of_physical(run.peak["position"], run.peak["velocity"], config.limits),
-                scoring.share_past_nominal(run, config.limits),
+                scoring.share_of_physical(*peaks, config.unit_limits),
+                scoring.share_of_physical(run.peak["position"], run.peak["velocity"], config.unit_limits),
+                scoring.share_past_nominal(run, config.unit_limits),
                 run.summary["fallbacks"],
                 run.summary["state"] != "running",
             ]

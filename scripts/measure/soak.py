@@ -23,7 +23,7 @@ from wecrt.base.errors import InputError
 from wecrt.cli.commands.ctl import send
 from wecrt.config.load import parse_setting
 from wecrt.config.schema import Config
-from wecrt.service.realtime import enter_real_time
+from wecrt.service.realtime import real_time
 from wecrt.service.tally import Histogram
 from wecrt.studies.benchmark import farm
 from wecrt.telemetry.subscriber import Subscriber
@@ -44,7 +44,11 @@ SETS = [
 
 def bare_timer(config: Config, seconds: float) -> dict:
     """Only sleeping, with the loop's priority, deadlines and measures."""
-    enter_real_time(config.realtime)
+    with real_time(config.realtime):
+        return _sleep_through(config, seconds)
+
+
+def _sleep_through(config: Config, seconds: float) -> dict:
     period, jitter = config.loop.period_s, Histogram()
     slot, missed, was_late, start = 0, 0, 0.0, time.monotonic()
     while slot * period < seconds:

@@ -79,26 +79,28 @@ def test_two_seas_by_three_controllers_on_can_killed_half_way_and_resumed(short_
 
 
 @contextlib.contextmanager
-def relayed(path, safe_state):
+def between_cases(path, safe_state):
     """A rig that is being held in its safe state, and a case of 30 slots that is ready."""
     with Lab("can", {"safety.safe_state": safe_state, "safety.check_force": False}, armed=False) as lab:
         lab.start(3)
         tally, config = Tally(), lab.config
-        lab.tick = relay = CaseSwitch(lab.tick, tally)
-        relay.rest()
+        lab.tick = switch = CaseSwitch(lab.tick, tally)
+        switch.allowed = True
+        switch.rest()
         lab.run(40)
         header = make_header(config, armed=True, lockstep=False, emulated=True)
         with contextlib.closing(Recorder(path, header, tally)) as recorder:
             tick = assemble(config, armed=True, lockstep=False)
-            yield lab, relay, CaseRun(tick, 30, Scorer(config, 10, 30), recorder, deque())
+            yield lab, switch, CaseRun(tick, 30, Scorer(config, 10, 30), recorder, deque())
 
 
 @pytest.mark.parametrize(("safe_state", "between"), [("damping", "damping"), ("release", "disarmed")])
 def test_a_case_is_ramped_in_from_the_safe_state_returns_to_it_and_replays(safe_state, between, tmp_path):
-    with relayed(tmp_path / "case.mcap", safe_state) as (lab, relay, turn):
-        held, relay.next = lab.log.ticks[-1].force, turn
+    with between_cases(tmp_path / "case.mcap", safe_state) as (lab, switch, case):
+        held = lab.log.ticks[-1].force
+        switch.offer(case)
         ticks = lab.run(45)
-        assert [tick.state for tick in ticks] == ["running"] * 30 + [between] * 15 and turn.summary
+        assert [tick.state for tick in ticks] == ["running"] * 30 + [between] * 15 and case.summary
         assert lab.drives_off == (safe_state == "release") == (not held.any())
         assert ticks[0].force == pytest.approx(
             0.8 * held + 0.2 * ticks[0].command.force
@@ -109,14 +111,14 @@ def test_a_case_is_ramped_in_from_the_safe_state_returns_to_it_and_replays(safe_
 
 @pytest.mark.parametrize("mishap", ["stop", "disarm", "drive"])
 def test_a_fault_or_the_operator_ends_the_campaign_and_nothing_arms_again(mishap, tmp_path):
-    with relayed(tmp_path / "case.mcap", "release") as (lab, relay, turn):
-        relay.next = turn
+    with between_cases(tmp_path / "case.mcap", "release") as (lab, switch, case):
+        switch.offer(case)
         lab.run(10)
-        lab.device.trip(1, lab.now()) if mishap == "drive" else relay.submit(mishap)
+        lab.device.trip(1, lab.now()) if mishap == "drive" else switch.submit(mishap)
         lab.run(10)
-        assert turn.ended.is_set() and not turn.summary and relay.faulted == (mishap != "disarm")
-        relay.next = turn
-        assert lab.command("arm") and lab.drives_off and relay.next is turn
+        assert case.ended.is_set() and not case.summary and switch.faulted == (mishap != "disarm")
+        switch.offer(case)
+        assert lab.command("arm") and lab.drives_off
 
 
 def test_what_the_link_is_set_up_from_cannot_vary_on_a_bench():

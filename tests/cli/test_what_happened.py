@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,12 +16,14 @@ from day import PLAIN, day
 from live import until
 from rich.console import Console
 from support import ROOT
+from tick_rig import Rig
 
 from firmware_bridge.zeromq import codec
 from wecrt import InputError, load_config, simulate
+from wecrt.base import progress
 from wecrt.cli.commands import ctl
 from wecrt.cli.main import main
-from wecrt.cli.shared import figures, progress
+from wecrt.cli.shared import figures
 from wecrt.cli.shared.terminal import closing_summary, live_table
 from wecrt.control.controller import ControlAction
 from wecrt.control.own.law import idle_keys, law_of
@@ -29,7 +32,8 @@ from wecrt.pages.digest import digest
 from wecrt.recording.reader import Recording
 from wecrt.safety.faults import DAMPING_PROCESS
 from wecrt.service import access
-from wecrt.service.control_socket import ControlServer, Desk
+from wecrt.service.control_socket import ControlServer
+from wecrt.service.handler import CommandHandler
 from wecrt.service.tally import Tally
 from wecrt.simulation.replay import recorded_config, replay
 from wecrt.sweep.table import changes_nothing
@@ -56,13 +60,13 @@ def watched(path, **options):
 
 
 def status_of(run):
-    desk = Desk(run.tick, run.tally)
-    desk.tick(run.log.ticks[-1])
-    return ctl._describe(codec.decode(desk.handle(codec.encode("status"))))
+    handler = CommandHandler(run.tick, run.tally, lambda: {"link": "up"})
+    handler.tick(run.log.ticks[-1])
+    return ctl._describe(codec.decode(next(handler.handle(codec.encode("status")))))
 
 
 def summary_of(run):
-    return closing_summary(info_message(run.tick.assumed.config), run.tally.summary() | {"power_from": "it"})
+    return closing_summary(info_message(run.tick.design.config), run.tally.summary() | {"power_from": "it"})
 
 
 def test_a_change_of_controller_shows_in_telemetry_the_summary_and_the_report(tmp_path):
@@ -90,28 +94,27 @@ def test_set_changes_the_gains_and_lowers_the_force_limit_but_never_raises_it(tm
     assert force[110] == pytest.approx(-4000 * seen.velocity[0] + 5000 * seen.position[0])
     assert abs(force[119]) > 100 and abs(force[120] - force[119]) < 0.1 * abs(force[119])  # no bump
     assert np.abs(force[133:200]).max() == 50 < np.abs(force[200:]).max()
-    with pytest.raises(InputError, match="cannot rise above 10000"):
-        run.tick.submit("set limits.force_n=10001")
     with recorded_config(recording := Recording(tmp_path / "run.mcap")) as config:
         assert replay(recording, config).max_difference_n == 0
 
 
 def test_the_guard_holds_a_lowered_limit_against_a_law_that_ignores_it(tmp_path):
     def shove(run):
-        run.tick.submit("set limits.force_n=50")
-        run.tick.orders[-1].controller.step = lambda estimate: ControlAction(np.full(1, 9e3))
+        run.tick.design.controller.step = lambda estimate: ControlAction(np.full(1, 9e3))
 
-    assert day(tmp_path / "run.mcap", at={60: shove}).log.ticks[-1].force == 50
+    assert day(tmp_path / "run.mcap", at={60: "set limits.force_n=50", 61: shove}).log.ticks[-1].force == 50
 
 
 def test_a_set_that_cannot_be_made_exits_with_2_and_one_with_no_effect_says_so(command, short_path, capsys):
-    run, url = day(short_path / "run.mcap", ticks=2), f"ipc://{short_path}/control"
-    run.tick.submit = lambda text: (order := run.tick.prepare(text)).done.set() or order
+    rig, url = Rig(lockstep=True), f"ipc://{short_path}/control"
+    loop = SimpleNamespace(current=rig.tick, submit=lambda text: (rig.run(1, text), rig.command)[1])
     with contextlib.closing(ControlServer(url, None)) as server:
-        server.serve(Desk(run.tick, run.tally))
+        server.serve(CommandHandler(loop, Tally(), lambda: {"link": "up"}))
         assert command("ctl", "set", "limits.force_n=1e9", "--control", url) == 2
         assert command("ctl", "set", "mpc.knots=9", "--control", url) == 0
-    assert "mpc.knots has no effect: the controller damper does not use it" in capsys.readouterr().err
+    said = capsys.readouterr().err
+    assert "cannot rise above 10000" in said
+    assert "mpc.knots has no effect: the controller damper does not use it" in said
 
 
 def test_a_mark_is_only_text(tmp_path):

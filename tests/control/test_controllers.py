@@ -10,7 +10,7 @@ from wecrt.control.catalog import CONTROLLERS
 from wecrt.control.feedback import gains as gain_search
 from wecrt.control.feedback.laws import fbr_law
 from wecrt.estimation.autoregressive import fit_ar, fit_arma, predictor
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.simulation.bound import conjugate_bound
 from wecrt.studies.wavebot import fit
 
@@ -45,7 +45,7 @@ def test_the_resonator_has_its_transfer_function():
 def test_gains_that_cancel_more_than_the_stiffness_are_refused():
     config = load_config("wavebot", {"feedback": {"kp_n_s_m": 1000.0, "ki_n_m": -25_000.0}})
     with pytest.raises(InputError, match="unstable"):
-        gain_search.pi(make_assumptions(config))
+        gain_search.pi(Problem.of(config), config.feedback, config.weights)
 
 
 @pytest.mark.parametrize("law", ["pi", "fbr"])

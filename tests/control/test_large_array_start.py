@@ -6,30 +6,31 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
+from wecrt.config.control import MpcKeys, ObserverKeys
 from wecrt.config.load import load_config
 from wecrt.control.mpc import condense
 from wecrt.control.mpc.energy import energy_design
 from wecrt.estimation import filter as kalman
 from wecrt.model import device
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.model.riccati import solve_stein
 from wecrt.studies.benchmark import farm
 
 
 @pytest.fixture(scope="module")
-def assumed():
-    return make_assumptions(load_config(farm(9), {"loop.delay_s": 0.03, "mpc.horizon_s": 1.5}))
+def problem():
+    return Problem.of(load_config(farm(9), {"loop.delay_s": 0.03, "mpc.horizon_s": 1.5}))
 
 
 def near(got, wanted, share):
     return np.abs(got - wanted).max() <= share * np.abs(wanted).max()
 
 
-def test_condensing_by_lags_equals_stepping_through_the_horizon(assumed, monkeypatch):
-    design = energy_design(assumed)
-    quick = condense.condense(design, assumed.lead_times)
+def test_condensing_by_lags_equals_stepping_through_the_horizon(problem, monkeypatch):
+    design = energy_design(problem, MpcKeys())
+    quick = condense.condense(design, problem.scales.lead_times)
     monkeypatch.setattr(condense, "LARGE_ARRAY", 99)
-    plain = condense.condense(design, assumed.lead_times)
+    plain = condense.condense(design, problem.scales.lead_times)
     n = len(design.stage.model.a)
     assert not np.array_equal(quick.hessian, plain.hessian)
     assert near(quick.hessian, plain.hessian, 1e-9) and near(quick.soft, plain.soft, 1e-9)
@@ -38,10 +39,15 @@ def test_condensing_by_lags_equals_stepping_through_the_horizon(assumed, monkeyp
         assert near(quick.soft_offset[:, columns], plain.soft_offset[:, columns], 1e-9)
 
 
-def test_the_first_tuning_unit_by_unit_is_that_of_the_whole_array(assumed, monkeypatch):
-    quick = kalman.Filter(assumed, has_velocity=True)
+def test_the_first_tuning_unit_by_unit_is_that_of_the_whole_array(problem, monkeypatch):
+    quick = kalman.Filter(problem, ObserverKeys(), kalman.Caution(tuple(problem.limits.force_n), False, 1.0))
     monkeypatch.setattr(kalman, "OWN_SHARE", 2.0)
-    whole, waves = kalman.Filter(assumed, has_velocity=True).tuning, quick.tuner.first_wave_state
+    whole, waves = (
+        kalman.Filter(
+            problem, ObserverKeys(), kalman.Caution(tuple(problem.limits.force_n), False, 1.0)
+        ).tuning,
+        quick.tuner.first_wave_state,
+    )
     assert np.count_nonzero(quick.tuning.gain) < np.count_nonzero(whole.gain) / 5
     assert near(quick.tuning.gain[waves:], whole.gain[waves:], 0.01)
     assert quick.tuning.spread == pytest.approx(whole.spread, rel=0.01)
@@ -51,16 +57,16 @@ def test_the_first_tuning_unit_by_unit_is_that_of_the_whole_array(assumed, monke
     assert np.abs(np.linalg.eigvals(errors)).max() < 1
 
 
-def test_admittance_by_modes_equals_solving_at_each_frequency(assumed, monkeypatch):
+def test_admittance_by_modes_equals_solving_at_each_frequency(problem, monkeypatch):
     omega = np.geomspace(0.1, 50, 7)
-    plain = assumed.model.admittance(omega)
+    plain = problem.plant.continuous.admittance(omega)
     monkeypatch.setattr(device, "MANY_STATES", 0)
-    quick = assumed.model.admittance(omega)
+    quick = problem.plant.continuous.admittance(omega)
     assert not np.array_equal(quick, plain) and near(quick, plain, 1e-9)
 
     # A critically damped mass has one mode for two poles.
     a, push = np.array([[0.0, 1.0], [-1.0, -2.0]]), np.array([[0.0], [1.0]])
-    damped = replace(assumed.model, a=a, push=push, velocity=push.T)
+    damped = replace(problem.plant.continuous, a=a, push=push, velocity=push.T)
     assert near(damped.admittance(omega).ravel(), 1j * omega / (1 + 1j * omega) ** 2, 1e-9)
 
 

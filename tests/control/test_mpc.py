@@ -9,10 +9,11 @@ import pytest
 from support import Collector
 
 from wecrt import load_config, simulate
+from wecrt.config.control import MpcKeys
 from wecrt.control.mpc.energy import energy_design
 from wecrt.control.mpc.planner import Mpc
 from wecrt.control.mpc.solver import Answer, Osqp
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.simulation.hindsight import hindsight_optimum
 from wecrt.simulation.run import run_scored
 from wecrt.simulation.scoring import best_damper, electrical_power, share_of_physical, share_past_nominal
@@ -37,8 +38,8 @@ def test_w2power_takes_nearly_all_inside_its_limits():
     config = load_config("w2power", {"plant.seed": 1})
     run = simulate(config, settle_s=220, duration_s=150)
     assert 0.93 < run.mean_power_w / hindsight_optimum(config, 220, 370, 5) < 1
-    assert share_past_nominal(run, config.limits) <= 0.03
-    assert share_of_physical(run.peak["position"], run.peak["velocity"], config.limits) < 1
+    assert share_past_nominal(run, config.unit_limits) <= 0.03
+    assert share_of_physical(run.peak["position"], run.peak["velocity"], config.unit_limits) < 1
 
 
 def test_array3_beats_the_best_clipped_damper():
@@ -126,14 +127,13 @@ def test_a_bad_answer_falls_back_to_the_plan_and_then_to_damping(estimates, bad)
         def solve(self, *problem):
             return Answer(bad, "solved", 1) if failing else super().solve(*problem)
 
-    assumed = make_assumptions(load_config("wavebot", {"damper.damping_n_s_m": 1000.0}))
-    mpc = Mpc(assumed, energy_design(assumed), False, Flaky)
+    problem = Problem.of(load_config("wavebot"))
+    mpc = Mpc(problem, energy_design(problem, MpcKeys()), MpcKeys(), Flaky, False)
     good = mpc.step(estimates[0])
     failing.append(True)
     later = [mpc.step(estimate) for estimate in estimates[1:40]]
     assert [command.fallback for command in later] == ["plan"] * 17 + ["damping"] * 22  # a tenth of a wave
     assert later[9].force == pytest.approx(np.interp(0.2, good.plan_times, good.plan[:, 0]))
-    assert later[-1].force == pytest.approx(-1000 * estimates[39].velocity)
     failing.clear()
     assert mpc.step(estimates[40]).fallback is None
 
@@ -147,19 +147,30 @@ def test_each_spell_of_damping_for_want_of_a_plan_is_told_once():
             lost = 20 <= tick < 30 or 50 <= tick < 100 or tick >= 150  # the plan outlasts the first
             return Answer(None, "solver ended", 0) if lost else super().solve(*problem)
 
-    config, seen = load_config("wavebot", {"mpc.calibrate": False, "safety.check_force": False}), Collector()
-    assumed = make_assumptions(config)
-    run_scored(config, 5, controller=Mpc(assumed, energy_design(assumed), False, Flaky), sinks=[seen])
+    config, seen = (
+        load_config(
+            "wavebot", {"mpc.calibrate": False, "safety.check_force": False, "damper.damping_n_s_m": 1e3}
+        ),
+        Collector(),
+    )
+    problem = Problem.of(config)
+    run_scored(
+        config,
+        5,
+        controller=Mpc(problem, energy_design(problem, MpcKeys()), MpcKeys(), Flaky, False),
+        sinks=[seen],
+    )
     told = [event for event in seen.events if event.name == "fallback"]
     assert [event.t for event in told] == pytest.approx(
         [1.34, 3.34]
     )  # a tenth of a wave after each last plan
     assert all(event.level == "warning" and "(solver ended)" in event.text for event in told)
+    assert seen.ticks[-1].force == pytest.approx(-1000 * seen.ticks[-1].estimate.velocity)
 
 
 def test_a_forecast_with_nan_never_reaches_the_solver(estimates):
-    assumed = make_assumptions(load_config("wavebot"))
-    mpc = Mpc(assumed, energy_design(assumed), False)
+    problem = Problem.of(load_config("wavebot"))
+    mpc = Mpc(problem, energy_design(problem, MpcKeys()), MpcKeys(), Osqp, False)
     command = mpc.step(replace(estimates[0], forecast=np.nan * estimates[0].forecast))
     assert (command.status, command.fallback) == ("bad data", "damping")
     assert mpc.step(estimates[1]).status == "solved"

@@ -8,6 +8,7 @@ import pytest
 from lab import Lab
 from live import until
 from support import Collector
+from tick_rig import Rig
 
 from wecrt import InputError, load_config, read_recording, simulate
 from wecrt.cli.main import main
@@ -15,7 +16,6 @@ from wecrt.control.own import law as own
 from wecrt.control.own.law import about_law, load_laws
 from wecrt.recording.codec import make_header
 from wecrt.recording.recorder import Recorder
-from wecrt.service.assemble import assemble
 from wecrt.service.tally import Tally
 from wecrt.simulation.run import run_scored
 
@@ -95,9 +95,7 @@ def test_a_forgotten_return_does_not_pass_for_a_score_in_simulate(caplog):
 def test_on_a_rig_it_costs_no_write_and_no_fault_and_can_be_started_afresh(line, tmp_path):
     name = written(tmp_path, SPOILT.format(line))
     with Lab("can", {"control.controller": name, "safety.check_force": False}) as lab:
-        lab.tick = assemble(lab.config, armed=True, lockstep=False, laws=load_laws([name]))
-        lab.bench.open()
-        lab._next = lab.now()
+        lab.start(1, laws=load_laws([name]))
         until(lambda: lab.run(5) and lab.state != "running")
         ticks = lab.run(20)
         assert lab.state == "degraded" and lab.reason.startswith("law: ")
@@ -107,7 +105,7 @@ def test_on_a_rig_it_costs_no_write_and_no_fault_and_can_be_started_afresh(line,
         )
         written(tmp_path, "raise SystemExit('a running loop must not read the file again')")
         assert lab.command("set law.until=1e9", then=1) is None and lab.command("arm", then=1) is None
-        assert lab.state == "running" and not lab.tick.controller.failure
+        assert lab.state == "running" and not lab.tick.design.controller.failed
 
 
 @pytest.mark.parametrize(
@@ -129,9 +127,9 @@ def test_no_config_or_command_loads_code(tmp_path):
     name = written(tmp_path, f"open({str(tmp_path / 'ran')!r}, 'w')\n{DAMPERS}")
     with pytest.raises(InputError, match="give it with --controller"):
         simulate(load_config("wavebot", {"control.controller": name}))
-    tick = assemble(load_config("wavebot", {"control.controller": "damper"}), armed=True, lockstep=True)
-    with pytest.raises(InputError, match="give it with --controller"):
-        tick.submit(f"set control.controller={name}")
+    rig = Rig(lockstep=True)
+    rig.run(1, f"set control.controller={name}")
+    assert "give it with --controller" in rig.command.refusal
     assert not (tmp_path / "ran").exists()
 
 

@@ -7,7 +7,7 @@ import pytest
 from wecrt import InputError, load_config, simulate
 from wecrt.control.damper import tuned_gain
 from wecrt.emulator.plant import Plant, true_model
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.simulation.scoring import best_damper
 
 CASES = [
@@ -60,7 +60,7 @@ def test_the_tuned_and_the_best_damper_match_the_impedance():
     omega = 2 * np.pi / 2.5
     matched = abs(physics.wavebot(omega)[0].item())
     gain, power = best_damper(config, 15, 20)
-    assert tuned_gain(make_assumptions(config)) == pytest.approx(matched, rel=0.05)
+    assert tuned_gain(Problem.of(config)) == pytest.approx(matched, rel=0.05)
     assert gain == pytest.approx(matched, rel=0.1)
     assert power == pytest.approx(
         physics.damped(physics.wavebot, omega, 0.05, matched, 0.01)[1].item(), rel=0.01

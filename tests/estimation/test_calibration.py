@@ -11,14 +11,15 @@ from hypothesis import strategies as st
 from support import Collector, wecrt, wecrt_json
 
 from wecrt import load_config, simulate
+from wecrt.config.control import MpcKeys
 from wecrt.control.mpc.energy import energy_design
 from wecrt.emulator.plant import Plant
 from wecrt.estimation.calibration.balance import STIFFNESS
 from wecrt.estimation.calibration.fit import Fit, as_configured
 from wecrt.estimation.calibration.history import POSITION, History
-from wecrt.estimation.calibration.probe import MAX_PILED, Probe
+from wecrt.estimation.calibration.probe import MAX_PILED, CalibrationProbe
 from wecrt.estimation.calibration.revision import ParameterEstimate, revise
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.service import calibration
 from wecrt.simulation.run import run_scored
 from wecrt.simulation.scoring import share_of_physical
@@ -89,8 +90,8 @@ def test_past_its_bounds_it_tells_the_operator():
 
 
 def test_a_model_that_predicts_worse_is_taken_back(monkeypatch):
-    def misled(assumed, rows):
-        fit = fit_plant(assumed, rows)
+    def misled(*arguments):
+        fit = fit_plant(*arguments)
         values = fit.values.copy()
         values[[0, STIFFNESS, -1]] = [[0.45], [1.0], [0.08]]
         return replace(fit, values=values, sigmas=fit.sigmas / 10)
@@ -103,7 +104,7 @@ def test_a_model_that_predicts_worse_is_taken_back(monkeypatch):
 
 
 def test_a_job_that_fails_in_any_way_leaves_the_last_model(monkeypatch, caplog):
-    monkeypatch.setattr(calibration, "fit_plant", lambda assumed, rows: {}["anything"])
+    monkeypatch.setattr(calibration, "fit_plant", lambda *_: {}["anything"])
     run = watched("wavebot", {}, 14)[0]
     assert "KeyError" in caplog.text and run.summary["state"] == "running"
     assert run.summary["fallbacks"] == 0
@@ -113,7 +114,7 @@ def test_a_job_that_fails_in_any_way_leaves_the_last_model(monkeypatch, caplog):
 def test_a_first_wave_of_three_times_the_force_is_met_inside_the_physical_limits(plant):
     config = load_config("w2power", {"plant": plant | {"seed": 1000}})
     peak = simulate(config, duration_s=15).peak
-    assert share_of_physical(peak["position"], peak["velocity"], config.limits) < 1
+    assert share_of_physical(peak["position"], peak["velocity"], config.unit_limits) < 1
 
 
 def test_told_of_friction_and_drag_the_observer_does_not_take_them_for_waves():
@@ -170,15 +171,17 @@ def test_the_history_gives_the_ticks_asked_for_and_never_changes_them(kept, coun
 
 
 def test_one_wrong_buoy_among_many_does_not_give_the_others_a_rough_fit():
-    assumed = make_assumptions(
+    problem = Problem.of(
         load_config("array3", {"array": {"positions_m": [[0, y] for y in range(0, 200, 25)]}})
     )
-    configured, each = as_configured(assumed), np.ones(8)
+    configured, each = as_configured(problem.plant), np.ones(8)
     values, sigmas = configured.copy(), np.full(configured.shape, 0.03)
     values[STIFFNESS] = [1.3, *[0.92] * 7]  # ten standard deviations off, and the rest within three
     waves = 1e5 * np.random.default_rng(0).normal(size=(100, 8))
     fit = Fit(values, sigmas, 0 * each, 0 * each, 0 * each, each, each, each, lambda values: waves)
-    assert revise(assumed, ParameterEstimate.unproven(assumed), fit).learnt.values[STIFFNESS].tolist() == [
+    assert revise(problem, ParameterEstimate.unmeasured(problem.plant), fit).parameters.values[
+        STIFFNESS
+    ].tolist() == [
         1.3,
         *[1] * 7,
     ]
@@ -195,8 +198,8 @@ def test_the_probe_leaves_a_rate_limited_force_to_the_plan():
 
 @pytest.mark.parametrize("carried", [0.0, 0.8, 0.985])
 def test_no_line_of_the_probe_piles_up_past_its_bound(carried):
-    assumed = make_assumptions(load_config("w2power"))
-    probe, piled, t = Probe(assumed), [0.0], 0.02 * np.arange(20_000)
+    problem = Problem.of(load_config("w2power"))
+    probe, piled, t = CalibrationProbe(problem), [0.0], 0.02 * np.arange(20_000)
     probe.aim(np.array([1e4]), np.array([100.0]))
     for now in t:
         added = probe.added_to(now, np.ones(1), np.zeros(1), np.array([carried])).item() - 1
@@ -208,8 +211,8 @@ def test_no_line_of_the_probe_piles_up_past_its_bound(carried):
 
 
 def test_a_calm_spell_does_not_soften_the_limits():
-    assumed = make_assumptions(load_config("w2power"))
-    calm = replace(assumed, variance=0.01 * assumed.variance)
-    learnt = replace(calm, first_sea=(assumed.omega, assumed.variance))
-    told, kept, usual = (energy_design(each).power_scale for each in (calm, learnt, assumed))
+    problem = Problem.of(load_config("w2power"))
+    calm = replace(problem, sea=replace(problem.sea, variance=0.01 * problem.sea.variance))
+    learnt = replace(calm, prior=problem)
+    told, kept, usual = (energy_design(each, MpcKeys()).power_scale for each in (calm, learnt, problem))
     assert told < usual / 2 and kept == pytest.approx(usual)

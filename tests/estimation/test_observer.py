@@ -1,5 +1,6 @@
 """The observer, on the plant's noisy samples, against the truth that it never sees."""
 
+import dataclasses
 from dataclasses import replace
 from functools import partial
 
@@ -10,17 +11,22 @@ from scipy.linalg import solve_discrete_are
 from wecrt import load_config
 from wecrt.base.background import SETTLE_TICKS, Background
 from wecrt.emulator.plant import Plant
+from wecrt.estimation.filter import Caution
 from wecrt.estimation.observer import Observer
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.model.riccati import solve_riccati
+from wecrt.model.sensors import SensorModel
 
 SHORT_SEA = {"plant.sea": {"hs_m": 0.127, "tp_s": 1.58}}
 
 
-def observe(config, seconds, force=lambda t, plant: 0.0, seen=lambda seq, sample: sample, **options):
+def observe(config, seconds, force=lambda t, plant: 0.0, seen=lambda seq, sample: sample, has_velocity=True):
     """Estimates, and the true (position, velocity, wave force) at each."""
     plant, background = Plant(config), Background(threaded=False)
-    observer = Observer(make_assumptions(config), background, **options)
+    problem = Problem.of(config, dataclasses.replace(SensorModel.of(config), has_velocity=has_velocity))
+    observer = Observer(
+        problem, config.observer, Caution(tuple(problem.limits.force_n), False, 1.0), background
+    )
     held, estimates, motion = np.zeros(config.units), [], []
     for seq in range(round(seconds / 0.02)):
         estimates.append(observer.step(1, held, seen(seq, plant.sample(seq))))

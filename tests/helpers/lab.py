@@ -13,6 +13,7 @@ from support import Collector
 from firmware_bridge.catalog import make_link
 from firmware_bridge.simulated import SimulatedClock
 from firmware_bridge.zeromq.bench import ZmqBench
+from wecrt.base.background import Sideline
 from wecrt.config.load import load_config
 from wecrt.emulator.drives import Bolted, emulated_rig, make_device
 from wecrt.service.assemble import assemble
@@ -155,10 +156,11 @@ class Lab(contextlib.AbstractContextManager):
         self.bench.close()
         self.device.close()
         if self.tick:
-            self.tick.background.close()
+            self.tick.current.close()
 
-    def start(self, ticks=12):
-        self.tick = assemble(self.config, armed=self._armed, lockstep=False)
+    def start(self, ticks=12, **options):
+        self.tick = assemble(self.config, armed=self._armed, lockstep=False, **options)
+        self.tick.commands.sideline = Sideline("at once", threaded=False)
         self.bench.open()
         self._next = self.now()
         return self.run(ticks)
@@ -182,9 +184,9 @@ class Lab(contextlib.AbstractContextManager):
         return self.log.ticks[-ticks:]
 
     def command(self, text, then=10):
-        order = self.tick.submit(text)
+        command = self.tick.submit(text)
         self.run(then)
-        return order.refusal
+        return command.refusal
 
     @contextlib.contextmanager
     def mishap(self, befall, answers=False):
@@ -199,11 +201,11 @@ class Lab(contextlib.AbstractContextManager):
 
     @property
     def state(self):
-        return self.tick.supervisor.state
+        return self.tick.current.supervisor.state
 
     @property
     def reason(self):
-        return self.tick.supervisor.reason or ""
+        return self.tick.current.supervisor.reason or ""
 
     @property
     def drives_off(self):

@@ -8,6 +8,7 @@ import re
 import subprocess
 import threading
 import time
+from pathlib import Path
 
 from lab import Mechanics, ZmqDevice, rig_config
 from support import ROOT, WECRT
@@ -24,6 +25,36 @@ UNHURRIED = {
     "safety.frozen_s": 30.0,
     "sea.tp_s": 4.0,
 }
+# A law that starts two processes, loads only while there is a file `gate`, and fails while there is one `fail`.
+GATED_LAW = """
+import pathlib, subprocess, time
+
+class Law:
+    def __init__(self):
+        self.own = [subprocess.Popen(["sleep", "300"], start_new_session=apart) for apart in (False, True)]
+        pathlib.Path("loading").touch()
+        while not pathlib.Path("gate").exists():
+            time.sleep(0.02)
+
+    def __call__(self, estimate):
+        assert not pathlib.Path("fail").exists()
+        return -1e4 * estimate.velocity
+"""
+
+
+def descendants(pid, depth=99):
+    found = []
+    for task in Path(f"/proc/{pid}/task").glob("*/children") if depth else ():
+        with contextlib.suppress(OSError):
+            for child in map(int, task.read_text().split()):
+                found += [child, *descendants(child, depth - 1)]
+    return found
+
+
+def gone(pid):
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].startswith("Z")
+    return True
 
 
 def until(condition, patience_s=90.0):

@@ -9,7 +9,7 @@ from support import Collector
 from wecrt.config.load import load_config
 from wecrt.emulator.drives import LockstepDrives, emulated_rig
 from wecrt.emulator.local import LocalBench
-from wecrt.emulator.plant import Plant
+from wecrt.emulator.plant import Plant, true_sensors
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
 
@@ -48,21 +48,22 @@ class Trial(contextlib.AbstractContextManager):
         else:
             self.plant = Miswired(config, **wiring)
             self.bench = LocalBench(self.plant)
-        self.tick = assemble(config, armed=armed, lockstep=True, controller=controller)
+        self.tick = assemble(
+            config, armed=armed, lockstep=True, controller=controller, sensors=true_sensors(config)
+        )
         self.log, self.seq = Collector(), 0
         self.sinks = [self.log]
         self.bench.open()
 
     def __exit__(self, *_):
         self.bench.close()
-        self.tick.background.close()
+        self.tick.close()
 
     def run(self, seconds, until=lambda: False):
         """Returns those ticks' records."""
         first = len(self.log.ticks)
         for _ in range(round(seconds / self.tick.period)):
             self.tick.step(self.seq, self.bench, WallClock(), self.sinks)
-            self.tick.background.start_waiting()
             self.seq += 1
             if until():
                 break

@@ -8,6 +8,7 @@ from support import Collector, FakeClock
 
 from firmware_bridge.bench import Bench, Sample
 from wecrt import load_config
+from wecrt.base.background import Sideline
 from wecrt.control.controller import ControlAction
 from wecrt.service.assemble import assemble
 
@@ -41,6 +42,7 @@ class Rig(Bench):
         self.tick = assemble(
             config(tuple((changes or {}).items())), armed=armed, lockstep=lockstep, controller=Steady()
         )
+        self.tick.commands.sideline = Sideline("at once", threaded=False)
         self.calls, self.log, self.seq, self.extra = [], Collector(), 0, {}
         self.sinks = [self.log]
 
@@ -59,9 +61,9 @@ class Rig(Bench):
 
     open = close = release
 
-    def run(self, ticks, order=None):
+    def run(self, ticks, command=None):
         first = len(self.calls)
-        self.order = order and self.tick.submit(order)
+        self.command = command and self.tick.submit(command)
         for _ in range(ticks):
             self.tick.step(self.seq, self, FakeClock(), self.sinks)
             self.seq += 1

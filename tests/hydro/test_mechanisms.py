@@ -14,8 +14,8 @@ from wecrt.control.damper import Damper
 from wecrt.emulator.plant import true_model
 from wecrt.hydro.fitting.mechanism import build_mechanism
 from wecrt.hydro.froude import scaled
-from wecrt.model.assumptions import make_assumptions
 from wecrt.model.device import build_model
+from wecrt.model.problem import Problem
 from wecrt.model.wave_force import unit_excitation
 
 ARM = Path(__file__).parents[2] / "scripts" / "bem" / "wecccomp.toml"
@@ -139,7 +139,7 @@ def test_the_take_offs_move_as_the_modes_do():
 
 
 def test_a_sea_from_another_heading_is_announced(caplog):
-    make_assumptions(load_config("oswec", {"sea.direction_deg": 45.0}))
+    Problem.of(load_config("oswec", {"sea.direction_deg": 45.0}))
     assert "fitted in waves heading 0°" in caplog.text and "45°" in caplog.text
 
 
@@ -202,7 +202,7 @@ def test_a_scaled_device_moves_alike(name):
     assert model_speed == pytest.approx(4 * lever * speed, rel=1e-5)
     assert model_admittance == pytest.approx(16**2.5 * np.outer(lever, lever) * admittance, rel=1e-5)
     assert small.each("limits.force_n") == pytest.approx(full.each("limits.force_n") / 16**3 / lever)
-    gains = [Damper(make_assumptions(config)).gains for config in (full, small)]
+    gains = [Damper(Problem.of(config), config.damper_gains).gains for config in (full, small)]
     assert gains[1] == pytest.approx(gains[0] / 16**2.5 / lever**2, rel=0.01)
 
 

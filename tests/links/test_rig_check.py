@@ -5,7 +5,7 @@ import itertools
 import pytest
 from lab import Lab
 
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.service.rig_check import RigCheck
 
 drive_links = pytest.mark.parametrize("link", ["serial", "can", "udp"])
@@ -14,7 +14,7 @@ drive_links = pytest.mark.parametrize("link", ["serial", "can", "udp"])
 def check(lab, seconds=0.4, after_opening=lambda: None):
     lab.bench.open()
     after_opening()
-    findings = RigCheck(lab.link, make_assumptions(lab.config)).run(seconds, lab.clock)
+    findings = RigCheck(lab.link, lab.config, Problem.of(lab.config)).run(seconds, lab.clock)
     return dict(text.split(": ", 1) for text in findings["problems"]), " ".join(findings["notices"])
 
 

@@ -56,7 +56,7 @@ def test_messages_and_findings_use_a_rotary_take_offs_words():
         emulated_rig(load_config("wecccomp", {"rig.axes": [ARM | {"current_limit_a": 0.1}]}), "serial")
     with Trial("wecccomp", DAMPER | {"rig.axes": [ARM]}, via="can") as trial:
         bench = trial.bench
-        findings = RigCheck(bench._link, trial.tick.assumed).run(0.1, bench._clock)
+        findings = RigCheck(bench._link, trial.config, trial.tick.design.problem).run(0.1, bench._clock)
         assert list(findings["signals"][0]) == ["position_rad", "lowest_rad", "highest_rad", "velocity_rad_s"]
         assert "check zero_rad" in findings["notices"][-1]
         bench._link.close()

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import time
 
 import msgpack
@@ -18,7 +19,7 @@ from wecrt.config.load import load_config
 from wecrt.emulator.local import LocalBench
 from wecrt.emulator.plant import Plant, true_wave_force
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.preview.forecaster import PreviewForecaster, make_preview
 from wecrt.preview.link import ZmqSource
 from wecrt.preview.message import Forecast, Malformed, Picture, decode_forecast, decode_picture
@@ -28,8 +29,8 @@ from wecrt.simulation.run import run_scored
 CONFIG = load_config(
     "radar", {"preview.radar.beam_deg": 10, "preview.filter.spread_deg": 0, "mpc.horizon_s": 8}
 )
-SETTING = make_assumptions(CONFIG)
-RMS, PERIOD, LEADS = SETTING.variance.sum() ** 0.5, CONFIG.loop.period_s, SETTING.lead_times
+SETTING = Problem.of(CONFIG)
+RMS, PERIOD, LEADS = SETTING.sea.rms, CONFIG.loop.period_s, SETTING.scales.lead_times
 BENCH_START = 1000.0  # so that mixing up the two clocks shows
 GOOD = {"v": 1, "t": 3, "step_s": 0.5, "force": [[1.0], [2]], "spread": [[0.0], [0.5]]}
 PICTURE = Picture(2.0, np.array([[0.5, -1.0, 0.0], [0.25, 0.0, 1.0]]), 100.0, 40.0)
@@ -60,7 +61,7 @@ class Script:
 
 def blended(make, duration=30.0, gap=100):
     """The blend's forecasts, the observer's and the true ones, (tick, lead time), and the events."""
-    forecaster, rows, notices = PreviewForecaster(SETTING, Script(make, gap)), [], []
+    forecaster, rows, notices = PreviewForecaster(CONFIG.preview, SETTING, Script(make, gap)), [], []
     for t in np.arange(0, duration, PERIOD):
         true = truth(t + LEADS)
         own = true * np.exp(-((LEADS[:, None] / 6) ** 2))  # good near now, and no use far ahead
@@ -207,9 +208,7 @@ def test_an_outside_publisher_is_heard_over_zeromq():
         publisher.bind("tcp://127.0.0.1:*")
         changes = {"control.forecaster": "external", "preview.url": publisher.last_endpoint.decode()}
         with contextlib.closing(Background(threaded=False)) as background:
-            source = make_preview(
-                make_assumptions(load_config(CONFIG, changes)), background, emulated=False
-            ).source
+            source = make_preview(load_config(CONFIG, changes), SETTING, background, emulated=False).source
             while publisher.recv() != b"\x01forecast":
                 pass
             assert source.poll(0.0) == {}
@@ -227,7 +226,7 @@ def test_what_cannot_work_is_refused():
     with pytest.raises(InputError, match="give tcp://HOST:PORT"):
         ZmqSource("localhost")
     with pytest.raises(InputError, match="needs --emulate"):
-        make_preview(SETTING, Background(threaded=False), emulated=False)
+        make_preview(CONFIG, SETTING, Background(threaded=False), emulated=False)
     done = wecrt("--emulate", "--config", "wavebot", "--set", "control.forecaster=radar")
     assert done.returncode == 2 and "add [sea.field]" in done.stderr
 
@@ -266,23 +265,22 @@ def test_killing_the_forecaster_gives_an_event_no_fault_and_no_jump():
     tick = assemble(load_config(CONFIG, {"control.forecaster": "observer"}), armed=True, lockstep=True)
     bench, clock, seen = LocalBench(Plant(CONFIG)), FakeClock(), Collector()
     with contextlib.closing(Background(threaded=True)) as background:
-        tick.forecaster = forecaster = make_preview(SETTING, background, emulated=True)
+        tick.forecaster = forecaster = make_preview(CONFIG, SETTING, background, emulated=True)
         child = forecaster.source.child
         forecaster.source = Paced(forecaster.source)
         assert os.getpriority(os.PRIO_PROCESS, child.pid) == min(os.nice(0) + 10, 19)
         for seq in range(1500):
             if seq == 950:
                 assert forecaster.blend.share == pytest.approx(1)
-                child.kill()
-                child.wait()
+                os.kill(child.pid, signal.SIGKILL)
+                wait_for(lambda: child.trouble)
             tick.step(seq, bench, clock, [seen])
-            tick.background.start_waiting()
     names = [event.name for event in seen.events if event.name.startswith("forecast")]
     assert names == ["forecast_in_use", "forecaster_ended", "forecast_late"]
     assert forecaster.blend.share == 0
     assert {str(record.state) for record in seen.ticks[400:]} == {"running"}
     # A jump shows in the second difference, where the waves' own change hardly does.
     force = [record.force[0] for record in seen.ticks]
-    never_had_one = run_scored(tick.assumed.config, 30.0).force[:, 0]
+    never_had_one = run_scored(tick.design.config, 30.0).force[:, 0]
     handed_over, usual = (np.abs(np.diff(each[948:], 2)).max() for each in (force, never_had_one))
     assert handed_over < 1.2 * usual

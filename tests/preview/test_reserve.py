@@ -14,7 +14,8 @@ def test_near_its_limits_a_buoy_loses_no_power_to_preview_and_moves_less():
         for name in ("observer", "radar")
     )
     peaks = [
-        share_of_physical(run.peak["position"], run.peak["velocity"], config.limits) for run in (blind, radar)
+        share_of_physical(run.peak["position"], run.peak["velocity"], config.unit_limits)
+        for run in (blind, radar)
     ]
     assert radar.mean_power_w >= blind.mean_power_w
     assert peaks[1] < peaks[0]

@@ -35,7 +35,7 @@ def test_a_sound_rig_is_proven_by_a_faint_probe_that_then_ends():
         assert np.abs(probe_in(trial.run(0.3), 4e3)).max() < 1e-6
 
 
-@pytest.mark.parametrize("flaws", [{}, WORN, {"loop.delay_s": 0.11, "plant.delay_s": 0.06}], ids=len)
+@pytest.mark.parametrize("deviations", [{}, WORN, {"loop.delay_s": 0.11, "plant.delay_s": 0.06}], ids=len)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_direction_shows_in_waves_through_every_flaw(deviations, sign):
     with Trial("wavebot", DAMPER | deviations, force=sign) as trial:

@@ -23,7 +23,7 @@ def problems(*samples, tolerances=FINE):
         (sample(1, math.nan, 0), "not finite"),
         (sample(1, 2e6), "not finite"),
         (sample(1, 0, math.inf), "not finite"),
-        (sample(1, 0, 0, t=math.nan), "not finite"),
+        (sample(1, 0, 0, t=math.nan), "without a time `t`"),
         (sample(0, 0, 0, t=T), "out of order"),
         (sample(1, 0, 0, t=-T), "out of order"),
     ],

@@ -9,8 +9,8 @@ from support import Collector
 from tick_rig import DAMPING, SPEED, Rig
 
 from firmware_bridge.bench import LinkError, Sample
-from firmware_bridge.watchdog import WatchdogFired
 from wecrt import simulate
+from wecrt.safety.watchdog import WatchdogFired
 
 
 def test_one_failed_write_does_not_end_the_damping():
@@ -31,17 +31,17 @@ def phases(rig):
     tick.forecaster = Forecaster()
     rig.sinks.insert(0, Collector())
     return {
-        "trends": (tick._monitor, "trends"),
+        "trends": (tick.monitor, "trends"),
         "probe": (tick.probe, "step"),
         "observer": (tick.observer, "step"),
         "forecaster": (tick.forecaster, "forecast"),
-        "controller": (tick.controller, "step"),
+        "controller": (tick.design.controller, "step"),
         "meter": (tick.meter, "step"),
         "sink": (rig.sinks[0], "tick"),
         "read": (rig, "read"),
         "write": (rig, "write"),
         "guard": (tick.guard, "step"),
-        "damper": (tick._damper, "step"),
+        "damper": (tick.design.damper, "step"),
     }
 
 
@@ -103,7 +103,7 @@ def test_ctrl_c_is_no_bug():
     rig = Rig()
     with mock.patch.object(rig, "read", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
         rig.run(1)
-    assert not rig.tick.orders
+    assert not rig.tick.commands.waiting
 
 
 @pytest.mark.parametrize("call", ["read", "write"])

@@ -1,6 +1,8 @@
 """Every fault on every link where it can occur, through the real bytes and the real tick."""
 
 import random
+from dataclasses import replace
+from types import SimpleNamespace
 
 import msgpack
 import numpy as np
@@ -264,7 +266,7 @@ class Driver:
 
 @on(MAIN, {"safety.net_power_s": 1.2})
 def test_drawing_net_power_degrades_until_the_operator_arms(lab):
-    lab.tick.controller = Driver()
+    lab.tick.design = replace(lab.tick.design, controller=Driver())
     lab.run(90)
     assert lab.state == "degraded" and lab.reason.startswith("net_power")
     assert sum(record.power.sum() for record in lab.run(70)) > 0
@@ -294,5 +296,6 @@ def test_damping_as_the_safe_state_lasts_only_while_the_sensors_do(lab):
 @main_links
 def test_a_controller_gone_wild_gives_no_wild_force(lab):
     answers = iter([np.full(3, np.nan), np.full(3, 1e300), np.zeros(2), None, np.full(3, -np.inf)])
-    lab.tick.controller.step = lambda estimate: ControlAction(next(answers))
+    wild = SimpleNamespace(step=lambda estimate: ControlAction(next(answers)))
+    lab.tick.design = replace(lab.tick.design, controller=wild)
     assert [bool(record.command.fallback) for record in lab.run(5)] == [True, False, True, True, True]

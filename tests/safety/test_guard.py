@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from samples import limits_of
 from support import ROOT
 
 from wecrt.safety.faults import FAULTS, with_cure
@@ -14,7 +15,7 @@ from wecrt.safety.supervisor import Source, Supervisor
 
 
 def guard_of(units, rate=None):
-    return Guard(np.full(units, 100.0), np.full(units, rate or np.inf), 0.02)
+    return Guard(limits_of([100.0] * units, force_rate_n_s=rate or np.inf), 0.02)
 
 
 wishes = st.one_of(
@@ -66,7 +67,7 @@ def test_a_fade_starts_from_the_present_force_and_a_release_ends_it():
 
 
 def test_each_unit_has_its_own_limits():
-    guard = Guard(np.array([10.0, 100.0]), np.array([np.inf, 1000.0]), 0.02)
+    guard = Guard(limits_of([10.0, 100.0], force_rate_n_s=[np.inf, 1000.0]), 0.02)
     assert guard.step(np.array([50.0, -50.0])).tolist() == [10, -20]
     assert guard.step(np.array([-50.0, 50.0])).tolist() == [-10, 0]
 
@@ -82,12 +83,12 @@ def test_a_probe_passes_whole_through_a_fade_and_a_saturated_force():
 def test_a_lower_limit_holds_once_its_fade_has_ended_and_none_rises_past_the_first():
     guard, most = guard_of(1), np.array([1e3])
     guard.step(most)
-    guard.restrict(np.array([20.0]))
+    guard.restrict(limits_of(20.0))
     guard.fade(0.04)
     assert [guard.step(most)[0] for _ in range(3)] == [60, 20, 20]
     assert guard.step(most, (np.array([5.0]), np.array([50.0]))).tolist() == [5]
     assert guard.step(most, (np.array([45.0]), np.array([50.0]))).tolist() == [20]
-    guard.restrict(most)
+    guard.restrict(limits_of(most))
     guard.fade(0.04)
     assert [guard.step(most)[0] for _ in range(3)] == [60, 100, 100]
 

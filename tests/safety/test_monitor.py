@@ -8,8 +8,9 @@ import pytest
 from samples import JUMP, T, sample
 
 from wecrt import load_config
-from wecrt.emulator.plant import true_model
-from wecrt.safety.monitor import Monitor, damping_limits, tolerances, trip_strokes, watchdog_timeout
+from wecrt.emulator.plant import true_sensors
+from wecrt.model.plant_model import PlantModel
+from wecrt.safety.monitor import Monitor, lag_ticks, tolerances
 
 
 @functools.cache
@@ -17,24 +18,36 @@ def config(name="wavebot", **changes):
     return load_config(name, {key.replace("__", "."): value for key, value in changes.items()})
 
 
+def plant_of(given):
+    return PlantModel.of(given, true_sensors(given))
+
+
 def monitor(*name, **changes):
-    return Monitor(config(*name, **changes), true_model(config(*name, **changes)))
+    given = config(*name, **changes)
+    return Monitor(given.safety, plant_of(given), given.unit_limits)
 
 
 def test_limits_follow_from_the_config():
-    assert watchdog_timeout(config()) == 0.1 and watchdog_timeout(config(loop__period_s=0.05)) == 0.2
-    assert watchdog_timeout(config(safety__watchdog_s=0.7)) == 0.7
-    assert trip_strokes(config()) == [0.6] and trip_strokes(config("array3")) == [math.inf] * 3
-    assert damping_limits(config("w2power", loop__delay_s=0.04)) == (5, 450, [1.7])
-    assert damping_limits(config()).lag_ticks == 0
-    mixed = config("wavebot-3dof")
-    assert damping_limits(mixed).noise_w == pytest.approx(1e-3 * mixed.each("limits.force_n").max())
+    assert [config().safety.watchdog_timeout(period) for period in (0.02, 0.05)] == [0.1, 0.2]
+    assert config(safety__watchdog_s=0.7).safety.watchdog_timeout(0.02) == 0.7
+    assert (
+        config().unit_limits.overstroke_m == 0.6 and np.isinf(config("array3").unit_limits.overstroke_m).all()
+    )
+    assert (
+        lag_ticks(plant_of(config("w2power", loop__delay_s=0.04))) == 5 and lag_ticks(plant_of(config())) == 0
+    )
 
     def numbers(config):
-        return pytest.approx(list(vars(tolerances(config)[0]).values()))
+        return pytest.approx(list(vars(tolerances(true_sensors(config))[0]).values()))
 
     assert numbers(config(plant__noise_scale=0)) == [0.002003, 0.006, 0, math.inf]
     assert numbers(config("bench3")) == [0.01 + 3 * 7 / 2e5, 0.03, 0, math.inf]
+    assert numbers(config(sensors__position_step_m=1e-3, sensors__velocity_step_m_s=0.01)) == [
+        0.005,
+        0.016,
+        0.01,
+        math.inf,
+    ]
     rough = config(
         plant__noise_scale=2,
         plant__position_step_m=1e-3,

@@ -9,7 +9,7 @@ import pytest
 
 from firmware_bridge.bench import Sample
 from wecrt import load_config
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.safety.probe import Plan, Probe, trial_ticks
 from wecrt.safety.probe_fit import band_basis, regress
 from wecrt.safety.probe_plan import plan_probe
@@ -18,7 +18,7 @@ PROVEN = "the force moves each unit the way it should"
 
 
 def plan(name="wavebot", changes=None):
-    return plan_probe(make_assumptions(load_config(name, changes or {})))
+    return plan_probe(Problem.of(load_config(name, changes or {})))
 
 
 def mass_plan(units=1, **changes):
@@ -54,7 +54,6 @@ def test_the_probe_lies_above_waves_and_resonance_and_inside_the_limits():
 
 
 def test_the_plan_suits_other_ticks_and_leaves_each_take_off_its_own_answer():
-    assert plan("wavebot", {"safety.check_force": False}) is None
     quick = plan("wavebot", {"loop.period_s": 0.002, "loop.delay_s": 0.05})
     assert (quick.stride, quick.delays[:2], quick.delays[-1]) == (8, [1, 5], 77)
     assert len(quick.response) >= 1600 + 320 + 77
@@ -66,9 +65,9 @@ def test_the_plan_suits_other_ticks_and_leaves_each_take_off_its_own_answer():
         200,
         400,
     ]
-    assumed = make_assumptions(load_config("wavebot-3dof"))
-    coupled = assumed.model.admittance(np.array([22.0]))[0]
-    apart = np.array(plan_probe(assumed).decouple) @ coupled
+    problem = Problem.of(load_config("wavebot-3dof"))
+    coupled = problem.plant.continuous.admittance(np.array([22.0]))[0]
+    apart = np.array(plan_probe(problem).decouple) @ coupled
     assert abs(apart[1, 2]) < 0.1 * abs(coupled[1, 2]) and np.diag(apart) == pytest.approx(
         np.diag(coupled), rel=0.1
     )
@@ -344,6 +343,6 @@ def test_the_fit_uses_the_benchs_clock_if_it_is_sane_and_sees_past_the_probes_ba
 
 
 def test_the_probe_clears_the_highest_of_several_resonances():
-    assumed = make_assumptions(load_config("wavebot-3dof", {"observer.band_rad_s": [0.5, 1]}))
-    heave = math.sqrt(assumed.model.stiffness[0, 0] / assumed.model.mass[0, 0])
-    assert plan_probe(assumed).waves_rad_s > 1.55 * heave
+    problem = Problem.of(load_config("wavebot-3dof", {"observer.band_rad_s": [0.5, 1]}))
+    heave = math.sqrt(problem.plant.continuous.stiffness[0, 0] / problem.plant.continuous.mass[0, 0])
+    assert plan_probe(problem).waves_rad_s > 1.55 * heave

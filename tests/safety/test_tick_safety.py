@@ -10,7 +10,6 @@ from firmware_bridge.bench import MAX_CHANNELS, Sample
 from wecrt import simulate
 from wecrt.base.errors import InputError
 from wecrt.control.controller import ControlAction
-from wecrt.service.calibration import Design
 
 
 def test_the_configs_limits_hold():
@@ -46,15 +45,12 @@ def test_the_ramp_waits_for_a_drive_that_is_starting():
     assert rig.run(2) == [100, 200]
 
 
-def test_the_probe_is_asked_for_whenever_a_force_starts_or_a_damper_takes_over():
-    rig = Rig(armed=False)
-    rig.tick.probe = probe = mock.Mock(
-        doubted=False, notices=[], **{"step.return_value": None, "force.return_value": None}
-    )
-    for order, asked in [("arm", 1), ("damp", 1), ("stop", 1), ("reset", 1), ("arm", 0), ("disarm", 0)]:
-        probe.reset_mock()
-        rig.run(3, order)
-        assert (probe.request.call_count, probe.cancel.called) == (asked, order == "disarm")
+def test_the_probe_starts_whenever_a_force_does_or_a_damper_takes_over():
+    rig = Rig({"safety.check_force": True, "safety.overstroke_m": 9.0}, armed=False)
+    for command, probes in [("arm", 1), ("damp", 1), ("stop", 1), ("reset", 1), ("arm", 0), ("disarm", 0)]:
+        rig.run(5, command)
+        assert (np.abs(rig.log.ticks[-1].force - rig.log.ticks[-1].command.force) > 1) == probes, command
+        rig.run(200)  # which no probe outlasts
 
 
 def test_a_doubt_leaves_only_the_probe_and_its_verdict_is_heard():
@@ -75,7 +71,7 @@ def test_a_doubt_leaves_only_the_probe_and_its_verdict_is_heard():
 
 def test_only_a_damper_is_watched_for_feeding_and_its_power_only_without_the_probe():
     rig = Rig()
-    rig.tick._damping = check = mock.Mock(**{"step.return_value": None})
+    rig.tick.monitor.damping = check = mock.Mock(**{"step.return_value": None})
     rig.run(3, "damp")
     assert (check.restart.call_count, check.step.call_count) == (1, 2)
     with (
@@ -102,11 +98,11 @@ def test_a_disarmed_loop_writes_only_in_lockstep_and_waits_half_a_tick_for_a_sam
 def test_a_bad_sample_reaches_neither_the_observer_nor_the_meter_nor_a_trend():
     rig = Rig()
     rig.run(3)
-    rig.tick._monitor.trends = mock.Mock(return_value={})
+    rig.tick.monitor.trends = mock.Mock(return_value={})
     with mock.patch.object(rig, "read", return_value=Sample(3, 0.06, np.array([9.0]), np.zeros(1))):
         assert rig.run(1) == [800]
     record = rig.log.ticks[-1]
-    assert rig.tick._monitor.trends.call_args.args[1] is None
+    assert rig.tick.monitor.trends.call_args.args[1] is None
     assert record.problem and not record.power.any() and abs(record.estimate.position[0]) < 0.01
     assert rig.run(1) == [800] and rig.log.ticks[-1].power == pytest.approx([-800 * SPEED])
     assert rig.log.ticks[-1].t == pytest.approx(0.08)
@@ -124,15 +120,17 @@ def test_the_meter_says_what_the_power_is_worked_out_from():
         assert source in rig.tick.meter.source
 
 
-def test_the_meter_is_told_the_delay_in_ticks():
-    with mock.patch("wecrt.service.tick.PowerMeter") as meter:
-        Rig({"loop.delay_s": 0.04})
-    assert meter.call_args.args[2] == 2
+def test_the_meter_pairs_each_travel_with_the_setpoint_that_was_acting_by_then():
+    rig = Rig({"loop.delay_s": 0.04})
+    rig.run(5)
+    assert [record.power[0] for record in rig.log.ticks] == pytest.approx(
+        [0, 0, 0, -800 * SPEED, -800 * SPEED]
+    )
 
 
 def test_a_law_that_has_failed_degrades_the_loop():
     rig = Rig()
-    rig.tick.controller.step = lambda estimate: ControlAction(np.array([np.nan]), failure="it hung")
+    rig.tick.design.controller.step = lambda estimate: ControlAction(np.array([np.nan]), failure="it hung")
     assert rig.run(1) == [DAMPING] and rig.reason == "law: it hung"
 
 
@@ -144,32 +142,10 @@ def test_channels_keep_their_last_value_up_to_a_bound():
         assert rig.log.ticks[-1].estimate.channels == known
 
 
-def test_calibration_acts_only_while_its_controller_drives_and_its_new_design_fades_in():
-    rig = Rig({"safety.ramp_s": 0.16})
-    rig.run(9)
-    tick, other = rig.tick, mock.Mock(step=lambda estimate: ControlAction(np.array([1600.0])))
-    tick.calibration = calibration = mock.Mock(take_notices=lambda: (("info", "calibration", "news"),))
-    calibration.step.side_effect = [Design(tick.assumed, None, other, tick._damper), None, None]
-    calibration.probed = lambda force, estimate, controller: force + 100
-    with mock.patch("wecrt.service.tick.calibrates", return_value=True):
-        assert rig.run(2) == [1250, 1700] and rig.log.events[-1].text == "news"
-        rig.run(1, "damp")
-    assert [call.args[0] is None for call in calibration.step.mock_calls] == [False, False, True]
-
-
-def test_only_a_loop_in_real_time_has_its_controllers_built_for_it():
-    with (
-        mock.patch("wecrt.service.tick.Calibration") as calibration,
-        mock.patch("wecrt.service.tick.prepare") as prepare,
-    ):
-        Rig(lockstep=True).tick.submit("arm")
-    assert not (calibration.call_args.kwargs["real_time"] or prepare.call_args.args[-1].real_time)
-
-
 def test_an_unusable_force_falls_back_to_damping_and_a_forecaster_is_heard():
     rig = Rig()
     rig.tick.forecaster = mock.Mock(forecast=lambda estimate: "its own")
-    rig.tick.controller.step = lambda estimate: ControlAction(np.array([np.nan]))
+    rig.tick.design.controller.step = lambda estimate: ControlAction(np.array([np.nan]))
     assert rig.run(1) == [DAMPING] and not rig.reason
     record = rig.log.ticks[0]
     assert (record.command.fallback, record.estimate.forecast) == ("damping", "its own")

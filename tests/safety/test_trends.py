@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from samples import FINE, T, sample
+from samples import FINE, T, limits_of, sample
 
 from wecrt.safety.check import SampleCheck, Tolerances
-from wecrt.safety.trends import DampingCheck, DampingLimits, FrozenSensors, NetPower, Overruns
+from wecrt.safety.trends import DampingCheck, FrozenSensors, NetPower, Overruns
 
 
 def test_overruns_must_pile_up_and_pass_five_seconds_after_they_have_drained():
@@ -20,7 +20,7 @@ def test_overruns_must_pile_up_and_pass_five_seconds_after_they_have_drained():
 def loses(absorbed, lag_ticks=0, noise_w=0.0, stored=lambda seq: 0.0):
     """When a 3 s window first shows a loss. Ticks are 1/8 s, and the travel in each is 1 m."""
     seq = 0
-    power = NetPower(3.0, lag_ticks, noise_w, lambda: stored(seq))
+    power = NetPower(3.0, lag_ticks, limits_of(1e3 * noise_w), lambda: stored(seq))
     for seq in range(48):
         if power.step(np.array([-absorbed(seq)]), [1.0], 0.125):
             return (seq + 1) / 8
@@ -38,7 +38,7 @@ def test_a_loss_of_power_must_last_and_stand_out():
 
 
 def test_a_restart_forgets_the_part_under_way():
-    power = NetPower(3.0, 0, 0.0, lambda: 0.0)
+    power = NetPower(3.0, 0, limits_of(0.0), lambda: 0.0)
     power.step(np.array([-99.0]), [1.0], 0.5)
     power.restart()
     assert [power.step(np.ones(1), [1.0], 0.5) for _ in range(6)] == [False] * 5 + [True]
@@ -47,7 +47,7 @@ def test_a_restart_forgets_the_part_under_way():
 @pytest.mark.parametrize("quarters", [0.99, 1.01])
 def test_a_damper_that_oscillates_is_found_though_little_of_its_work_is_lost(quarters):
     """As from a delay: past a quarter of a cycle late, the force feeds the motion."""
-    check, damping, found = SampleCheck(T, [FINE]), DampingCheck(DampingLimits(3, 1.0, [1.0])), []
+    check, damping, found = SampleCheck(T, [FINE]), DampingCheck(limits_of(1e3, overstroke_m=1.0), 3), []
     for seq in range(310):
         phase = 5 * math.pi * T
         force = -1e4 * math.cos(phase * (seq - 0.5) - quarters * math.pi / 2)
@@ -58,7 +58,7 @@ def test_a_damper_that_oscillates_is_found_though_little_of_its_work_is_lost(qua
 
 
 def feeding(gain, measured=None, proven=True, size=0.1):
-    check, damping = SampleCheck(T, [FINE]), DampingCheck(DampingLimits(0, 1.0, [0.2]))
+    check, damping = SampleCheck(T, [FINE]), DampingCheck(limits_of(1e3, overstroke_m=0.2), 0)
     for seq in range(420):
         z, v = size * math.sin(2 * seq * T), 2 * size * math.cos(2 * seq * T)
         now = sample(seq, z, v, force=None if measured is None else np.array([-measured * v]))

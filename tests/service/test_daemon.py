@@ -1,17 +1,15 @@
 """The daemon as its operator meets it: real processes, sockets and signals."""
 
-import contextlib
 import json
 import os
 import re
 import signal
 import socket
 import stat
-from pathlib import Path
 
 import numpy as np
 import pytest
-from live import UNHURRIED, Process, live_rig, until
+from live import UNHURRIED, Process, descendants, gone, live_rig, until
 from support import ROOT, wecrt, wecrt_json
 
 from wecrt.base.errors import InputError
@@ -25,17 +23,6 @@ SLOW = [f"--set={key}={value}" for key, value in UNHURRIED.items()]
 
 def daemon(folder, *words, **options):
     return Process(folder, "--json", "--telemetry", f"ipc://{folder}/telemetry", *words, **options)
-
-
-def children(process):
-    tasks = Path(f"/proc/{process.child.pid}/task").glob("*/children")
-    return [int(pid) for task in tasks for pid in task.read_text().split()]
-
-
-def gone(pid):
-    with contextlib.suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].startswith("Z")
-    return True
 
 
 def test_a_rig_starts_disarmed_obeys_its_operator_and_is_recorded(short_path):
@@ -86,7 +73,7 @@ def test_the_watchdog_releases_the_drives_of_a_dead_or_hung_daemon(short_path, l
     with live_rig(short_path, link, UNHURRIED) as (rig, options):
         with daemon(short_path, *options, "--arm", "--no-record") as run:
             run.brings_about(lambda: rig.force.all())
-            (watchdog,) = children(run)
+            (watchdog,) = descendants(run.child.pid)
             run.child.send_signal(number)
             outcome = "died" if number == signal.SIGKILL else "hung"
             assert run.says(f"watchdog: the daemon {outcome};") == "the force is off"
@@ -99,31 +86,34 @@ def test_the_watchdog_releases_the_drives_of_a_dead_or_hung_daemon(short_path, l
         until(lambda: gone(watchdog))
 
 
-def test_the_watchdog_damps_where_that_is_the_safe_state(short_path):
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP])
+def test_the_watchdog_damps_where_that_is_the_safe_state_with_the_latest_settings(short_path, number):
     changes = UNHURRIED | {"safety.safe_state": "damping"}
     with live_rig(short_path, "serial", changes) as (rig, options):
         with daemon(short_path, *options, "--arm", "--no-record") as run:
             run.brings_about(lambda: rig.force.all())
-            (watchdog,) = children(run)
-            run.child.kill()
+            (watchdog,) = descendants(run.child.pid)
+            url = run.says("commands on")
+            assert not send(url, "set damper.damping_n_s_m=0.2e5 limits.force_n=9e3", patience_s=60)[
+                "refusal"
+            ]
+            send(url, "mark told", patience_s=60)
+            run.child.send_signal(number)
             try:
                 run.says("damps the buoys")
+                assert run.child.wait(60) == -signal.SIGKILL  # two programs must not drive one rig
                 pushes, powers = len(rig.history), []
                 until(
                     lambda: powers.append(-rig.force @ rig.plant.velocity) or len(rig.history) > pushes + 30
                 )
             finally:
                 os.kill(watchdog, signal.SIGTERM)
-            assert run.says("watchdog: the daemon died;") == "the force is off"
+            assert (
+                run.says("watchdog: the daemon " + ("died;" if number == signal.SIGKILL else "hung;"))
+                == "the force is off"
+            )
         assert np.mean(powers) > 0 and not rig.force.any()
-
-
-def test_no_child_outlives_a_killed_run(short_path):
-    with daemon(short_path, "--emulate", "--dashboard", *SLOW) as run:
-        run.says("commands on")
-        started = children(run)
-        assert len(started) == 3  # the emulator, the dashboard and the worker
-    until(lambda: all(map(gone, started)))
+        assert 0 < np.abs([force for _, force in rig.history[pushes:]]).max() <= 1.01 * 9e3
 
 
 def test_commands_over_tcp_need_the_keys(short_path):

@@ -10,8 +10,9 @@ from support import Collector, FakeClock
 from firmware_bridge.bench import Sample
 from wecrt import load_config
 from wecrt.emulator.local import LocalBench
-from wecrt.emulator.plant import Plant, true_model
+from wecrt.emulator.plant import Plant
 from wecrt.emulator.server import Emulator
+from wecrt.model.problem import Problem
 from wecrt.safety.monitor import Monitor
 from wecrt.service.assemble import assemble
 from wecrt.service.loop import run_loop
@@ -116,7 +117,7 @@ def test_the_emulator_holds_a_force_for_100_ms_and_ignores_nonsense():
 def test_work_that_goes_into_the_swing_is_no_loss_of_power(kept, degraded):
     """A force lifts the buoy slowly against its spring. Only work beyond ½ S z² is lost."""
     config = load_config("w2power")
-    monitor, faults = Monitor(config, true_model(config)), set()
+    monitor, faults = Monitor(config.safety, Problem.of(config).plant, config.unit_limits), set()
     for seq in range(2400):
         z = 0.01 * 0.02 * seq
         sample, force = Sample(seq, 0.02 * seq, np.array([z]), None), config.device.stiffness_n_m * z / kept

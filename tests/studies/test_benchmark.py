@@ -4,7 +4,6 @@ import pytest
 from support import wecrt_json
 
 from wecrt import load_config, simulate
-from wecrt.model.assumptions import make_assumptions
 from wecrt.simulation.run import run_scored
 from wecrt.studies.benchmark import farm
 from wecrt.studies.rivals import DoMpc
@@ -38,4 +37,4 @@ def test_do_mpc_is_given_a_problem_that_takes_power():
     pytest.importorskip("do_mpc", reason="only the benchmark extra has do-mpc")
     config = load_config("array3")
     ours = simulate(config, duration_s=6).mean_power_w
-    assert run_scored(config, 6, controller=DoMpc(make_assumptions(config))).mean_power_w > 0.85 * ours
+    assert run_scored(config, 6, controller=DoMpc(config)).mean_power_w > 0.85 * ours

@@ -3,12 +3,14 @@
 import importlib
 import itertools
 import logging
+import threading
 from collections.abc import Callable, Collection
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-from wecrt.base.worker import Worker
+from wecrt.base.line import Line, cancelled
+from wecrt.base.process import Child
 
 log = logging.getLogger(__name__)
 
@@ -18,17 +20,60 @@ T = TypeVar("T")
 SETTLE_TICKS = 25
 
 
+class Worker(Child):
+    """A process for `call(work)`, so that none of the work holds the loop's interpreter."""
+
+    inside = False  # whether this process is one
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, _work, slow=True)
+
+
+def _work(line: Line) -> None:
+    Worker.inside = True
+    while True:
+        work = line.receive()
+        try:
+            line.send(work())
+        except Exception as error:
+            line.send(error)
+
+
+class Sideline:
+    """Does one piece of work after another: on a thread in real time, and at once in lockstep."""
+
+    def __init__(self, name: str, threaded: bool) -> None:
+        self._pool = ThreadPoolExecutor(1, name) if threaded else None
+        if self._pool:
+            self._pool.submit(int).result()  # start the thread now, not in a tick and at its priority
+
+    def start(self, future: Future[T], work: Callable[[], T], abandoned: threading.Event) -> None:
+        """Once it is `abandoned`, work that waits for a child process is cut short."""
+
+        def run() -> None:
+            token = cancelled.set(abandoned)
+            try:
+                if not abandoned.is_set():
+                    future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+            finally:
+                cancelled.reset(token)
+
+        self._pool.submit(run) if self._pool else run()
+
+
 class Job(Generic[T]):
     def __init__(self, background: "Background", number: int, what: str, settle_ticks: int) -> None:
         self.future: Future[T] = Future()
         self._background, self._number, self._what, self._left = background, number, what, settle_ticks
 
-    def ready(self) -> bool:
-        """Call once a tick; it never waits."""
+    def ready(self, hold: bool = False) -> bool:
+        """Call once a tick; it never waits. To `hold` it is to make it late, which a replay repeats."""
         self._left -= 1
         if self._left > 0:
             return False
-        if self.future.done() and self._number not in self._background.held:
+        if self.future.done() and not hold and self._number not in self._background.held:
             return True
         self._background.late.append(self._number)
         return False
@@ -52,17 +97,15 @@ class Background:
         self.at_close: list[Callable[[], None]] = []
         self.late: list[int] = []  # jobs that were due on this tick and not done, for the recording
         self.held: Collection[int] = ()  # and the same in its replay
-        self._pool = ThreadPoolExecutor(1, "wecrt-background") if threaded else None
+        self._sideline, self._closed = Sideline("wecrt-background", threaded), threading.Event()
         self._worker: Worker | None = None
         self._numbers = itertools.count()
         self._waiting: list[tuple[Future[Any], Callable[[], Any]]] = []
-        if self._pool:
-            self._pool.submit(int).result()  # start the thread now, not in a tick and at its priority
 
     def prepare(self, module: str) -> None:
         """Have the worker load a module now, so that its first job is not late."""
-        if self._pool:
-            self._pool.submit(self._run, Future(), partial(_load, module))
+        if self.threaded:
+            self._start(Future(), partial(_load, module))
 
     def submit(self, what: str, work: Callable[[], T], settle_ticks: int = SETTLE_TICKS) -> Job[T]:
         job: Job[T] = Job(self, next(self._numbers), what, settle_ticks)
@@ -70,40 +113,29 @@ class Background:
         return job
 
     def start_waiting(self) -> None:
-        """The loop calls this when a tick is done, so that jobs start in its idle time."""
+        """Call when a tick is done, so that jobs start in its idle time."""
         self.late = []
         while self._waiting:
-            run = partial(self._run, *self._waiting.pop(0))
-            if self._pool:
-                self._pool.submit(run)
-            else:
-                run()
+            self._start(*self._waiting.pop(0))
 
     def close(self) -> None:
+        self._closed.set()
         while self.at_close:
             self.at_close.pop()()
-        if self._pool:
-            self._pool.shutdown(wait=False, cancel_futures=True)
-            self.threaded = False
         if self._worker:
             self._worker.close()
 
-    def _run(self, future: Future[T], work: Callable[[], T]) -> None:
-        try:
-            future.set_result(self._in_worker(work) if self._pool else work())
-        except Exception as error:
-            future.set_exception(error)
+    def _start(self, future: Future[T], work: Callable[[], T]) -> None:
+        self._sideline.start(future, partial(self._in_worker, work) if self.threaded else work, self._closed)
 
     def _in_worker(self, work: Callable[[], T]) -> T:
-        if self._worker is None or self._worker.child.poll() is not None:
-            self._worker = Worker()
-        if not self.threaded:  # closed meanwhile, and the exit must not wait for this work
-            self._worker.close()
+        if self._worker is None or self._worker.trouble:
+            self._worker = Worker("worker")
         try:
             return self._worker.call(work)
-        except ConnectionError:
-            self._worker = None
-            raise
+        finally:
+            if self._closed.is_set():  # perhaps before there was a worker to close
+                self._worker.close()
 
 
 def _load(module: str) -> None:

@@ -6,26 +6,21 @@ import re
 import threading
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
 
 from wecrt.base.errors import InputError
-from wecrt.base.event import Event
+from wecrt.base.event import Notice
+from wecrt.base.line import cancelled
 from wecrt.campaign.keyboard import Keyboard
 from wecrt.campaign.measured import Scorer
 from wecrt.campaign.switch import CaseRun, CaseSwitch
 from wecrt.config.load import load_config
-from wecrt.config.schema import Config
-from wecrt.control.damper import refuse_unstable_gain
-from wecrt.control.own.law import Laws, about_law
-from wecrt.emulator.plant import true_wave_force
-from wecrt.recording.codec import make_header
-from wecrt.recording.recorder import Recorder
 from wecrt.safety.supervisor import Source
-from wecrt.service.assemble import assemble
-from wecrt.service.tally import Tally
 from wecrt.service.tick import Tick
 from wecrt.service.tick_record import Sink
+from wecrt.session.session import Session
 from wecrt.sweep.case import Outcome, failure
 from wecrt.sweep.grid import CONTROLLER, SEED, Axes, Point, overrides
 from wecrt.sweep.journal import Journal
@@ -57,7 +52,6 @@ def waves_of(point: Point, emulated: bool) -> str:
 class Plan:
     points: Mapping[str, Point]  # every case, by fingerprint
     varied: Sequence[str]
-    laws: Laws
     folder: Path
     emulated: bool
     armed: bool  # the first case needs no word from the operator, if there is only one sea
@@ -89,27 +83,40 @@ class Plan:
 
 
 class CampaignRunner:
-    """Runs these groups of cases on an open bench, whose link is in `rig`."""
+    """Runs these groups of cases on a session whose bench is open."""
 
     def __init__(
         self,
         plan: Plan,
         visits: Sequence[Sequence[str]],
-        rig: Config,
-        relay: CaseSwitch,
-        tally: Tally,
+        session: Session,
+        switch: CaseSwitch,
         journal: Journal,
         views: Sequence[Sink],
     ) -> None:
-        self._plan, self._visits, self._rig, self._relay = plan, visits, rig, relay
-        self._tally, self._journal, self._views = tally, journal, views
-        self.doing = "starting"
-        self.finished, self._abandoned = threading.Event(), threading.Event()
+        self._plan, self._visits, self._session, self._switch = plan, visits, session, switch
+        self._journal, self._views = journal, views
+        self._doing, self._finished = "starting", False
+        self._abandoned = threading.Event()
         self._error: Exception | None = None
         self._keyboard, self._writing = Keyboard(), threading.Lock()
 
-    def start(self) -> None:
+    def run(self, stop: Callable[[], bool]) -> None:
+        plan, switch = self._plan, self._switch
+        one_sea = len({waves_of(point, False) for point in plan.points.values()}) == 1
+        switch.allowed = plan.emulated or (plan.armed and one_sea and not plan.restart_waves)
+        if plan.armed and self._session.config.safety.safe_state == "damping":
+            switch.rest()
         threading.Thread(target=self._conduct, name="wecrt-campaign", daemon=True).start()
+
+        def stopping() -> bool:
+            return stop() or (self._finished and not switch.notices)
+
+        self._session.run(switch, self._views, stopping, status=lambda: {"campaign": self._doing})
+        if (
+            plan.emulated and not switch.allowed
+        ):  # so that no new emulator starts against the operator's last word
+            switch.halt = switch.halt or "the operator's `damp`"
 
     def close(self) -> None:
         """Once the loop has ended. It waits for a recording, but not for a design."""
@@ -119,82 +126,68 @@ class CampaignRunner:
                 raise self._error
 
     def _conduct(self) -> None:
-        plan = self._plan
-        one_sea = len({waves_of(point, False) for point in plan.points.values()}) == 1
-        needs_no_word = plan.emulated or (plan.armed and one_sea and not plan.restart_waves)
+        cancelled.set(self._abandoned)
         try:
-            for visit in self._visits:
-                ask = not needs_no_word
+            for number, visit in enumerate(self._visits):
+                if number:  # a new sea is the operator's to set
+                    self._switch.allowed = False
                 for key in visit:
-                    if not self._may_go_on():
-                        break
-                    ask = self._case(key, ask)
+                    if self._may_go_on():
+                        self._case(key)
+        except CancelledError:
+            pass
         except Exception as error:  # raised in the main thread, once the rig is safe
-            self._error, self._relay.halt = error, self._relay.halt or str(error)
+            self._error, self._switch.halt = error, self._switch.halt or str(error)
         finally:
-            if not plan.emulated:
+            if not self._plan.emulated:
                 self._hold()
-            self.finished.set()
+            self._finished = True
 
     def _may_go_on(self) -> bool:
-        return not (self._relay.halt or self._abandoned.is_set())
+        return not (self._switch.halt or self._abandoned.is_set())
 
-    def _case(self, key: str, ask: bool) -> bool:
-        """Returns whether the operator has still to be asked for this sea."""
-        plan, point = self._plan, self._plan.points[key]
+    def _case(self, key: str) -> None:
+        plan, switch, holder = self._plan, self._switch, self._switch.current
         done = sum(other in self._journal.outcomes for other in plan.points)
         title = f"case {done + 1} of {len(plan.points)}: {plan.words(key)}"
-        self.doing = f"preparing {title}"
+        self._doing = f"preparing {title}"
         try:
-            config = load_config(self._rig, overrides(point.labels))
-            waves = true_wave_force(config) if plan.emulated else None
-            tick = assemble(
-                config, armed=True, lockstep=False, true_waves=waves, laws=plan.laws, beside_loop=True
-            )
-            refuse_unstable_gain(tick.assumed)
-        except InputError as error:
+            config = load_config(self._session.config, overrides(plan.points[key].labels))
+            tick = self._session.assemble(config, armed=True, beside_loop=True)
+        except (InputError, ConnectionError) as error:  # the second, if its designer fails
             self._keep(key, title, failure(str(error)))
-            return ask
-        if ask:
-            sea = plan.words(key, ("sea.", "plant.sea", SEED))
-            request = f"Set the waves to {sea}" if sea else "Start the waves"
-            self._relay.go.clear()
-            self._relay.waiting = True
-            self._ask(f"{request}; then, for {title}, press Enter or run `wecrt ctl arm`", self._may_go_on)
-            self._relay.waiting = False
-        with self._writing:
-            if self._may_go_on():
-                self.doing = title
-                self._run(key, title, tick)
-            if tick is not self._relay.tick:
-                tick.background.close()
-        return False
+            return
+        while self._may_go_on() and switch.current is holder:
+            if not switch.allowed:
+                sea = plan.words(key, ("sea.", "plant.sea", SEED))
+                request = f"Set the waves to {sea}" if sea else "Start the waves"
+                switch.waiting = True
+                request += f"; then, for {title}, press Enter or run `wecrt ctl arm`"
+                if self._ask(request, lambda: self._may_go_on() and not switch.allowed):
+                    switch.allowed = True
+                switch.waiting = False
+            with self._writing:
+                if self._may_go_on():
+                    self._doing = title
+                    self._run(key, title, tick)
+        (holder if switch.current is tick else tick).close()
 
     def _run(self, key: str, title: str, tick: Tick) -> None:
-        plan, relay, config = self._plan, self._relay, tick.assumed.config
+        plan, config, tally = self._plan, tick.design.config, self._session.tally
         point, period = plan.points[key], config.loop.period_s
         settle = round(point.case.settle_s / period)
         slots = settle + max(round(point.case.duration_s / period), 1) + 1
-        path = plan.folder / plan.file_name(key)
-        law = about_law(config, plan.laws)
-        header = make_header(
-            config, armed=True, lockstep=False, emulated=plan.emulated, law=law, tags=point.labels
-        )
-        scorer, holder = Scorer(config, settle, slots), relay.tick
-        notices = deque(
-            [Event(0.0, "info", "case", title), Event(settle * period, "info", "mark", "scored from here")]
-        )
-        with contextlib.closing(Recorder(_spare_name(path), header, self._tally, self._views)) as recorder:
-            turn = relay.next = CaseRun(tick, slots, scorer, recorder, notices)
-            self._wait(
-                turn.ended,
-                lambda: self._may_go_on() or (turn.begun.is_set() and not self._abandoned.is_set()),
-            )
-        if turn.begun.is_set():
-            holder.background.close()
-        if turn.summary:
-            outcome = scorer.outcome(turn.summary) | {"recording": path.name}
-            outcome["note"] = "; ".join(filter(None, [outcome["note"], loss_words(self._tally.recording)]))
+        path, scorer = plan.folder / plan.file_name(key), Scorer(config, settle, slots)
+        notices: deque[tuple[int, Notice]] = deque([(0, ("info", "case", title))])
+        notices.append((settle, ("info", "mark", "scored from here")))
+        recorder = self._session.recorder(_spare_name(path), config, True, self._views, tags=point.labels)
+        with contextlib.closing(recorder):
+            self._switch.offer(case := CaseRun(tick, slots, scorer, recorder, notices))
+            while not (case.ended.wait(LOOK_S) or self._abandoned.is_set()):
+                pass
+        if case.summary:
+            outcome = scorer.outcome(case.summary) | {"recording": path.name}
+            outcome["note"] = "; ".join(filter(None, [outcome["note"], loss_words(tally.recording)]))
             if path.exists():  # of a run that was replaced, or that was killed just here
                 path.rename(_spare_name(path))
             if recorder.written:
@@ -205,32 +198,32 @@ class CampaignRunner:
         self._journal.add(key, outcome)
         power = si(outcome["mean_power_w"], "W") if "mean_power_w" in outcome else "failed"
         text = "; ".join(filter(None, [f"{title}: {power}", outcome["note"]]))
-        self._relay.notices.append(Event(0.0, "warning" if outcome["note"] else "info", "scored", text))
+        self._switch.notices.append(("warning" if outcome["note"] else "info", "scored", text))
 
     def _hold(self) -> None:
         """The end of the process releases the force, and the waves may still be running."""
-        relay = self._relay
+        switch = self._switch
 
         def damping() -> bool:
-            return relay.tick.supervisor.source is not Source.NONE and not self._abandoned.is_set()
+            return switch.current.supervisor.source is not Source.NONE and not self._abandoned.is_set()
 
         if damping():
-            why = f"The campaign stopped ({relay.halt})" if relay.halt else "The campaign is done"
-            relay.go.clear()
+            why = f"The campaign stopped ({switch.halt})" if switch.halt else "The campaign is done"
             how = "press Enter or run `wecrt ctl disarm`"
             self._ask(
                 f"{why}, and the rig is being damped. Stop the waves; then, to release it, {how}", damping
             )
 
-    def _ask(self, request: str, meanwhile: Callable[[], bool]) -> None:
+    def _ask(self, request: str, meanwhile: Callable[[], bool]) -> bool:
+        """Whether it ended with Enter."""
         self._keyboard.forget()
-        self.doing = request
-        self._relay.notices.append(Event(0.0, "warning", "waiting", request))
-        self._wait(self._relay.go, lambda: meanwhile() and not self._keyboard.entered())
-
-    def _wait(self, event: threading.Event, meanwhile: Callable[[], bool]) -> None:
-        while meanwhile() and not event.wait(LOOK_S):
-            pass
+        self._doing = request
+        self._switch.notices.append(("warning", "waiting", request))
+        while meanwhile():
+            if self._keyboard.entered():
+                return True
+            self._abandoned.wait(LOOK_S)
+        return False
 
 
 def _spare_name(path: Path) -> Path:

@@ -8,11 +8,11 @@ from typing import Any
 
 from firmware_bridge.bench import Bench, Sample, Vector
 from wecrt.base.errors import InputError
-from wecrt.base.event import Event
+from wecrt.base.event import Notice
 from wecrt.recording.recorder import Recorder
 from wecrt.safety.supervisor import State
 from wecrt.service.clock import Clock
-from wecrt.service.orders import Order
+from wecrt.service.commands import OVERTAKING, Command, Verb
 from wecrt.service.tally import Tally
 from wecrt.service.tick import Tick
 from wecrt.service.tick_record import Sink
@@ -26,9 +26,8 @@ class CaseRun:
     slots: int
     scorer: Sink
     recorder: Recorder
-    notices: deque[Event]  # each is told when its time comes
+    notices: deque[tuple[int, Notice]]  # each is told in its slot
     summary: dict[str, Any] | None = None  # only if it ran to its end
-    begun: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
 
 
@@ -58,50 +57,42 @@ class _Shifted(Bench):
 
 
 class CaseSwitch:
-    """Stands in for a Tick, before the loop and the control socket. After a halt no turn begins."""
+    """A case begins only while `allowed`, and never after a halt. The operator's last word holds."""
 
     def __init__(self, tick: Tick, tally: Tally) -> None:
-        self.tick, self._tally = tick, tally
-        self.next: CaseRun | None = None
+        self.current, self._tally = tick, tally
         self.halt: str | None = None  # why the campaign must not go on
-        self.faulted = False
-        self.waiting, self.go = False, threading.Event()  # for the operator
-        self.notices: deque[Event] = deque()  # told on the next tick
-        self._turn: CaseRun | None = None
+        self.faulted = self.allowed = False
+        self.waiting = False  # for the operator's word
+        self.notices: deque[Notice] = deque()  # told on the next tick
+        self._next: CaseRun | None = None
+        self._case: CaseRun | None = None
         self._first = 0
         self._changing = threading.Lock()  # so that no command goes to a tick that has just been replaced
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.tick, name)
+    def offer(self, case: CaseRun) -> None:
+        """It has `ended` when it has run, or at once if it may not begin."""
+        self._next = case
 
-    def submit(self, command: str) -> Order:
-        verb = command.partition(" ")[0]
-        if verb == "set":
+    def submit(self, text: str) -> Command:
+        command = Command.parse(text)
+        if command.verb is Verb.SET:
             raise InputError("a campaign's cases are run as they were planned; stop it, or use --vary")
         with self._changing:
-            if verb == "arm" and not self._turn:
-                order = Order(
-                    command, refusal=None if self.waiting else "the campaign is not waiting for you"
-                )
-                if self.waiting:
-                    self.go.set()
-                order.done.set()
-                return order
-            if verb in ("stop", "disarm") or (verb == "damp" and self._turn):
-                self.halt = self.halt or f"the operator's `{verb}`"
-            if verb != "arm":
-                return self.tick.submit(command)
-            tick = self.tick
-        order = tick.prepare(command)  # a law that is started afresh takes a while
-        with self._changing:
-            if self._turn and tick is self.tick:
-                tick.orders.append(order)
-                return order
-        raise InputError("that case has ended meanwhile")
+            if command.verb is Verb.ARM and not self._case:
+                self.allowed |= self.waiting
+                return command.finish(None if self.waiting else "the campaign is not waiting for you")
+            if command.verb in OVERTAKING:
+                self.allowed = False
+                if self._case or command.verb is not Verb.DAMP:
+                    self.halt = self.halt or f"the operator's `{command.verb}`"
+            return self.current.submit(text)
 
     def rest(self) -> None:
         """Go to the safe state, without a latch."""
-        self.tick.submit("damp" if self.tick.assumed.config.safety.safe_state == "damping" else "disarm")
+        self.current.submit(
+            Verb.DAMP if self.current.design.config.safety.safe_state == "damping" else Verb.DISARM
+        )
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
         if self._changing.acquire(blocking=False):
@@ -109,33 +100,36 @@ class CaseSwitch:
                 self._change(seq)
             finally:
                 self._changing.release()
-        own, turn, events = seq - self._first, self._turn, self.tick.supervisor.events
-        t = own * self.tick.period
+        own, case, tick = seq - self._first, self._case, self.current
         while self.notices:
-            events.append(replace(self.notices.popleft(), t=t))
-        while turn and turn.notices and turn.notices[0].t <= t + self.tick.period / 2:
-            events.append(replace(turn.notices.popleft(), t=t))
-        self.tick.step(
-            own, _Shifted(bench, self._first), clock, [*sinks, turn.scorer, turn.recorder] if turn else sinks
+            tick.notices.append(self.notices.popleft())
+        while case and case.notices and case.notices[0][0] <= own:
+            tick.notices.append(case.notices.popleft()[1])
+        tick.step(
+            own, _Shifted(bench, self._first), clock, [*sinks, case.scorer, case.recorder] if case else sinks
         )
-        if self.tick.supervisor.state is State.FAULT:
-            self.faulted, self.halt = True, str(self.tick.supervisor.reason)
+        if tick.supervisor.state is State.FAULT:
+            self.faulted, self.halt = True, str(tick.supervisor.reason)
 
     def _change(self, seq: int) -> None:
-        if self.tick.orders:  # a trip or a command comes first
+        commands = self.current.commands
+        if commands.waiting and (self.halt or not commands.preparing):  # a trip or a command comes first
             return
-        if turn := self._turn:
+        if case := self._case:
             if not self.halt:
-                if seq - self._first < turn.slots:
+                if seq - self._first < case.slots:
                     return
-                turn.summary = self._tally.summary()
-            if self.tick.supervisor.state in (State.RUNNING, State.DEGRADED):
+                case.summary = self._tally.summary()
+            if self.current.supervisor.state in (State.RUNNING, State.DEGRADED):
                 self.rest()
-            self._turn = None
-            turn.ended.set()
-        elif (turn := self.next) and not self.halt:
-            turn.tick.guard.force = self.tick.guard.force  # it fades from the damper's force, with no gap
-            turn.recorder.start_force = self.tick.guard.force.tolist()
+            self._case = None
+            case.ended.set()
+        elif case := self._next:
+            self._next = None
+            if self.halt or not self.allowed:
+                case.ended.set()
+                return
+            case.tick.guard.force = self.current.guard.force  # it fades from the damper's force, with no gap
+            case.recorder.start_force = self.current.guard.force.tolist()
             self._tally.restart()
-            self.tick, self._turn, self._first, self.next = turn.tick, turn, seq, None
-            turn.begun.set()
+            self.current, self._case, self._first = case.tick, case, seq

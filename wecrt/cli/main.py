@@ -10,8 +10,8 @@ import sys
 from collections.abc import Sequence
 
 from wecrt.base.errors import NEEDS_LINUX, InputError, suggestion
+from wecrt.base.progress import progress
 from wecrt.base.version import __version__
-from wecrt.cli.shared.progress import progress
 
 EXIT_BAD_INPUT = 2
 _POSIX_ONLY = ("fcntl", "termios", "tty", "pty", "resource")

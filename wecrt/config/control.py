@@ -22,7 +22,7 @@ class Damper(Section):
     )
 
 
-class Mpc(Section):
+class MpcKeys(Section):
     horizon_s: float | None = key(
         None, "s", "How far it plans. Unset: 1.5 peak periods, up to 10 s.", gt=0, le=60
     )
@@ -50,7 +50,7 @@ class Mpc(Section):
     max_iterations: int = key(200, "", "The solver's budget for one tick.", ge=1, le=100_000)
 
 
-class Observer(Section):
+class ObserverKeys(Section):
     adapt: bool = key(True, "", "Learn the wave force's spectrum while running.")
     memory_periods: float = key(
         60.0, "", "How many peak periods the learnt spectrum remembers.", ge=10, le=1e4

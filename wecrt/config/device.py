@@ -127,6 +127,12 @@ class Device(Section):
         "Several modes of motion, as `wecrt fit` writes them. Friction and drag act at each take-off.",
     )
 
+    def alone(self, unit: int) -> Self:
+        """A device of several modes with only this take-off: the others are free."""
+        assert self.modes
+        modes = self.modes.model_copy(update={"take_offs": [self.modes.take_offs[unit]]})
+        return self.model_copy(update={"modes": modes})
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.modes:
@@ -276,7 +282,7 @@ class Layout(Section):
         return self
 
 
-class Limits(Section):
+class LimitKeys(Section):
     force_n: float = key(..., "N", "Hard limit on each setpoint.", ge=1e-3, le=1e10)
     force_rate_n_s: float | None = key(None, "N/s", "Hard limit on its rate of change.", ge=1e-3)
     stroke_m: float | None = key(None, "m", "Nominal heave, either way: soft.", ge=1e-4)

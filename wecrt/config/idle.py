@@ -14,7 +14,6 @@ _SEA_KINDS = {
     **dict.fromkeys(("file", "date", "column", "unit", "content"), ("file",)),
 }
 _NO_FORECAST = ("damper", "pi", "fbr")
-_SEEN_BY_CHECKS = ("plant.noise_scale", "plant.position_step", "plant.velocity_step", "plant.end_stop")
 # How a key starts, and the only controllers or forecasters that read it.
 _CONTROLLERS = {"feedback.k": ("pi", "mpc-pi", "ip"), "feedback.fbr": ("fbr", "mpc-fbr")}
 _FORECASTERS = {"autoregression.": ("ar", "arma", "ar-ff"), "preview.": ("radar", "external")}
@@ -26,7 +25,7 @@ def why_idle(config: Config, key: str, emulated: bool, parameters: Iterable[str]
     table, _, name = key.rpartition(".")
     sea = {"sea": config.sea, "plant.sea": config.plant.sea}.get(table)
     plans = parameters is None and controller not in (*_NO_FORECAST, "ip")
-    if key.startswith("plant.") and not emulated and not key.startswith(_SEEN_BY_CHECKS):
+    if key.startswith("plant.") and not emulated:
         return "only the emulator reads it"
     if sea and sea.kind not in _SEA_KINDS.get(name, (sea.kind,)):
         own = [f"{table}.{other}" for other, kinds in _SEA_KINDS.items() if sea.kind in kinds]

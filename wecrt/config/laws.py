@@ -7,7 +7,7 @@ from pydantic import model_validator
 from wecrt.config.section import Section, key
 
 
-class Feedback(Section):
+class FeedbackKeys(Section):
     kp_n_s_m: float | None = key(
         None, "N s/m", "pi, mpc-pi and ip: gain on velocity. Unset: tuned for the sea.", ge=0, le=1e11
     )

@@ -13,6 +13,10 @@ class Loop(Section):
 class Sensors(Section):
     position_noise_m: float = key(1e-4, "m", "Standard deviation.", ge=0, le=1)
     velocity_noise_m_s: float = key(1e-3, "m/s", "Standard deviation.", ge=0, le=1)
+    position_step_m: float = key(
+        0.0, "m", "Resolution that the checks allow for, beyond the axis's counts.", ge=0, le=1
+    )
+    velocity_step_m_s: float = key(0.0, "m/s", "The same for velocity.", ge=0, le=1)
 
 
 class Safety(Section):
@@ -43,6 +47,9 @@ class Safety(Section):
         gt=0,
         le=10,
     )
+
+    def watchdog_timeout(self, period_s: float) -> float:
+        return self.watchdog_s or max(0.1, 4 * period_s)
 
 
 class RealTime(Section):

@@ -97,3 +97,10 @@ class Rig(Section):
     serial: Serial = table(Serial, "Copley drives on RS-232.")
     can: Can = table(Can, "CANopen CiA 402 drives.")
     udp: Udp = table(Udp, "A model on an RT-LAB or Speedgoat target.")
+
+    @property
+    def has_velocity(self) -> bool:
+        link = (self.url or "").partition("://")[0]
+        if link == "udp" and self.udp.receive:
+            return any("velocity" in name for name in self.udp.receive)
+        return {"serial": self.serial.velocity, "can": self.can.velocity}.get(link, True)

@@ -7,10 +7,11 @@ from pydantic import JsonValue, SerializerFunctionWrapHandler, model_serializer,
 
 from wecrt.base.arrays import Array
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
+from wecrt.base.limits import Limits
 from wecrt.config import rotary
-from wecrt.config.control import Control, Damper, Mpc, Observer
-from wecrt.config.device import MAX_UNITS, Device, Layout, Limits, Pto
-from wecrt.config.laws import Autoregression, Feedback, Weights
+from wecrt.config.control import Control, Damper, MpcKeys, ObserverKeys
+from wecrt.config.device import MAX_UNITS, Device, Layout, LimitKeys, Pto
+from wecrt.config.laws import Autoregression, FeedbackKeys, Weights
 from wecrt.config.loop import Loop, RealTime, Safety, Sensors
 from wecrt.config.plant import Plant
 from wecrt.config.radar import Preview
@@ -29,7 +30,7 @@ class Config(Section):
     device: Device = key(..., "", "One buoy; every unit of an array is alike.")
     pto: Pto = table(Pto, "The power take-off.")
     array: Layout = table(Layout, "Where the units are, and the waves they radiate onto each other.")
-    limits: Limits = key(..., "", "Each unit's limits.")
+    limits: LimitKeys = key(..., "", "Each unit's limits.")
     take_offs: list[TakeOff] = key(
         [], "", "One a unit, where they differ in kind, limits, sensors or damper.", max_length=MAX_UNITS
     )
@@ -40,9 +41,9 @@ class Config(Section):
     realtime: RealTime = table(RealTime, "What to ask of the operating system. Not used with `--fast`.")
     rig: Rig = table(Rig, "A real rig: its link, scales and axes.")
     control: Control = table(Control, "What runs in the loop.")
-    mpc: Mpc = table(Mpc, "The model predictive controller.")
+    mpc: MpcKeys = table(MpcKeys, "The model predictive controller.")
     damper: Damper = table(Damper, "Passive damping.")
-    feedback: Feedback = table(Feedback, "Gains of the PI, I-P and feedback-resonator laws.")
+    feedback: FeedbackKeys = table(FeedbackKeys, "Gains of the PI, I-P and feedback-resonator laws.")
     law: dict[str, JsonValue] = key(
         {}, "", "A table of parameters for [your own law](lab.md#your-own-law).", max_length=200
     )
@@ -50,7 +51,7 @@ class Config(Section):
         Weights, "Weights of the papers' MPCs. Unset: the paper's, scaled to the device."
     )
     autoregression: Autoregression = table(Autoregression, "The forecasters ar, arma and ar-ff.")
-    observer: Observer = table(Observer, "The Kalman observer.")
+    observer: ObserverKeys = table(ObserverKeys, "The Kalman observer.")
     preview: Preview = table(Preview, "Wave preview: sensors, their filter, and the blending of forecasts.")
     plant: Plant = table(Plant, "Emulator only: the true plant, where it differs from the model.")
 
@@ -71,10 +72,22 @@ class Config(Section):
         return getattr(own, name) or (shared if own.kind in (None, self.pto.kind) else type(shared)())
 
     def each(self, dotted: str, unset: float = np.inf) -> Array:
-        """Every take-off's value of a key in those sections, such as "limits.force_n"."""
+        """Every take-off's value of a key in those sections, such as "sensors.position_noise_m"."""
         section, name = dotted.split(".")
         values = [getattr(self.section_of(unit, section), name) for unit in range(self.units)]
         return np.array([unset if value is None else value for value in values])
+
+    @property
+    def unit_limits(self) -> Limits:
+        given = {name: self.each(f"limits.{name}") for name in LimitKeys.model_fields}
+        return Limits(
+            **given, overstroke_m=np.full(self.units, self.safety.overstroke_m or given["physical_stroke_m"])
+        )
+
+    @property
+    def damper_gains(self) -> Array:
+        """NaN where it is left to be tuned."""
+        return self.each("damper.damping_n_s_m", unset=np.nan)
 
     def worded(self, text: str, unit: int | None = None) -> str:
         """With each key in it, such as limits.force_n, as it is written for one take-off, or for `[pto]`."""
@@ -85,22 +98,6 @@ class Config(Section):
     def positions_m(self) -> list[list[float]]:
         """Where each unit is."""
         return self.array.positions_m * (self.units if self.device.modes else 1)
-
-    def alone(self, unit: int) -> "Config":
-        """A device of several modes with only this take-off: the others are free."""
-        modes = self.device.modes
-        if not modes:
-            return self
-        return self.model_copy(
-            update={
-                "device": self.device.model_copy(
-                    update={"modes": modes.model_copy(update={"take_offs": [modes.take_offs[unit]]})}
-                ),
-                "pto": self.pto.model_copy(update={"kind": self.kinds[unit].name}),
-                "take_offs": [],
-                **{name: self.section_of(unit, name) for name in ("limits", "sensors", "damper")},
-            }
-        )
 
     @model_validator(mode="before")
     @classmethod

@@ -1,55 +1,73 @@
 """The controllers that a config can name."""
 
 from collections.abc import Callable
+from functools import partial
 
 from wecrt.base.errors import InputError, suggestion
 from wecrt.config.schema import Config
 from wecrt.control.controller import Controller
 from wecrt.control.damper import Damper
 from wecrt.control.feedback import gains
-from wecrt.control.feedback.laws import Feedback, Law
+from wecrt.control.feedback.laws import Feedback
 from wecrt.control.mpc.condense import Formulation
 from wecrt.control.mpc.energy import energy_design
 from wecrt.control.mpc.planner import Mpc
 from wecrt.control.mpc.solver import SOLVERS
 from wecrt.control.own.source import names_a_law
-from wecrt.control.papers import designs
-from wecrt.control.papers.w2power import VARIANTS, Relaxing, Variant
-from wecrt.model.assumptions import Assumptions
+from wecrt.control.papers import designs, w2power
+from wecrt.model.problem import Problem
 
-Maker = Callable[[Assumptions, bool], Controller]
-
-
-def _mpc(design: Callable[[Assumptions], Formulation]) -> Maker:
-    return lambda assumed, real_time: Mpc(assumed, design(assumed), real_time)
+Maker = Callable[[Config, Problem, bool], Controller]
 
 
-def _feedback(law: Callable[[Assumptions], Law]) -> Maker:
-    return lambda assumed, real_time: Feedback(assumed, gains.each_unit(assumed, law))
+def _planner(config: Config, problem: Problem, real_time: bool) -> Callable[[Formulation], Mpc]:
+    return partial(Mpc, problem, keys=config.mpc, solver=SOLVERS[config.control.solver], real_time=real_time)
 
 
-def _matched(law: Callable[[Assumptions], Law]) -> Maker:
-    return _mpc(lambda assumed: designs.matched_design(assumed, law(assumed)))
+def _mpc(formulate: Callable[[Config, Problem], Formulation]) -> Maker:
+    return lambda config, problem, real_time: _planner(config, problem, real_time)(formulate(config, problem))
 
 
-def _relaxing(variant: Variant) -> Maker:
-    return lambda assumed, real_time: Relaxing(assumed, variant, real_time)
+def _paper(formulate: Callable[..., Formulation], **options: bool) -> Maker:
+    return _mpc(lambda config, problem: formulate(problem, config.mpc, config.weights, **options))
+
+
+def _matched(law: gains.Tuner) -> Maker:
+    return _mpc(
+        lambda config, problem: designs.matched_design(
+            problem, config.mpc, law(problem, config.feedback, config.weights)
+        )
+    )
+
+
+def _feedback(law: gains.Tuner) -> Maker:
+    return lambda config, problem, _: Feedback(
+        problem, gains.each_unit(law, problem, config.feedback, config.weights)
+    )
+
+
+def _relaxing(variant: w2power.Variant) -> Maker:
+    return lambda config, problem, real_time: w2power.Relaxing(
+        problem,
+        *w2power.designs(problem, config.mpc, config.weights, variant),
+        _planner(config, problem, real_time),
+    )
 
 
 CONTROLLERS: dict[str, Maker] = {
-    "mpc": _mpc(energy_design),
-    "damper": lambda assumed, real_time: Damper(assumed),
+    "mpc": _mpc(lambda config, problem: energy_design(problem, config.mpc)),
+    "damper": lambda config, problem, _: Damper(problem, config.damper_gains),
     "pi": _feedback(gains.pi),
     "fbr": _feedback(gains.fbr),
     "ip": _feedback(gains.ip),
     "mpc-pi": _matched(gains.pi),
     "mpc-fbr": _matched(gains.fbr),
-    "mpc-foh": _mpc(designs.first_order_hold_design),
-    "mpc-array": _mpc(designs.array_design),
-    "mpc-array-full": _mpc(lambda assumed: designs.array_design(assumed, every_step=True)),
-    "mpc-wavestar": _mpc(designs.force_limited_design),
-    "optimal": _mpc(designs.optimal_design),
-    **{name: _relaxing(variant) for name, variant in VARIANTS.items()},
+    "mpc-foh": _paper(designs.first_order_hold_design),
+    "mpc-array": _paper(designs.array_design),
+    "mpc-array-full": _paper(designs.array_design, every_step=True),
+    "mpc-wavestar": _paper(designs.force_limited_design),
+    "optimal": _paper(designs.optimal_design),
+    **{name: _relaxing(variant) for name, variant in w2power.VARIANTS.items()},
 }
 _FOR_ANY_DEVICE = ("mpc", "damper", "pi", "fbr", "ip")  # a paper's MPC has one set of weights and limits
 
@@ -72,6 +90,7 @@ def check_controller(config: Config) -> None:
         raise InputError(f"no solver is named '{solver}': {suggestion(solver, SOLVERS)}")
 
 
-def make_controller(assumed: Assumptions, real_time: bool) -> Controller:
-    check_controller(assumed.config)
-    return CONTROLLERS[assumed.config.control.controller](assumed, real_time)
+def make_controller(config: Config, problem: Problem, real_time: bool) -> Controller:
+    """Each controller gets only its own tables of the config."""
+    check_controller(config)
+    return CONTROLLERS[config.control.controller](config, problem, real_time)

@@ -12,7 +12,7 @@ class ControlAction:
     force: Array  # N, before the guard
     status: str = "ok"  # the solver's word, where there is one
     iterations: int = 0
-    fallback: str | None = None  # "plan" or "damping", when the controller's own answer was unusable
+    fallback: str | None = None  # with no usable answer: "plan", or "damping" to have the tick's damper act
     plan_times: Array | None = None  # s from now
     plan: Array | None = None  # planned force, (time, unit)
     failure: str | None = None  # why a user's law must not be asked again

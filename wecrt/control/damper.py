@@ -7,18 +7,20 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import Discrete
 from wecrt.model.parts import parts
+from wecrt.model.plant_model import PlantModel
+from wecrt.model.problem import Problem
+
+GAIN_MARGIN = 1.5  # of a tuned gain: more bears a longer unknown delay, and damps less
 
 
 class Damper:
-    def __init__(self, assumed: Assumptions) -> None:
-        self.gains = assumed.config.each("damper.damping_n_s_m", unset=np.nan)  # one a unit
-        if np.isnan(self.gains).any():
-            tuned = [tuned_gain(part) for part in parts(assumed)]
-            self.gains = np.where(np.isnan(self.gains), tuned, self.gains)
-        self._limit = assumed.config.each("limits.force_n")
+    def __init__(self, problem: Problem, given: Array) -> None:
+        """`given` is each unit's gain, or NaN to have it tuned."""
+        self.gains, self._limit = given, problem.limits.force_n
+        if np.isnan(given).any():
+            self.gains = np.where(np.isnan(given), [tuned_gain(part) for part in parts(problem)], given)
 
     def step(self, estimate: Estimate) -> ControlAction:
         return ControlAction(np.clip(-self.gains * estimate.velocity, -self._limit, self._limit))
@@ -29,26 +31,23 @@ def is_stable(model: Discrete, gain: float | Array) -> bool:
     return bool(np.abs(np.linalg.eigvals(model.a - gain * model.b @ model.velocity)).max() < 1)
 
 
-def refuse_unstable_gain(assumed: Assumptions) -> None:
+def refuse_unstable_gain(plant: PlantModel, given: Array) -> None:
     """A gain that the config gives is also that of every fallback, so this holds for any controller."""
-    config = assumed.config
-    given = config.each("damper.damping_n_s_m", unset=0.0)
-    if given.any() and not is_stable(assumed.discrete, given):
-        unit = int(np.argmax(given / np.diag(assumed.model.mass)))
+    given = np.nan_to_num(given)
+    if given.any() and not is_stable(plant.discrete, given):
+        unit = int(np.argmax(given / np.diag(plant.continuous.mass)))
         raise InputError(
-            f"a damper of {given[unit]:g} {config.kinds[unit].damping.unit} is unstable at this tick and delay; "
-            + config.worded("use less in damper.damping_n_s_m", unit)
+            f"a damper of {given[unit]:g} {plant.kinds[unit].damping.unit} is unstable at this tick and delay; "
+            + plant.worded("use less in damper.damping_n_s_m", unit)
         )
 
 
-def tuned_gain(assumed: Assumptions) -> float:
-    """The gain that takes most from the guessed sea, clipping included, with a gain margin of 1.5."""
-    config = assumed.config
-    omega, variance = assumed.binned_sea()
-    impedance = 1 / assumed.hull_admittance
-    lag = np.exp(-1j * omega * (config.loop.delay_s + config.loop.period_s / 2)) * config.pto.response(omega)
-    gains = assumed.in_the_waves(np.abs(impedance)) * np.geomspace(0.02, 4, 120)
-    effective, limit = gains, config.limits.force_n
+def tuned_gain(problem: Problem) -> float:
+    """The gain that takes most from the expected sea, clipping included."""
+    plant, (omega, variance), impedance = problem.plant, problem.binned_sea(), 1 / problem.admittance
+    lag = np.exp(-1j * omega * (plant.delay_s + plant.period / 2)) * plant.pto.response(omega)
+    gains = problem.in_the_waves(np.abs(impedance)) * np.geomspace(0.02, 4, 120)
+    effective, limit = gains, problem.limits.typical.force_n
     for _ in range(30):  # a clipped gain acts on a Gaussian velocity as a smaller, linear one
         speed2 = variance / np.abs(impedance + effective[:, None] * lag) ** 2
         asked2 = gains**2 * speed2.sum(axis=1)
@@ -57,10 +56,10 @@ def tuned_gain(assumed: Assumptions) -> float:
     tail = limit * np.sqrt(2 * asked2 / np.pi) * np.exp(-(limit**2) / (2 * asked2))
     force2 = asked2 * inside - tail + limit**2 * (1 - inside)
     # What clipping adds beyond that linear part shakes the hull, and is lost, but for what the gain takes back.
-    conductance = assumed.in_the_waves(assumed.hull_admittance.real)
+    conductance = problem.in_the_waves(problem.admittance.real)
     shaking = (force2 - inside**2 * asked2) * conductance / (1 + effective * conductance)
-    power = effective * (speed2 @ lag.real) - shaking - config.pto.copper_loss_w_n2 * force2
+    power = effective * (speed2 @ lag.real) - shaking - plant.pto.copper_loss_w_n2 * force2
     gain = float(gains[np.argmax(power)])
-    while gain > gains[0] / 100 and not is_stable(assumed.discrete, 1.5 * gain):
+    while gain > gains[0] / 100 and not is_stable(plant.discrete, GAIN_MARGIN * gain):
         gain *= 0.9
     return gain

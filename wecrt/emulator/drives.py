@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from firmware_bridge.canopen import eds
 from firmware_bridge.canopen.simulated_objects import built_in
 from firmware_bridge.catalog import make_link
 from firmware_bridge.clock import Clock
-from firmware_bridge.link import Rig, read_timeout
+from firmware_bridge.link import read_timeout
 from firmware_bridge.simulated import Device, SimulatedClock
 from firmware_bridge.udp.codec import default_signals, linear_name
 from wecrt.base.errors import InputError
@@ -51,7 +52,7 @@ def emulated_rig(config: Config, via: str) -> Config:
 
 
 def _stand_in(config: Config, unit: int) -> dict[str, float]:
-    constant = config.section_of(unit, "limits").force_n / config.rig.force_scale / STAND_IN_CURRENT_A
+    constant = float(config.unit_limits.force_n[unit]) / config.rig.force_scale / STAND_IN_CURRENT_A
     return {
         "sign": 1,
         config.worded("force_constant_n_a", unit): constant,
@@ -165,9 +166,8 @@ class LockstepDrives(Bench):
     def open(self) -> None:
         self._device = make_device(self._config, self.mechanics)
         self._clock = SimulatedClock(self._device)
-        rig = describe_rig(self._config).as_dict() | {"url": self._device.url}
         try:
-            self._link = make_link(Rig.from_dict(rig), self._clock)
+            self._link = make_link(replace(describe_rig(self._config), url=self._device.url), self._clock)
             self._link.open()
         except BaseException:
             self._device.close()

@@ -1,7 +1,7 @@
 """The true plant: the buoys in their waves, on a clock finer than the tick, seen through sensors."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from wecrt.model.correction import corrected, with_force_lag, with_states
 from wecrt.model.device import Model, build_model
 from wecrt.model.discrete import hold, state_sizes
 from wecrt.model.hulls import Mismatch, natural_period
+from wecrt.model.sensors import SensorModel
 from wecrt.model.wave_force import wave_force
 from wecrt.sea.waves import WaveForce
 
@@ -60,6 +61,17 @@ def true_wave_force(config: Config) -> WaveForce:
     device, sea = config.device, config.plant.sea or config.sea
     waves = wave_force(sea, device, config.array, config.plant.seed, _mismatch(config))
     return _RampedIn(waves, 1.5 * natural_period(device))
+
+
+def true_sensors(config: Config) -> SensorModel:
+    plant, given = config.plant, SensorModel.of(config)
+    return replace(
+        given,
+        position_step=given.position_step.clip(plant.position_step_m),
+        velocity_step=given.velocity_step.clip(plant.velocity_step_m_s),
+        noise_scale=max(plant.noise_scale, 1.0),
+        end_stop_m=plant.end_stop_m or np.inf,
+    )
 
 
 def true_delay(config: Config) -> float:

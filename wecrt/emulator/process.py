@@ -1,61 +1,50 @@
-"""The emulator as a child process that cannot outlive its parent."""
+"""The emulator as a child process."""
 
 import contextlib
-import os
-import sys
+import logging
 import threading
-from functools import partial
 
 from firmware_bridge.bench import LinkError
-from wecrt.base.child import python_child
 from wecrt.base.errors import InputError
+from wecrt.base.line import Line
+from wecrt.base.process import Child
 from wecrt.config.schema import Config
 from wecrt.emulator.drives import serve_drives
 from wecrt.emulator.server import serve
 from wecrt.emulator.world import WorldClock
 from wecrt.service.realtime import lock_memory
 
+log = logging.getLogger(__name__)
 
-class EmulatorProcess:
+
+class EmulatorProcess(Child):
     """Starts at once, so that it builds its plant while the controller is designed; `url` waits for it."""
 
     def __init__(self, config: Config, via: str = "zmq") -> None:
-        self.child = python_child("wecrt.emulator.process", via)
-        # From a thread, since a large config does not fit in the pipe until the child has loaded.
-        self._sending = threading.Thread(target=self._send, args=(config.model_dump_json(),), daemon=True)
-        self._sending.start()
-
-    def _send(self, text: str) -> None:
-        with contextlib.suppress(OSError, ValueError):  # it has ended, which `url` reports
-            print(text, file=self.child.stdin, flush=True)
+        # Said at once, since the tick that would tell it may be waiting for this very process.
+        super().__init__("emulator", _serve, config, via, failed=lambda: log.warning("%s", self.trouble))
 
     def url(self) -> str:
-        assert self.child.stdout
-        self._sending.join()
-        word, _, rest = self.child.stdout.readline().strip().partition(" ")
-        if word != "ready":
-            raise InputError(f"the emulator did not start: {rest or 'run `wecrt emulator` to see why'}")
-        return rest
+        try:
+            return self.receive()
+        except (InputError, LinkError, ConnectionError) as error:
+            raise InputError(f"the emulator did not start: {error}") from None
+
+    def close(self, patience_s: float = 2.0) -> None:
+        self.send(None)  # simulated serial ports have files to remove
+        super().close(patience_s)
 
 
-def _main() -> None:
-    line = sys.stdin.readline()
-    if not line:
-        return
-    parent = threading.Thread(target=os.read, args=(sys.stdin.fileno(), 1), daemon=True)
-    parent.start()
-    config, via = Config.model_validate_json(line), sys.argv[1]
+def _serve(line: Line, config: Config, via: str) -> None:
     if config.realtime.lock_memory:  # waiting for a page from the disk would look like a dead bench
         lock_memory()
-    ready, stopping = partial(print, "ready", flush=True), lambda: not parent.is_alive()
-    try:
-        if via == "zmq":
-            serve(config, "tcp://127.0.0.1:*", ready, stopping, WorldClock())
-        else:
-            serve_drives(config, via, ready, stopping, world=WorldClock())
-    except (InputError, LinkError) as error:
-        print("error", error, flush=True)
 
+    def listen() -> None:
+        with contextlib.suppress(ConnectionError):
+            line.receive()
 
-if __name__ == "__main__":
-    _main()
+    (parent := threading.Thread(target=listen, daemon=True)).start()
+    if via == "zmq":
+        serve(config, "tcp://127.0.0.1:*", line.send, lambda: not parent.is_alive(), WorldClock())
+    else:
+        serve_drives(config, via, line.send, lambda: not parent.is_alive(), world=WorldClock())

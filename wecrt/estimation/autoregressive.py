@@ -14,7 +14,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.background import Background, Job
 from wecrt.config.laws import Autoregression
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.wave_model import TimeScales
 
 MAX_SAMPLES = 6000  # over all units, in one fit: bounds its time
 SAMPLES_PER_COEFFICIENT = 6  # before the first fit; until then the observer's forecast stands
@@ -74,21 +74,29 @@ def _fit(kind: str, config: Autoregression, series: Array, taps: int, ahead: int
 
 
 class Autoregressive:
-    def __init__(self, assumed: Assumptions, background: Background, kind: str) -> None:
-        self._config = config = assumed.config.autoregression
+    def __init__(
+        self,
+        config: Autoregression,
+        scales: TimeScales,
+        period: float,
+        units: int,
+        background: Background,
+        kind: str,
+    ) -> None:
+        self._config = config
         self._background, self._kind = background, kind
-        self._period, units = assumed.discrete.period, assumed.discrete.units
-        step = float(assumed.lead_times[1])
-        self._stride, self._ahead = round(step / self._period), len(assumed.lead_times) - 1
+        self._period = period
+        step = float(scales.lead_times[1])
+        self._stride, self._ahead = round(step / self._period), len(scales.lead_times) - 1
         self._taps = config.order + (3 * config.ma_order if kind == "arma" else 0)
         self._first_fit = SAMPLES_PER_COEFFICIENT * self._taps * self._stride
-        wanted = config.window_periods * assumed.peak_period / step
+        wanted = config.window_periods * scales.peak_period / step
         if kind == "ar-ff":
             wanted = 7 / max(1 - config.forgetting, 1e-6)  # older samples weigh less than a thousandth
         samples = max(round(min(wanted, MAX_SAMPLES / units)), SAMPLES_PER_COEFFICIENT * self._taps)
         self._history = np.zeros((samples * self._stride, units))  # a ring, one row a tick
         self._lags = self._stride * np.arange(samples)
-        self._refit_ticks = round(assumed.peak_period / 2 / self._period)
+        self._refit_ticks = round(scales.peak_period / 2 / self._period)
         self._count, self._due, self._t = 0, self._first_fit, -self._period
         self._job: Job[Array | None] | None = None
         self._predictor: Array | None = None

@@ -1,9 +1,10 @@
 """What a controller is given on each tick."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 
 from wecrt.base.arrays import Array
+from wecrt.base.event import Notice
 
 
 @dataclass(slots=True)
@@ -19,7 +20,7 @@ class Estimate:
     bench_t: float  # the same moment on the bench's own clock
     state: Array  # internal: the state of model.discrete.Discrete
     spread: Array  # internal: standard deviation of predicted (position or velocity, ticks ahead)
-    notices: tuple[tuple[Literal["info", "warning"], str, str], ...] = ()  # internal: events for the tick
+    notices: tuple[Notice, ...] = ()  # internal: events for the tick
     surface: dict[str, Any] | None = None  # internal: a forecaster's new picture of the sea, for telemetry
     channels: dict[str, float] = field(default_factory=dict)  # the bench's extra signals, each as last sent
     foreseen: float = (

@@ -7,25 +7,33 @@ import numpy as np
 from scipy import sparse
 
 from wecrt.base.arrays import Array
+from wecrt.config.control import ObserverKeys
 from wecrt.estimation.drift import with_drift
 from wecrt.estimation.learning import Spectrogram
 from wecrt.estimation.shaping import Shaping
-from wecrt.model.assumptions import LARGE_ARRAY, Assumptions
+from wecrt.model.device import LARGE_ARRAY
 from wecrt.model.parts import force_sizes, motion_sizes
+from wecrt.model.problem import Problem
 from wecrt.model.riccati import solve_riccati
+from wecrt.model.wave_model import REACTION_PERIODS
 
 # Shares of the force's variance that are taken as unpredictable, at the least: a slow part, and a white part
-# that is never forecast. A sharper forecaster would amplify model error, which looks like wave force to it.
+# that is never forecast. Less forecasts further, and amplifies model error, which looks like wave force.
 BROADBAND, ROUGH = 1e-4, 2e-5
-# Both start this many times larger, and shrink with each window as the learnt spectrum takes that error in.
-FIRST_CAUTION, CAUTION_KEPT = 3.0, 0.45
-FIRST_DOUBT = 1.5  # and the spread is widened likewise, since the first guess at the sea may be far off
-UNCALIBRATED_BROADBAND, UNCALIBRATED_ROUGH = (
-    40.0,
-    100.0,
-)  # the least caution with a model that has not been measured
-SPREAD_PERIODS = 0.125  # errors further ahead than this can still be corrected by feedback
+UNCALIBRATED_BROADBAND, UNCALIBRATED_ROUGH = 40.0, 100.0  # times those, in the cautious start
+# The first guess at the sea may be far off. So both start larger by the first of these times themselves, and the
+# predicted error by the second. Each window of learning keeps the third of that. More is safer, and slower to earn.
+FIRST_CAUTION, FIRST_SPREAD, CAUTION_KEPT = 3.0, 1.5, 0.45
 OWN_SHARE = 0.9999  # of a state's answer to the waves, squared, for it to be one unit's own
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What the process noise takes from settings that can change while the filter runs."""
+
+    force_limit: tuple[float, ...]
+    uncalibrated: bool
+    robustness: float
 
 
 @dataclass(frozen=True)
@@ -34,21 +42,25 @@ class Tuning:
     spread: Array
     expected_innovation: float
     spectrogram: Spectrogram  # what it was made for
+    caution: Caution
 
 
 class Tuner:
     """The filter's matrices, which never change, and the tuning that suits a spectrum."""
 
-    def __init__(self, assumed: Assumptions, has_velocity: bool) -> None:
-        config, (model, drift) = assumed.config, with_drift(assumed)
+    def __init__(self, problem: Problem, keys: ObserverKeys) -> None:
+        sensors, (model, drift) = (
+            problem.plant.sensors,
+            with_drift(problem.plant, problem.scales, problem.sea.rms),
+        )
         self.first_wave_state = len(model.a)
-        self._units, self._adapts = (units := model.units), config.observer.adapt
-        low, high = assumed.band
+        self._units, self._adapts = (units := model.units), keys.adapt
+        low, high = problem.scales.band
         spacing = 1.45 if units > LARGE_ARRAY else 1.2
-        oscillators = config.observer.oscillators or max(4, 1 + round(math.log(high / low, spacing)))
-        self.shaping = shaping = Shaping(assumed.band, oscillators, units, model.period)
-        self.force = math.sqrt(assumed.variance.sum())  # the unit of the shaping filter's states
-        self.sizes, self._motion_sizes = force_sizes(assumed), motion_sizes(config)
+        oscillators = keys.oscillators or max(4, 1 + round(math.log(high / low, spacing)))
+        self.shaping = shaping = Shaping(problem.scales.band, oscillators, units, model.period)
+        self.force = problem.sea.rms  # the unit of the shaping filter's states
+        self.sizes, self._motion_sizes = force_sizes(problem), motion_sizes(problem.limits)
         wave = self.force * self.sizes[:, None] * shaping.c
         self.wave = np.pad(wave, ((0, 0), (len(model.a), 0)))
         below = np.zeros((len(wave.T), units))
@@ -63,33 +75,30 @@ class Tuner:
         self._noise_input = np.vstack([model.e1 @ wave, np.eye(len(wave.T))])
         self._drift = np.pad(drift, ((0, len(below)), (0, 0)))
         self._rough = ROUGH * np.pi / (high * model.period)
-        # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
-        spare = float(
-            np.clip((config.each("limits.force_n") / self.sizes / self.force) ** 2 / 2, 1, 50).mean()
-        )
-        self._least_caution = config.observer.caution or spare
-        self._uncalibrated = assumed.uncertainty.uncalibrated
+        self._given_caution = keys.caution
         self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
         # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
-        position_noise = np.maximum(config.each("sensors.position_noise_m"), 1e-6)
-        velocity_noise = np.maximum(config.each("sensors.velocity_noise_m_s"), 1e-5)
-        self.whiten = np.concatenate([1 / position_noise, has_velocity / velocity_noise])
-        self._spread_ticks = max(2, round(SPREAD_PERIODS * assumed.peak_period / model.period))
+        position_noise = np.maximum(sensors.position_noise, 1e-6)
+        velocity_noise = np.maximum(sensors.velocity_noise, 1e-5)
+        self.whiten = np.concatenate([1 / position_noise, sensors.has_velocity / velocity_noise])
+        self._spread_ticks = max(2, round(REACTION_PERIODS * problem.scales.peak_period / model.period))
 
-    def tune(self, spectrogram: Spectrogram, *windows: Array) -> Tuning:
+    def tune(self, settings: Caution, spectrogram: Spectrogram, *windows: Array) -> Tuning:
         """Away from the tick. The spectrogram first takes in these windows of the wave force."""
         for window in windows:
             spectrogram = spectrogram.absorbing(window / self.sizes)
         novelty = CAUTION_KEPT**spectrogram.windows if self._adapts else 0.0
-        caution = self._least_caution * (1 + FIRST_CAUTION * novelty)
+        # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
+        spare = float(np.clip((settings.force_limit / self.sizes / self.force) ** 2 / 2, 1, 50).mean())
+        caution = (self._given_caution or spare) * (1 + FIRST_CAUTION * novelty)
         intensity, variance = spectrogram.fit(
-            max(caution, self._uncalibrated * UNCALIBRATED_BROADBAND) * BROADBAND,
+            max(caution, settings.uncalibrated * UNCALIBRATED_BROADBAND) * BROADBAND,
             least_variance=1e-4 * self.force**2,
         )
         q = self._noise_input @ self.shaping.noise(intensity / self.force**2) @ self._noise_input.T
-        rough = max(caution, self._uncalibrated * UNCALIBRATED_ROUGH) * self._rough * variance
+        rough = max(caution, settings.uncalibrated * UNCALIBRATED_ROUGH) * self._rough * variance
         q += rough * self._rough_input @ self._rough_input.T
-        q += self._drift @ self._drift.T
+        q += settings.robustness**2 * self._drift @ self._drift.T
         gain, expected = np.zeros(self.motion.T.shape), float(np.count_nonzero(self.whiten))
         errors = np.zeros((self._spread_ticks, len(self.motion)))
         for sensors, states in self._groups(alone=not spectrogram.windows):
@@ -102,7 +111,7 @@ class Tuner:
             expected += float(np.sum(seen * c))
             errors[:, sensors] = self._errors(a, motion, covariance - part @ seen, noise)
         spread = (errors.reshape(-1, 2, self._units) / self._motion_sizes).max(axis=2).T
-        return Tuning(gain, spread * (1 + FIRST_DOUBT * novelty), expected, spectrogram)
+        return Tuning(gain, spread * (1 + FIRST_SPREAD * novelty), expected, spectrogram, settings)
 
     def _groups(self, alone: bool) -> list[tuple[Array, Array]]:
         """Sensors and states that can be tuned apart from the rest.
@@ -135,27 +144,33 @@ class Tuner:
 class Filter:
     """`earlier` is the wave force on each tick so far, if it is known. Raises LinAlgError."""
 
-    def __init__(self, assumed: Assumptions, has_velocity: bool, earlier: Array | None = None) -> None:
-        model, deviations = assumed.discrete, assumed.deviations
-        self.tuner = tuner = Tuner(assumed, has_velocity)
+    def __init__(
+        self, problem: Problem, keys: ObserverKeys, caution: Caution, earlier: Array | None = None
+    ) -> None:
+        model, deviations = problem.plant.discrete, problem.plant.deviations
+        self.tuner = tuner = Tuner(problem, keys)
         self._units, self._n = model.units, len(model.a)
         # Most of a large array's states are the waves', each of which follows from only two.
         self._a = sparse.csr_array(tuner.a) if model.units > LARGE_ARRAY else tuner.a
         self._from_motion = np.linalg.pinv(tuner.motion)
-        self._ahead = tuner.force * tuner.shaping.ahead(assumed.lead_times)
+        self._ahead = tuner.force * tuner.shaping.ahead(problem.scales.lead_times)
         self._alike = bool(np.all(tuner.sizes == 1))
         self._deviations = deviations if deviations.nonlinear else None
-        self._creep = assumed.creep
+        self._creep = problem.plant.creep
         self._lead = deviations.velocity_lag_s / model.period
         self._offset = (
             deviations.velocity_offset if np.any([self._lead, deviations.velocity_offset]) else None
         )
-        self._calm = model.period / (2 * assumed.peak_period)
-        spectrogram = Spectrogram(assumed, tuner.shaping)
+        self._calm = model.period / (2 * problem.scales.peak_period)
+        spectrogram = Spectrogram(
+            problem.sea, problem.scales, model.period, tuner.shaping, keys.memory_periods
+        )
         self.recent = spectrogram.new_window()
-        self.tuning = tuner.tune(spectrogram, *([] if earlier is None else self.recent.extend(earlier)))
-        self.surprise = 1.0  # the innovations' recent size, over what it should be
-        self.missed_by = 0.0  # and their running total, in sensor noises squared
+        self.tuning = tuner.tune(
+            caution, spectrogram, *([] if earlier is None else self.recent.extend(earlier))
+        )
+        self.innovation_ratio = 1.0  # the innovations' recent size, over what it should be
+        self.innovation_sum = 0.0  # and their running total, in sensor noises squared
         self.restart()
 
     def restart(self) -> None:
@@ -184,8 +199,10 @@ class Filter:
         if self.started:
             innovation *= tuner.whiten
             self._x += self.tuning.gain.dot(innovation)
-            self.missed_by += (size := float(innovation.dot(innovation)))
-            self.surprise += self._calm * (min(size / self.tuning.expected_innovation, 100.0) - self.surprise)
+            self.innovation_sum += (size := float(innovation.dot(innovation)))
+            self.innovation_ratio += self._calm * (
+                min(size / self.tuning.expected_innovation, 100.0) - self.innovation_ratio
+            )
         else:  # buoys that are already moving are not a sudden, enormous wave
             self._x, self.started = self._from_motion @ innovation, True
         self.motion = tuner.motion.dot(self._x)

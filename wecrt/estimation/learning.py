@@ -7,11 +7,11 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.estimation.shaping import Shaping
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.wave_model import ForceSpectrum, TimeScales
 
-WINDOW_PERIODS = 16
-HOP_PERIODS = 4
-REFINEMENTS, STEP = 20, 0.25
+WINDOW_PERIODS = 16  # longer resolves the spectrum's flanks better, and follows a new sea later
+HOP_PERIODS = 4  # from one fit to the next, of the sea and of the plant: shorter costs the worker's time
+REFINEMENTS, STEP = 20, 0.25  # of an array's cross-spectrum: a larger step converges sooner, or not at all
 KEPT_IN_STEP = 0.05  # of the plainer fit, which also covers frequencies that were not measured
 
 
@@ -47,13 +47,15 @@ class Window:
 class Spectrogram:
     """A running cross-spectrum of the forces, worked on away from the tick."""
 
-    def __init__(self, assumed: Assumptions, shaping: Shaping) -> None:
-        top, period = shaping.poles[-1].imag, assumed.discrete.period
+    def __init__(
+        self, sea: ForceSpectrum, scales: TimeScales, period: float, shaping: Shaping, memory_periods: float
+    ) -> None:
+        top = shaping.poles[-1].imag
         self._every = max(1, int(1.0 / top / period))
         self._step = self._every * period
-        self._length = round(WINDOW_PERIODS * assumed.peak_period / self._step)
-        self._hop = round(HOP_PERIODS * assumed.peak_period / self._step)
-        self._forget = np.exp(-HOP_PERIODS / assumed.config.observer.memory_periods)
+        self._length = round(WINDOW_PERIODS * scales.peak_period / self._step)
+        self._hop = round(HOP_PERIODS * scales.peak_period / self._step)
+        self._forget = np.exp(-HOP_PERIODS / memory_periods)
         omega = 2 * np.pi * np.fft.rfftfreq(self._length, self._step)
         self._bins = slice(1, int(np.searchsorted(omega, 1.3 * top)))
         self.omega = omega[self._bins]
@@ -63,8 +65,8 @@ class Spectrogram:
         self._weight = 0.0
         self.windows = 0
         # The first guess is blurred, since the real sea will differ. Data outweighs it within a few windows.
-        blur = np.exp(-0.5 * (np.log(self.omega[:, None] / assumed.omega) / 0.1) ** 2) + 1e-300
-        self._guess = blur / blur.sum(axis=0) @ assumed.variance / (self.omega[1] - self.omega[0])
+        blur = np.exp(-0.5 * (np.log(self.omega[:, None] / sea.omega) / 0.1) ** 2) + 1e-300
+        self._guess = blur / blur.sum(axis=0) @ sea.variance / (self.omega[1] - self.omega[0])
 
     def new_window(self) -> Window:
         return Window(self._every, self._length, self._hop, self._shaping.units)

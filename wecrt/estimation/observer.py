@@ -9,22 +9,25 @@ from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background, Job
 from wecrt.base.errors import InputError
+from wecrt.config.control import ObserverKeys
 from wecrt.estimation.estimate import Estimate
-from wecrt.estimation.filter import Filter, Tuner, Tuning
-from wecrt.model.assumptions import Assumptions
+from wecrt.estimation.filter import Caution, Filter, Tuner, Tuning
+from wecrt.model.problem import Problem
 
 MAX_TICKS_BRIDGED = 50  # after a longer stall it starts afresh, so that one tick's work stays bounded
 
 
 class Observer:
-    def __init__(self, assumed: Assumptions, background: Background, has_velocity: bool = True) -> None:
-        self._adapts, self._background = assumed.config.observer.adapt, background
-        self._period, self._units = assumed.discrete.period, assumed.discrete.units
-        self._lead_times, self.has_velocity = assumed.lead_times, has_velocity
+    def __init__(
+        self, problem: Problem, keys: ObserverKeys, caution: Caution, background: Background
+    ) -> None:
+        self._adapts, self._background = keys.adapt, background
+        self._period, self._units = problem.plant.period, problem.plant.units
+        self._lead_times, self._caution = problem.scales.lead_times, caution
         if self._adapts:
             background.prepare(Tuner.__module__)
         try:
-            self.use(Filter(assumed, has_velocity))
+            self.use(Filter(problem, keys, caution))
         except np.linalg.LinAlgError as error:
             raise InputError(
                 f"no observer could be designed ({error}); check [sensors], and the units of [device] and [sea]"
@@ -38,8 +41,17 @@ class Observer:
 
     def use(self, filter: Filter) -> None:
         """From the next tick on. It must have been stepped up to this one."""
-        self.filter, self._spread = filter, filter.tuning.spread * math.sqrt(max(1.0, filter.surprise))
+        self.filter, self._spread = (
+            filter,
+            filter.tuning.spread * math.sqrt(max(1.0, filter.innovation_ratio)),
+        )
         self._job: Job[Tuning] | None = None
+
+    def follow(self, caution: Caution) -> None:
+        """The states keep their meaning, so other settings need only a new gain. The old one serves until then."""
+        coming, self._caution = self._caution if self._job else self.filter.tuning.caution, caution
+        if caution != coming:
+            self._retune()
 
     def step(self, ticks: int, force: Array, sample: Sample | None) -> Estimate:
         """Move on `ticks` under the force that was really written, then take the sample, if there is one."""
@@ -53,11 +65,10 @@ class Observer:
             kalman.restart()
             ticks = 1
         for left in range(ticks, 0, -1):
-            if self._adapts and kalman.started:
-                self._learn(kalman)
+            self._learn(kalman)
             kalman.step(force, None if left > 1 else position, None if left > 1 else velocity)
         if self._ticks % 10 == 0:  # wider while the samples surprise the filter more than they should
-            self._spread = kalman.tuning.spread * math.sqrt(max(1.0, kalman.surprise))
+            self._spread = kalman.tuning.spread * math.sqrt(max(1.0, kalman.innovation_ratio))
         forecast = kalman.forecast()
         return Estimate(
             t=self._ticks * self._period,
@@ -95,10 +106,13 @@ class Observer:
         return late if abs(late) > 1e-4 else 0.0
 
     def _learn(self, kalman: Filter) -> None:
-        due = kalman.recent.add(kalman.wave_force())
+        due = self._adapts and kalman.started and kalman.recent.add(kalman.wave_force())
         if self._job is None:
             if due:
-                work = partial(kalman.tuner.tune, kalman.tuning.spectrogram, kalman.recent.latest())
-                self._job = self._background.submit("the observer's new tuning", work)
+                self._retune(kalman.recent.latest())
         elif self._job.ready():
             kalman.tuning, self._job = self._job.result() or kalman.tuning, None
+
+    def _retune(self, *windows: Array) -> None:
+        work = partial(self.filter.tuner.tune, self._caution, self.filter.tuning.spectrogram, *windows)
+        self._job = self._background.submit("the observer's new tuning", work)

@@ -4,17 +4,16 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
 from wecrt.sea.waves import WaveForce
 
 _BLOCK = 128  # ticks of force worked out at a time, so that no one tick pays for a whole horizon
 
 
 class Perfect:
-    def __init__(self, assumed: Assumptions, waves: WaveForce) -> None:
-        self._waves, self._period = waves, assumed.discrete.period
-        self._stride = round(assumed.lead_times[1] / self._period)
-        self._span = self._stride * (len(assumed.lead_times) - 1) + 2
+    def __init__(self, period: float, lead_times: Array, waves: WaveForce) -> None:
+        self._waves, self._period = waves, period
+        self._stride = round(lead_times[1] / self._period)
+        self._span = self._stride * (len(lead_times) - 1) + 2
         self._first = 0  # the tick, on the bench's clock, of the first row
         self._force = waves.series(0.0, self._period, self._span + _BLOCK)
 

@@ -13,13 +13,13 @@ from wecrt.base.errors import InputError
 from wecrt.base.kinds import ROTARY
 from wecrt.config import rotary
 from wecrt.config.device import Coupled, Edge, Excitation, Modes, Pto, Radiation
-from wecrt.config.laws import Feedback
+from wecrt.config.laws import FeedbackKeys
 from wecrt.config.load import Table, check
 from wecrt.config.plant import Plant
 from wecrt.config.schema import Config
 from wecrt.config.section import Section, unit_of
 from wecrt.hydro.fitting.tables import rounded
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 
 _POWERS = {"m": 1.0, "s": 0.5, "kg": 3.0, "N": 3.0, "W": 3.5, "Hz": -0.5, "rad": 0.0, "deg": 0.0}
 _TURNING = _POWERS | {"m": 0.0, "kg": 5.0, "N": 4.0}  # on a rotary take-off they stand for rad, kg m² and N m
@@ -41,12 +41,10 @@ def scaled(config: Config, ratio: float, keep_tick: bool = False) -> Config:
         if not (config.plant.cogging_n if name == "plant" else any(sea.field for sea in seas)):
             tables[name] = given.get(name, {})
     del tables["rig"]
+    tables = rotary.to_fields(tables, Config)
     for unit, own in enumerate(tables["take_offs"]):
         if own.get("kind", config.pto.kind) != config.pto.kind:
-            own.setdefault(
-                "sensors", config.alone(unit).model_dump()["sensors"] if config.device.modes else {}
-            )
-    tables = rotary.to_fields(tables, Config)
+            own.setdefault("sensors", config.section_of(unit, "sensors").model_dump())
 
     def change(table: Table, section: type[Section], place: tuple[str | int, ...]) -> Table:
         turns = rotary.kind_at(tables, place) is ROTARY
@@ -68,8 +66,8 @@ def scaled(config: Config, ratio: float, keep_tick: bool = False) -> Config:
     new["safety"]["frozen_s"] = max(new["safety"]["frozen_s"], 0.05)
     result = check(rotary.to_keys(new, Config), f"{config.name} at this scale")
     # The default horizon has a ceiling in seconds, which must not make the two controllers differ.
-    horizon = make_assumptions(config).horizon * ratio**0.5
-    if not np.isclose(make_assumptions(result).horizon, horizon, rtol=1e-3) and horizon <= 60:
+    horizon = Problem.of(config).scales.horizon * ratio**0.5
+    if not np.isclose(Problem.of(result).scales.horizon, horizon, rtol=1e-3) and horizon <= 60:
         return result.model_copy(
             update={"mpc": result.mpc.model_copy(update={"horizon_s": rounded(horizon)})}
         )
@@ -96,7 +94,7 @@ def _own_rules(table: Table, section: type[Section], turns: bool, config: Config
         return polynomial("numerator") | polynomial("denominator")
     if section is Pto:
         return polynomial("filter_numerator") | polynomial("filter_denominator")
-    if section is Feedback:
+    if section is FeedbackKeys:
         return {"fbr_numerator": impedance - np.array([0, 0.5, 1]), "fbr_denominator": np.array([-0.5, -1])}
     if section is Plant:
         return {"stiffness_step": np.array([0.5, 0])}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wecrt.base.arrays import Array
-from wecrt.config.device import Limits
+from wecrt.base.limits import Limits
 from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.device import Model
@@ -38,10 +38,10 @@ class Multisine:
             allowed = (
                 (1, limits.force_n),
                 (1j * omega, limits.force_rate_n_s),
-                (mobility, limits.speed_m_s or limits.physical_speed_m_s),
-                (mobility / (1j * omega), limits.stroke_m or limits.physical_stroke_m),
+                (mobility, limits.motion[1]),
+                (mobility / (1j * omega), limits.motion[0]),
             )
-            return max(float(np.abs(signal(lines * gain)).max()) / limit for gain, limit in allowed if limit)
+            return max(float(np.abs(signal(lines * gain)).max() / limit[unit]) for gain, limit in allowed)
 
         phases = np.random.default_rng(0).uniform(0, 2 * np.pi, (50, len(omega)))
         lines = min(amplitude * np.exp(1j * phases), key=load)

@@ -11,6 +11,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.base.kinds import Kind
+from wecrt.base.limits import Limits
 from wecrt.config.rotary import to_fields, to_keys
 from wecrt.config.schema import Config
 from wecrt.hydro.fitting.tables import rounded
@@ -19,6 +20,7 @@ from wecrt.identification.fit import Identified
 from wecrt.identification.table import read_test
 from wecrt.recording.columns import blocks
 from wecrt.recording.reader import Recording
+from wecrt.service.commands import OVERTAKING
 from wecrt.service.tick_record import TickRecord
 
 MAX_TICKS = 1_000_000
@@ -55,16 +57,16 @@ class Trace:
 class Witness:
     """A sink that keeps one unit's trace, and says when the test must end early."""
 
-    def __init__(self, unit: int, config: Config) -> None:
+    def __init__(self, unit: int, limits: Limits) -> None:
         self._unit, self._rows = unit, array("d")
-        self._stroke, self._speed = (
-            ABORT_SHARE * np.minimum(config.each(f"limits.{name}"), config.each(f"limits.physical_{name}"))
-            for name in ("stroke_m", "speed_m_s")
-        )
+        self._stroke, self._speed = ABORT_SHARE * limits.motion
         self.trouble: str | None = None
+        self.overruled = False  # by the operator
         self.seq = -1  # of the last tick
 
     def tick(self, record: TickRecord) -> None:
+        if self.overruled:
+            return
         sample, self.seq = None if record.problem else record.sample, record.seq
         self._rows.extend(
             (record.seq, record.force[self._unit], sample.position[self._unit] if sample else np.nan)
@@ -78,7 +80,7 @@ class Witness:
             self.trouble = f"the loop's state became '{record.state}'"
 
     def event(self, event: Event) -> None:
-        """The terminal and the recording already have it."""
+        self.overruled |= event.name == "command" and event.text in OVERTAKING
 
     def trace(self) -> Trace:
         return Trace(*np.array(self._rows).reshape(-1, 3).T)

@@ -17,13 +17,16 @@ class ModelUncertainty:
     mass: float  # as a share of it
     stiffness: float
     delay_ticks: float
-    uncalibrated: bool = False  # nothing is measured yet, and a speed limit comes before the power
+    uncalibrated: bool = (
+        False  # the cautious start: nothing is measured yet, and a speed limit comes before the power
+    )
 
     def vector(self) -> Array:
         return np.array([self.mass, self.stiffness, self.delay_ticks])
 
 
-# The stiffness's error acts slowly, so the controller's bound on it is cautious: 0.06 holds a tenth in practice.
+# More uncertainty costs power on every wave. The stiffness's error acts slowly,
+# so the controller's bound on it is cautious: 0.06 holds a tenth in practice.
 USUAL = ModelUncertainty(0.08, 0.06, 1.0)  # of a model that was given with care
 UNMEASURED = ModelUncertainty(0.12, 0.09, 2.0)  # of one that calibration has yet to measure
 MEASURED = ModelUncertainty(0.05, 0.04, 0.6)  # of one that it has, since a rig can change

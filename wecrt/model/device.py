@@ -14,6 +14,7 @@ from wecrt.model.hulls import Mismatch, build_hulls
 from wecrt.model.reduction import reduced
 
 MANY_STATES = 100  # past this, methods that are quicker on a large model take over
+LARGE_ARRAY = 8  # units, past which plans and filters are coarser: a little power is given up to fit the tick
 
 
 @dataclass(frozen=True)

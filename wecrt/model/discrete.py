@@ -34,6 +34,11 @@ class Discrete:
     def units(self) -> int:
         return self.b.shape[1]
 
+    @property
+    def force_scale(self) -> float:
+        """The typical force by which the states were scaled."""
+        return float(self.last_setpoint.max())
+
 
 def hold(a: Array, b: Array, step: float) -> tuple[Array, Array, Array]:
     """Exact step of x' = a x + b w for w linear in time: x⁺ = Φ x + Γ0 w + Γ1 w⁺."""

@@ -3,8 +3,6 @@
 import contextlib
 import ipaddress
 import logging
-import os
-import sys
 import threading
 from collections.abc import Callable
 from http import HTTPStatus
@@ -14,6 +12,7 @@ from urllib.parse import parse_qsl, urlsplit
 from pydantic_core import to_json
 
 from wecrt.base.errors import InputError
+from wecrt.base.line import Line
 from wecrt.pages.assets import asset
 from wecrt.pages.board import Board
 from wecrt.telemetry.subscriber import Subscriber
@@ -104,17 +103,5 @@ def serve(
             server.shutdown()
 
 
-def _main() -> None:
-    """As the child of a run: behind the loop for the processor, and gone when the loop is."""
-    if hasattr(os, "nice"):
-        os.nice(10)
-    parent = threading.Thread(target=os.read, args=(sys.stdin.fileno(), 1), daemon=True)
-    parent.start()
-    try:
-        serve(sys.argv[1], HOST, None, lambda url: print(url, flush=True), lambda: not parent.is_alive())
-    except InputError as error:
-        print(error, flush=True)
-
-
-if __name__ == "__main__":
-    _main()
+def serve_as_child(line: Line, telemetry: str) -> None:
+    serve(telemetry, HOST, None, line.send, lambda: False)

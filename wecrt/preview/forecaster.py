@@ -6,9 +6,12 @@ from functools import partial
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background
 from wecrt.base.errors import InputError
+from wecrt.config.radar import Preview
+from wecrt.config.schema import Config
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.hulls import natural_period
+from wecrt.model.problem import Problem
+from wecrt.model.wave_model import TimeScales
 from wecrt.preview.blend import Blend
 from wecrt.preview.link import LockstepSource, Source, ZmqSource, scan_messages
 from wecrt.preview.message import FIELD, FORECAST, VERSION, Malformed, decode_forecast, decode_picture
@@ -19,18 +22,14 @@ COMPLAINT_GAP_S = 10.0  # between two events about malformed messages
 
 
 class PreviewForecaster:
-    def __init__(self, assumed: Assumptions, source: Source) -> None:
-        config = assumed.config
-        self.source, self._units = source, config.units
+    def __init__(self, keys: Preview, problem: Problem, source: Source) -> None:
+        plant, scales = problem.plant, problem.scales
+        self.source, self._units = source, plant.units
         self.blend = Blend(
-            config.preview,
-            config.loop.period_s,
-            assumed.peak_period,
-            assumed.variance.sum(),
-            assumed.lead_times,
+            keys, plant.period, scales.peak_period, problem.sea.variance.sum(), scales.lead_times
         )
         # The observer judges every forecast, so it must have settled, and the emulator's waves have grown.
-        self._settled_at = max(assumed.peak_period, 1.5 * natural_period(config.device))
+        self._settled_at = max(scales.peak_period, 1.5 * natural_period(plant.device))
         self._complained_at = -math.inf
         self._ended = False
 
@@ -57,14 +56,15 @@ class PreviewForecaster:
             estimate.surface = {"v": VERSION, **picture, "t": picture["t"] - estimate.bench_t + estimate.t}
 
 
-def forecast_span(assumed: Assumptions) -> float:
+def forecast_span(preview: Preview, scales: TimeScales) -> float:
     """Long enough for a forecast to cover the horizon until it has turned late and faded out."""
-    preview = assumed.config.preview
-    return float(assumed.lead_times[-1]) + preview.max_age_s + 2 * preview.fade_s
+    return float(scales.lead_times[-1]) + preview.max_age_s + 2 * preview.fade_s
 
 
-def make_preview(assumed: Assumptions, background: Background, emulated: bool) -> PreviewForecaster:
-    config, preview, span = assumed.config, assumed.config.preview, forecast_span(assumed)
+def make_preview(
+    config: Config, problem: Problem, background: Background, emulated: bool
+) -> PreviewForecaster:
+    preview, span = config.preview, forecast_span(config.preview, problem.scales)
     source: Source
     if config.control.forecaster == "external":
         source = ZmqSource(preview.url)
@@ -78,4 +78,4 @@ def make_preview(assumed: Assumptions, background: Background, emulated: bool) -
     else:
         source = LockstepSource(partial(scan_messages, Station(config), span=span), preview.scan_s)
     background.at_close.append(source.close)
-    return PreviewForecaster(assumed, source)
+    return PreviewForecaster(preview, problem, source)

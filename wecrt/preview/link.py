@@ -42,7 +42,7 @@ class ZmqSource:
                 raise zmq.ZMQError(zmq.EPROTONOSUPPORT)
             self._socket.connect(url)
         except zmq.ZMQError as error:
-            ZmqSource.close(self)
+            self.close()
             raise InputError(
                 f"preview.url = {url!r}: {error.strerror}; give tcp://HOST:PORT or ipc://PATH"
             ) from error

@@ -7,18 +7,20 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.safety.check import SampleCheck, Tolerances
 
+# Tighter shares, shorter lags and fewer blocks catch a wrong signal sooner, and trip a sound rig more often.
 BLOCK_S = 0.2
 VELOCITY_SHARE = 0.2  # of the travel in a block
 VELOCITY_LAG_S = 0.08  # a drive's filter may put its velocity this far behind
 BLOCKS_TO_TRIP, FORGIVEN_PER_BLOCK = 4, 0.25
 MIN_PATH = 4  # steps; fewer have no shape
-
-WINDOW_S = 2.0
-SMOOTHING_S = 0.3
-FORCE_LAG_S = 0.16  # beyond what the config says
+# The same holds for the force.
+WINDOW_S, SMOOTHING_S = 2.0, 0.3
+FORCE_LAG_S = 2 * VELOCITY_LAG_S  # beyond what the config says: its drive filters it, and so does its sensor
 MIN_SWING = 0.02  # of the force limit: a setpoint that varies less proves nothing
-FORCE_FACTOR = 3.0  # either way, past which the measured force trips
-FORCE_SHARE = 0.15  # and past which it is worth a word
+FORCE_FACTOR, FORCE_SHARE = (
+    3.0,
+    0.15,
+)  # either way: past the first the measured force trips, and past the second warns
 
 
 class VelocityCheck:

@@ -10,7 +10,8 @@ from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 
 LARGEST = 1e6  # m or m/s: past this a value is garbage, and would overflow the observer
-BAD_SAMPLES_TO_TRIP = 3
+BAD_SAMPLES_TO_TRIP = 3  # fewer in a row are bridged: more bears a worse link, and drives blind for longer
+# What a real mover can do. Tighter bounds catch smaller glitches, and reject a hard knock.
 SPARE_SPEED_M_S = 0.5
 MAX_ACCELERATION_M_S2 = 20.0
 MAX_SPEED_M_S = 50.0
@@ -34,7 +35,10 @@ class SampleCheck:
     def __init__(self, period: float, tolerances: Sequence[Tolerances]) -> None:
         units = len(tolerances)
         self._shape, self.period, self._tolerances = (units,), period, tolerances
-        self.bad_in_a_row = 0
+        self.bad_in_a_row, self.silent = (
+            0,
+            False,
+        )  # the second: so many that it trips, and the last never came
         # Of the last good sample. `travel` and `elapsed_s` lead up to it from the good one before.
         self.position: list[float] = []
         self.velocity: list[float] | None = None
@@ -47,7 +51,7 @@ class SampleCheck:
         """Why the sample must not be used, if so; and the faults that samples alone show."""
         problem = "missing" if sample is None else self._judge(seq, sample)
         self.bad_in_a_row = self.bad_in_a_row + 1 if problem else 0
-        faults = {}
+        self.silent, faults = sample is None and self.bad_in_a_row >= BAD_SAMPLES_TO_TRIP, {}
         if sample is not None and sample.fault:
             faults["drive_fault"] = f"the bench reports: {sample.fault}"
         if self.bad_in_a_row >= BAD_SAMPLES_TO_TRIP:
@@ -67,8 +71,10 @@ class SampleCheck:
                 return "wrong shape"
         position = sample.position.tolist()
         velocity = None if sample.velocity is None else sample.velocity.tolist()
-        if not (math.hypot(*position, *(velocity or ())) < LARGEST and math.isfinite(sample.t)):
+        if not math.hypot(*position, *(velocity or ())) < LARGEST:
             return "not finite"
+        if not math.isfinite(sample.t):
+            return "without a time `t`"
         # Also against the time stamp just before, so that one wild stamp does not condemn all after it.
         previous_t, self._latest_t = self._latest_t, sample.t
         if sample.seq != seq or (self.position and sample.t < self._t and sample.t <= previous_t):

@@ -5,13 +5,14 @@ import math
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.base.limits import Limits
 
 
 class Guard:
     """Whatever goes in, what comes out is finite and inside the force and force-rate limits."""
 
-    def __init__(self, force_limit: Array, rate_limit: Array, period: float) -> None:
-        """Limits have one value a unit. A rate limit may be infinite."""
+    def __init__(self, limits: Limits, period: float) -> None:
+        force_limit, rate_limit = limits.force_n, limits.force_rate_n_s
         self.ceiling = self._allowed = self._limit = force_limit
         self._step = rate_limit * period if np.isfinite(rate_limit).any() else None
         self.force = np.zeros(len(force_limit))  # the last force let through
@@ -24,9 +25,9 @@ class Guard:
         self._fade_from = self.force
         self._fade_ticks = self._fade_left = round(seconds / self._period)
 
-    def restrict(self, force_limit: Array) -> None:
+    def restrict(self, limits: Limits) -> None:
         """Never above the ceiling. A force that is past the new limit is inside it when its fade ends."""
-        self._allowed = np.minimum(force_limit, self.ceiling)
+        self._allowed = np.minimum(limits.force_n, self.ceiling)
         self._limit = np.maximum(self._limit, self._allowed)
 
     def accepts(self, force: object) -> bool:

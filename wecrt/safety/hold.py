@@ -1,35 +1,38 @@
-"""The watchdog for a rig whose safe state is damping: it takes the link over and damps the buoys."""
+"""The watchdog's damper, for a rig whose safe state is damping."""
 
-import contextlib
-import os
-import signal
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-
-from firmware_bridge import lock, watchdog
 from firmware_bridge.clock import Clock
-from firmware_bridge.link import Link, read_timeout
+from firmware_bridge.link import Link, Rig, read_timeout
+from wecrt.base.arrays import Array
+from wecrt.base.limits import Limits
 from wecrt.safety.check import SampleCheck, Tolerances
-from wecrt.safety.faults import DAMPING_PROCESS
 from wecrt.safety.guard import Guard
 from wecrt.safety.probe import Plan, Probe
-from wecrt.safety.trends import DampingCheck, DampingLimits
+from wecrt.safety.trends import DampingCheck
 
 
-def damp(link: Link, orders: dict[str, Any], clock: Clock, stopping: Callable[[], bool]) -> str:
+@dataclass(frozen=True)
+class DampingPlan:
+    """The running design's damper and checks, in a form that needs no model."""
+
+    gains: Array
+    limits: Limits
+    tolerances: list[Tolerances]
+    lag_ticks: int
+    probe: Plan | None
+
+
+def damp(link: Link, rig: Rig, plan: DampingPlan, clock: Clock, stopping: Callable[[], bool]) -> str:
     """Until told to stop, or until damping cannot be trusted. Returns which."""
-    period, gain = orders["rig"]["period_s"], np.array(orders["gain"])
-    check = SampleCheck(period, [Tolerances(**each) for each in orders["tolerances"]])
-    guard = Guard(np.array(orders["force_n"]), np.array(orders["force_rate_n_s"]), period)
-    probe = Probe(orders["probe"] and Plan(**orders["probe"]))
+    period = rig.period_s
+    check, guard, probe = SampleCheck(period, plan.tolerances), Guard(plan.limits, period), Probe(plan.probe)
     probe.request()
-    damping = DampingCheck(DampingLimits(*orders["damping_limits"]))
+    damping = DampingCheck(plan.limits, plan.lag_ticks)
     start, seq = clock.now(), 0
     while not stopping():
-        sample = link.read(seq, read_timeout(orders["rig"]["url"], period))
+        sample = link.read(seq, read_timeout(rig.url, period))
         problem, faults = check.step(seq, sample)
         sample = None if problem else sample
         wrong = "; ".join(faults.values()) or probe.step(seq, guard.force, sample)
@@ -38,24 +41,8 @@ def damp(link: Link, orders: dict[str, Any], clock: Clock, stopping: Callable[[]
         if wrong:
             return wrong
         if sample:
-            force = -gain * check.trusted_velocity() * (not probe.doubted)
+            force = -plan.gains * check.trusted_velocity() * (not probe.doubted)
             link.write(seq, guard.step(force, probe.force(seq, force)))
         seq = max(seq + 1, round((clock.now() - start) / period))
         clock.wait([], start + seq * period)
     return "told to stop"
-
-
-def _hold(link: Link, orders: dict[str, Any]) -> None:
-    signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: signals.append(number))
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
-    lock.sign(orders["locks"])
-    with contextlib.suppress(OSError):
-        Path("/proc/self/comm").write_text(DAMPING_PROCESS)
-    watchdog.say(f"the daemon has gone, so this process damps the buoys; end it with `kill {os.getpid()}`")
-    watchdog.say(f"damping ends: {damp(link, orders, Clock(), lambda: bool(signals))}")
-
-
-if __name__ == "__main__":
-    watchdog.main(_hold)

@@ -1,77 +1,56 @@
 """Which entries of the fault table apply on this tick."""
 
-import math
-
 import numpy as np
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
-from wecrt.config.schema import Config
-from wecrt.model.device import Model
+from wecrt.base.event import Notice
+from wecrt.base.limits import Limits
+from wecrt.config.loop import Safety
+from wecrt.model.plant_model import PlantModel
+from wecrt.model.sensors import SensorModel
 from wecrt.safety.agreement import ForceCheck, VelocityCheck
 from wecrt.safety.check import SampleCheck, Tolerances, usable
-from wecrt.safety.probe import Notice
-from wecrt.safety.trends import DampingLimits, FrozenSensors, NetPower, Overruns
+from wecrt.safety.trends import DampingCheck, FrozenSensors, NetPower, Overruns
 
-STALL_S = 2.0
-NOISE_SPEED_M_S = 1e-3  # times the force limit, this is a power too small to call a loss
+STALL_S = 2.0  # a shorter stall is bridged, on a force that is ever more out of date
 
 
-def watchdog_timeout(config: Config) -> float:
-    return config.safety.watchdog_s or max(0.1, 4 * config.loop.period_s)
+def tolerances(sensors: SensorModel) -> list[Tolerances]:
+    positions = 20 * sensors.noise_scale * sensors.position_noise + 3 * sensors.position_step
+    velocities = 6 * sensors.noise_scale * sensors.velocity_noise + sensors.velocity_step
+    rows = np.array([positions, velocities, sensors.velocity_step, sensors.end_stop_m - positions])
+    return [Tolerances(*row) for row in rows.T.tolist()]
 
 
-def position_step(config: Config) -> Array:
-    """The resolution of each unit's position."""
-    counts = [config.rig.length_scale / axis.counts_per_m for axis in config.rig.axes]
-    steps = counts if len(counts) == config.units else np.zeros(config.units)
-    return np.maximum(steps, max(config.plant.position_step_m, 1e-6))
-
-
-def tolerances(config: Config) -> list[Tolerances]:
-    plant = config.plant
-    noise = max(plant.noise_scale, 1.0)
-    positions = 20 * noise * config.each("sensors.position_noise_m") + 3 * position_step(config)
-    velocities = 6 * noise * config.each("sensors.velocity_noise_m_s") + plant.velocity_step_m_s
-    return [
-        Tolerances(position, velocity, plant.velocity_step_m_s, (plant.end_stop_m or math.inf) - position)
-        for position, velocity in zip(positions.tolist(), velocities.tolist(), strict=True)
-    ]
-
-
-def trip_strokes(config: Config) -> list[float]:
-    """Where each unit trips: infinite, if nowhere."""
-    return [config.safety.overstroke_m or each for each in config.each("limits.physical_stroke_m").tolist()]
-
-
-def _lag_s(config: Config) -> float:
-    return config.loop.delay_s + config.pto.lag_s
-
-
-def damping_limits(config: Config) -> DampingLimits:
-    noise_w = NOISE_SPEED_M_S * float(config.each("limits.force_n").max())
-    return DampingLimits(round(_lag_s(config) / config.loop.period_s), noise_w, trip_strokes(config))
+def lag_ticks(plant: PlantModel) -> int:
+    return round((plant.delay_s + plant.pto.lag_s) / plant.period)
 
 
 class Monitor:
-    def __init__(self, config: Config, model: Model) -> None:
-        safety, period, tolerance = config.safety, config.loop.period_s, tolerances(config)
+    def __init__(self, safety: Safety, plant: PlantModel, limits: Limits) -> None:
+        period, tolerance = plant.period, tolerances(plant.sensors)
         self.check = SampleCheck(period, tolerance)
         self.notices: list[Notice] = []  # the tick takes these
-        self._model, self._period, self._safety, self._kinds = model, period, safety, config.kinds
-        self._stall_s = max(STALL_S, 2 * watchdog_timeout(config))
-        lag_ticks, noise_w, self._strokes = damping_limits(config)
+        self._plant, self._period, self._safety = plant, period, safety
+        self._stall_s = max(STALL_S, 2 * safety.watchdog_timeout(period))
         self._slack = [each.position_m / 4 for each in tolerance]  # noise alone must not trip overstroke
         self._frozen = FrozenSensors(max(safety.frozen_s, 5 * period), tolerance)
         self._velocity = VelocityCheck(tolerance)
-        self._force = ForceCheck(config.each("limits.force_n"), period, _lag_s(config))
         self._overruns = Overruns(period)
-        self._net_power = NetPower(safety.net_power_s, lag_ticks, noise_w, self._stored_j)
+        self.restrict(limits)
+
+    def restrict(self, limits: Limits) -> None:
+        """The checks that measure against the force limit start again."""
+        plant, self._strokes = self._plant, limits.overstroke_m.tolist()
+        self._force = ForceCheck(limits.force_n, plant.period, plant.delay_s + plant.pto.lag_s)
+        self._net_power = NetPower(self._safety.net_power_s, lag_ticks(plant), limits, self._stored_j)
+        self.damping = DampingCheck(limits, lag_ticks(plant))
 
     def _stored_j(self) -> float:
         check = self.check
         speeds = check.velocity or [travel / check.elapsed_s for travel in check.travel]
-        return self._model.stored_energy(np.array(check.position), np.array(speeds))
+        return self._plant.continuous.stored_energy(np.array(check.position), np.array(speeds))
 
     def step(
         self, seq: int, skipped: int, sample: Sample | None, held: Array, driving: bool
@@ -118,7 +97,7 @@ class Monitor:
     def _overstroke(self) -> str | None:
         for unit, position in enumerate(self.check.position):
             if abs(position) > self._strokes[unit] + self._slack[unit]:
-                symbol = self._kinds[unit].position.unit
+                symbol = self._plant.kinds[unit].position.unit
                 return (
                     f"unit {unit + 1} is at {position:+.3f} {symbol}, past {self._strokes[unit]:g} {symbol}"
                 )

@@ -7,7 +7,6 @@ all other force is then held back, and the probe starts again by itself. That se
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.fft import irfft, rfft
@@ -15,24 +14,24 @@ from numpy.random import default_rng  # now, since the watchdog has no time for 
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
+from wecrt.base.event import Notice
 from wecrt.safety.probe_fit import band_basis, regress
 
-LONGEST_S = 4.0  # of a trial
+# A longer or a stronger trial proves more rigs, and lets a reversed motor push for longer.
+LONGEST_S = 4.0
 MIN_SAMPLES, MAX_SAMPLES = 100, 200  # so it takes longer on a slow tick
-LOOK_EVERY = 10  # samples
-HISTORY = 40  # samples' worth of force from before a trial
 FIRST_SHARE, FADE_S, GROWTH_S = 0.2, 0.1, 2.5  # it starts fainter still, and a quiet rig needs no more
-MIN_GAIN, MAX_GAIN = 0.2, 10.0  # of an answer, over the model's
+LOOK_EVERY = 10  # samples: fewer decides sooner, and fits more often in the tick
+HISTORY = 40  # samples' worth of force from before a trial, whose answer is still ringing
+MIN_GAIN, MAX_GAIN = 0.2, 10.0  # of an answer, over the model's: wider takes more chance fits for answers
 DROWNED = 9.0  # the rest of the force over the probe, in the power of their answers
-# By chance, one fit in 2,000 has an evidence of 12, and one in 20 million 30.
+# Less evidence decides sooner, and is wrong more often. By chance, one fit in 2,000 has 12, and one in 20 million 30.
 TO_DOUBT, TO_PASS, TO_TRIP, MARGIN = 14.0, 20.0, 26.0, 8.0
-
-Notice = tuple[Literal["info", "warning"], str, str]
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Plain data, since the watchdog process gets a copy. Lists have one value a unit."""
+    """Lists have one value a unit."""
 
     period: float
     stride: int  # ticks from one kept sample to the next
@@ -52,13 +51,21 @@ class Probe:
     """With no plan it never starts."""
 
     def __init__(self, plan: Plan | None) -> None:
-        self.planned = plan is not None
         self.proven = self.doubted = self._wanted = False
         self.notices: list[Notice] = []  # the caller takes these
-        self._trials = [_Trial(plan, alone) for alone in (False, True)] if plan else []
-        self._trial: _Trial | None = None
-        self._forces: deque[Array] = deque(maxlen=self._trials[0].length if plan else 0)
+        self.plan: Plan | None = None
         self._seq = -1
+        self._trials: list[_Trial] = []
+        self._trial: _Trial | None = None
+        self._forces: deque[Array] = deque(maxlen=0)
+        self.follow(plan)
+
+    def follow(self, plan: Plan | None) -> None:
+        """A trial that is under way starts again with a new plan."""
+        if plan and plan != self.plan:
+            self.plan, self._trials = plan, [_Trial(plan, alone) for alone in (False, True)]
+            self._forces = deque(self._forces, self._trials[0].length)
+            self._trial = self._trial and self._trials[self.doubted].begin(self._seq)
 
     @property
     def running(self) -> bool:
@@ -66,7 +73,7 @@ class Probe:
 
     def request(self) -> None:
         """Probe as soon as there is any other force, unless it is doing so now."""
-        self._wanted, self.proven = self.planned and not self.running, False
+        self._wanted, self.proven = self.plan is not None and not self.running, False
 
     def cancel(self) -> None:
         self._trial, self._wanted, self.doubted = None, False, False

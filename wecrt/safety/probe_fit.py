@@ -9,8 +9,8 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 
-WAVE_LEAK = 2e-3
-MIN_ORDERS = 6
+WAVE_LEAK = 2e-3  # the share of a wave that may pass the projection: less leaves fewer orders for the probe
+MIN_ORDERS = 6  # with fewer, any motion would fit
 # What a fit leaves is white noise, and a tail of waves and model error that falls with this power of frequency.
 TAIL_POWER, TAIL_LEVELS = 6, np.array([0, 1e1, 1e2, 1e3, 1e4, 1e6])
 

@@ -5,8 +5,6 @@ from enum import Enum, StrEnum, auto
 from wecrt.base.event import Event
 from wecrt.safety.faults import FAULTS, Response
 
-COMMANDS = ("arm", "damp", "disarm", "stop", "reset")
-
 
 class State(StrEnum):
     DISARMED = "disarmed"
@@ -61,7 +59,7 @@ class Supervisor:
         self._causes[name] = detail
 
     def obey(self, t: float, command: str) -> str | None:
-        """One of COMMANDS. Returns the reason, if it is refused."""
+        """`arm`, `damp`, `disarm`, `stop` or `reset`. Returns the reason, if it is refused."""
         refusal = None
         if command == "stop":
             self.trip(t, "stop", "by the operator")

@@ -4,17 +4,19 @@ import math
 import operator
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
+from wecrt.base.limits import Limits
 from wecrt.safety.check import SampleCheck, Tolerances, usable
 
+# Lower thresholds and shorter times catch a fault sooner, and trip a sound rig more often.
 OVERRUNS_TO_DEGRADE = 10
 FORGIVEN_PER_TICK = 0.25  # so it takes overruns on more than one tick in five
-RECOVERY_S = 5.0
-FEEDING_S = 6.0
+RECOVERY_S = 5.0  # without any, before the controller returns
+FEEDING_S = 6.0  # for which a damper gives power
 RUNAWAY = 1.5  # times the stroke that trips
+NOISE_SPEED_M_S = 1e-3  # times the force limit, this is a power too small to call a loss
 
 
 class Overruns:
@@ -44,11 +46,12 @@ class NetPower:
         self,
         window_s: float,
         lag_ticks: int,
-        noise_w: float,
+        limits: Limits,
         stored_j: Callable[[], float],
         share: float = 0.05,
     ) -> None:
-        self._part_s, self._noise_j, self._stored_j = window_s / 3, noise_w * window_s, stored_j
+        self._part_s, self._stored_j = window_s / 3, stored_j
+        self._noise_j = NOISE_SPEED_M_S * float(limits.force_n.max()) * window_s
         self._share = share  # of the energy that flowed to and fro
         self._setpoints: deque[Array] = deque(maxlen=lag_ticks + 1)
         self._parts: deque[tuple[float, float]] = deque(maxlen=3)
@@ -74,19 +77,13 @@ class NetPower:
         return len(net) == 3 and max(net) < 0 and -sum(net) > max(self._share * sum(gross), self._noise_j)
 
 
-class DampingLimits(NamedTuple):
-    lag_ticks: int
-    noise_w: float
-    strokes: list[float]
-
-
 class DampingCheck:
     """A damper only ever takes power. If one gives it, its sign is wrong, or a delay has made it unstable."""
 
-    def __init__(self, limits: DampingLimits) -> None:
-        self._strokes = limits.strokes
+    def __init__(self, limits: Limits, lag_ticks: int) -> None:
+        self._strokes = limits.overstroke_m.tolist()
         self._by_setpoint, self._by_measurement = (
-            NetPower(FEEDING_S, lag, limits.noise_w, lambda: 0.0, share=0.0) for lag in (limits.lag_ticks, 0)
+            NetPower(FEEDING_S, lag, limits, lambda: 0.0, share=0.0) for lag in (lag_ticks, 0)
         )
 
     def restart(self) -> None:

@@ -15,6 +15,7 @@ from wecrt.base.errors import NEEDS_LINUX, InputError
 from wecrt.safety.faults import DAMPING_PROCESS
 
 DAEMON, OPERATOR = "daemon", "operator"
+DESIGN_PATIENCE_S = 120.0  # for the answer to a command that may have to wait for a design
 
 
 def _socket_folders() -> list[Path]:

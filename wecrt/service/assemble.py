@@ -1,8 +1,6 @@
 """From a config to a tick that is ready to run."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
 
@@ -11,13 +9,12 @@ from wecrt.config.schema import Config
 from wecrt.control.controller import Controller
 from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.estimation.observer import Observer
-from wecrt.model.assumptions import make_assumptions
-from wecrt.model.deviations import UNMEASURED
+from wecrt.model.problem import Problem
+from wecrt.model.sensors import SensorModel
 from wecrt.sea.waves import WaveForce
+from wecrt.service.design import requested_design
 from wecrt.service.forecasters import make_forecaster
-from wecrt.service.orders import controller_for
 from wecrt.service.tick import Tick
-from wecrt.service.wiring import has_velocity
 
 
 def assemble(
@@ -27,28 +24,22 @@ def assemble(
     lockstep: bool,
     controller: Controller | None = None,
     true_waves: WaveForce | None = None,
+    sensors: SensorModel | None = None,
     laws: Laws = NO_LAWS,
     beside_loop: bool = False,
     progress: Callable[[str], None] = lambda stage: None,
 ) -> Tick:
-    """`true_waves` exist only with an emulator, and go to the `perfect` forecaster and nowhere else."""
+    """Only an emulator has `true_waves`, which go to the `perfect` forecaster alone, and `sensors` other than the
+    config's. Raises InputError."""
     with threadpool_limits(1):
         progress("building the model")
-        assumed = make_assumptions(config)
-        if config.mpc.calibrate and controller is None:
-            uncalibrated = min(config.each("limits.physical_speed_m_s")) < math.inf
-            assumed = replace(
-                assumed,
-                uncertainty=replace(
-                    UNMEASURED, uncalibrated=bool(uncalibrated) and config.control.controller == "mpc"
-                ),
-            )
-        background = Background(threaded=not lockstep)
-        progress("designing the observer")
-        observer = Observer(assumed, background, has_velocity(config))
-        forecaster = make_forecaster(assumed, background, true_waves)
+        prior = Problem.of(config, sensors)
         progress(f"preparing {config.control.controller}")
-        controller = controller or controller_for(assumed, laws, not lockstep, beside_loop)
-        return Tick(
-            assumed, observer, forecaster, controller, background, armed=armed, lockstep=lockstep, laws=laws
+        design = requested_design(
+            config, prior, laws, real_time=not lockstep, beside_loop=beside_loop, controller=controller
         )
+        progress("designing the observer")
+        background = Background(threaded=not lockstep)
+        observer = Observer(design.problem, config.observer, design.caution, background)
+        forecaster = make_forecaster(config, design.problem, background, true_waves)
+        return Tick(design, observer, forecaster, background, armed=armed, lockstep=lockstep, laws=laws)

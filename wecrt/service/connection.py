@@ -3,11 +3,10 @@
 import contextlib
 import logging
 import threading
-from collections.abc import Sequence
 
 from firmware_bridge.bench import LinkError, Sample, Vector
 from firmware_bridge.link import Link
-from firmware_bridge.watchdog import DRIVING, OFF, RELEASING, Watchdog
+from wecrt.safety.watchdog import Drives, Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +19,8 @@ class Connection:
     """Opening is slow, so a thread does it while the tick goes on without the link. The tick has the link
     while it is up, and the thread while it is down. Losing it always latches a fault, so nothing re-arms."""
 
-    def __init__(self, link: Link, watchdog: Watchdog | None = None, locks: Sequence[int] = ()) -> None:
-        self.link, self.watchdog, self._locks = link, watchdog, locks
+    def __init__(self, link: Link, watchdog: Watchdog | None = None) -> None:
+        self.link, self.watchdog = link, watchdog
         self.trouble: LinkError | None = None  # why it is down
         self._silent = 0
         self._driving = False
@@ -41,7 +40,9 @@ class Connection:
         self._thread.start()
 
     def read(self, seq: int, timeout_s: float) -> Sample | None:
-        self._feed(DRIVING if self._driving else OFF if self.link.released else RELEASING)
+        self._feed(
+            Drives.DRIVING if self._driving else Drives.OFF if self.link.released else Drives.RELEASING
+        )
         try:
             sample = self.link.read(seq, timeout_s)
         except LinkError as error:
@@ -52,7 +53,7 @@ class Connection:
         return sample
 
     def write(self, seq: int, force: Vector) -> None:
-        self._feed(DRIVING)
+        self._feed(Drives.DRIVING)
         self._driving = True
         try:
             self.link.write(seq, force)
@@ -64,7 +65,7 @@ class Connection:
             self._driving = False
             self.link.release()
             with contextlib.suppress(LinkError):  # the next read raises it again
-                self._feed(OFF)  # there may be no more ticks; if there are, they say whether this held
+                self._feed(Drives.OFF)  # there may be no more ticks; if there are, they say whether this held
 
     def clear_faults(self) -> None:
         if self.trouble is None:
@@ -107,7 +108,7 @@ class Connection:
 
     def _open(self) -> None:
         if self.watchdog:
-            self.watchdog.start(self._locks)
+            self.watchdog.start()
         self.link.open()
         if self.watchdog:
             self.watchdog.brief(self.link.survey.drives, self.link.grace_s)
@@ -120,7 +121,7 @@ class Connection:
             if self.watchdog:
                 self.watchdog.stop()
 
-    def _feed(self, state: bytes) -> None:
+    def _feed(self, state: Drives) -> None:
         if self.trouble is not None:
             raise self.trouble.with_traceback(None)  # or the traceback would grow with each tick
         if self.watchdog:

@@ -5,8 +5,9 @@ from pathlib import PurePath
 
 import numpy as np
 
+from wecrt.base.arrays import Array
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.plant_model import PlantModel
 from wecrt.safety.check import SampleCheck
 
 
@@ -17,9 +18,9 @@ def describe(error: Exception) -> str:
     return f"{error!r:.200} in {', from '.join(places)}"
 
 
-def bare_estimate(t: float, check: SampleCheck, assumed: Assumptions) -> Estimate:
+def bare_estimate(t: float, check: SampleCheck, plant: PlantModel, leads: Array) -> Estimate:
     """The last good sample, in place of an observer that has failed. It is enough for a damper."""
-    units, leads = assumed.model.units, assumed.lead_times
+    units = plant.units
     return Estimate(
         t=t,
         position=np.array(check.position or [0.0] * units),
@@ -28,6 +29,6 @@ def bare_estimate(t: float, check: SampleCheck, assumed: Assumptions) -> Estimat
         lead_times=leads,
         forecast=np.zeros((len(leads), units)),
         bench_t=t,
-        state=np.zeros(len(assumed.discrete.a)),
+        state=np.zeros(len(plant.discrete.a)),
         spread=np.zeros((2, 1)),
     )

@@ -5,11 +5,13 @@ import gc
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
 
 from threadpoolctl import threadpool_limits
 
 from firmware_bridge.bench import Bench
 from wecrt.service.clock import Clock
+from wecrt.service.commands import Command
 from wecrt.service.tally import Tally
 from wecrt.service.tick import Tick
 from wecrt.service.tick_record import Sink
@@ -18,8 +20,19 @@ LATE_SHARE = 0.5  # a tick that cannot start this far into its slot is skipped
 COLLECT_EVERY = 50  # ticks
 
 
+class Loop(Protocol):
+    """A tick, or whatever hands the bench from one tick to the next."""
+
+    @property
+    def current(self) -> Tick: ...
+
+    def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None: ...
+
+    def submit(self, text: str) -> Command: ...
+
+
 def run_loop(
-    tick: Tick,
+    loop: Loop,
     bench: Bench,
     clock: Clock,
     tally: Tally,
@@ -28,34 +41,31 @@ def run_loop(
     stopping: Callable[[], bool] = lambda: False,
 ) -> None:
     """Run on an open bench until the duration is over or `stopping`. The force is released however it ends."""
-    period, everyone = tick.period, (tally, *sinks)
+    period, lockstep, everyone = loop.current.period, loop.current.lockstep, (tally, *sinks)
     slots = sys.maxsize if duration_s is None else max(1, round(duration_s / period))
     with _quiet_interpreter():
         try:
             seq, start, was_late = 0, clock.now(), 0.0
             while seq < slots and not stopping():
-                if not tick.lockstep:
+                if not lockstep:
                     clock.sleep_until(start + seq * period)
                     late = clock.now() - (start + seq * period)
                     if late > LATE_SHARE * period:  # no burst of ticks to catch up
                         skipped = min(math.ceil(late / period - LATE_SHARE), slots - seq)
                         tally.missed += skipped
-                        waited = bench.waited(
-                            skipped
-                        )  # an emulated world has stood still, and goes on from there
+                        waited = bench.waited(skipped)  # a world that has stood still goes on from there
                         tally.stalls += waited > 0
                         seq, start, slots = seq + skipped - waited, start + waited * period, slots - waited
                         continue
                     tally.jitter.add(abs(late - was_late))
                     was_late = late
-                tick.step(seq, bench, clock, everyone)
+                loop.step(seq, bench, clock, everyone)
                 seq += 1
                 if tally.ticks % COLLECT_EVERY == 0:
                     gc.collect()
-                tick.background.start_waiting()
         finally:
             bench.release()
-            tick.background.close()
+            loop.current.close()
 
 
 @contextlib.contextmanager

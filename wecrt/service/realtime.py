@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 
+from wecrt.base.process import CORES
 from wecrt.config.loop import RealTime
 
 # MCL_CURRENT, MCL_FUTURE and MCL_ONFAULT: without the last, every unused page of every library would load.
@@ -39,8 +40,11 @@ def lock_memory() -> bool:
     return sys.platform == "linux" and not ctypes.CDLL(None).mlockall(_LOCK_TOUCHED_PAGES)
 
 
-def enter_real_time(settings: RealTime) -> list[str]:
-    """Call from the tick's thread, once the others have started. Returns what was refused, with the cure."""
+@contextlib.contextmanager
+def real_time(settings: RealTime) -> Iterator[list[str]]:
+    """Enter from the tick's thread, once the others have started. Gives what was refused, with the cure.
+
+    Afterwards this thread gives its priority and core back, since slow work may follow."""
     refused = []
     if settings.priority and not _prioritise(settings.priority):
         refused.append(f"real-time priority (raise `ulimit -r` to {settings.priority + 1})")
@@ -51,20 +55,12 @@ def enter_real_time(settings: RealTime) -> list[str]:
             refused.append(f"pinning to core {settings.cpu} (choose another realtime.cpu)")
     if settings.lock_memory and not lock_memory():
         refused.append("locked memory (set `ulimit -l` to unlimited)")
-    return refused
-
-
-@contextlib.contextmanager
-def ordinary_afterwards() -> Iterator[None]:
-    """For a process that has slow work to do after its loop: this thread gives its priority and core back."""
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
     try:
-        yield
+        yield refused
     finally:
-        if cores:
-            with contextlib.suppress(OSError):
-                os.sched_setaffinity(0, cores)
-                os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+        with contextlib.suppress(OSError, AttributeError):
+            os.sched_setaffinity(0, CORES)
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def _prioritise(priority: int) -> bool:

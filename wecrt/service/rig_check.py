@@ -9,12 +9,13 @@ from firmware_bridge.bench import LinkError, Sample
 from firmware_bridge.clock import Clock
 from firmware_bridge.link import Link, read_timeout
 from wecrt.base.errors import InputError
-from wecrt.control.catalog import make_controller
-from wecrt.control.damper import refuse_unstable_gain
-from wecrt.model.assumptions import Assumptions
+from wecrt.config.schema import Config
+from wecrt.control.own.law import NO_LAWS
+from wecrt.model.problem import Problem
 from wecrt.safety.check import usable
-from wecrt.safety.monitor import Monitor, tolerances, trip_strokes
+from wecrt.safety.monitor import Monitor, tolerances
 from wecrt.safety.probe_plan import plan_probe
+from wecrt.service.design import requested_design
 from wecrt.service.tally import Histogram
 from wecrt.service.wiring import link_of
 
@@ -27,8 +28,8 @@ RESTING_S, RESTING_SHARE, OFF_CENTRE_SHARE = 2.0, 0.05, 0.25  # the last two, of
 class RigCheck:
     """Never writes. `problems` would make an armed run unsafe or trip; `notices` are what it could not settle."""
 
-    def __init__(self, link: Link, assumed: Assumptions) -> None:
-        self._link, self._assumed, self._config = link, assumed, assumed.config
+    def __init__(self, link: Link, config: Config, problem: Problem) -> None:
+        self._link, self._problem, self._config = link, problem, config
         self._emulated = bool(link.grace_s)  # that world waits for a slow machine, so timing cannot trip it
         self.problems: dict[str, str] = {}
         self.notices = list(link.survey.notices)
@@ -66,7 +67,10 @@ class RigCheck:
 
     def _watch(self, duration_s: float, clock: Clock) -> None:
         config = self._config
-        period, monitor = config.loop.period_s, Monitor(config, self._assumed.model)
+        period, monitor = (
+            config.loop.period_s,
+            Monitor(config.safety, self._problem.plant, self._problem.limits),
+        )
         in_time_s = math.inf if self._emulated else read_timeout(config.rig.url, period)
         no_force, seq, skipped, start = np.zeros(config.units), 0, 0, clock.now()
         while seq < max(1, round(duration_s / period)):
@@ -117,7 +121,7 @@ class RigCheck:
     def _judge_drives(self) -> None:
         if not self._link.released and "link_lost" not in self.problems:
             self.problems["not_off"] = "a drive does not confirm that it is off; cut its hardware enable"
-        limits = self._config.each("limits.force_n")
+        limits = self._problem.limits.force_n
         for unit, (force, kind) in enumerate(zip(self._force / self._good, self._config.kinds, strict=True)):
             if abs(force) > STRAY_FORCE_SHARE * limits[unit]:
                 self.problems["not_off"] = (
@@ -127,9 +131,9 @@ class RigCheck:
 
     def _judge_motion(self) -> None:
         config, still = self._config, []
-        strokes = np.minimum(trip_strokes(config), config.each("limits.stroke_m"))
+        strokes = np.minimum(self._problem.limits.overstroke_m, self._problem.limits.stroke_m)
         for unit, (low, high, tolerance) in enumerate(
-            zip(self._low, self._high, tolerances(config), strict=True)
+            zip(self._low, self._high, tolerances(self._problem.plant.sensors), strict=True)
         ):
             if high - low < 2 * tolerance.position_m:
                 still.append(str(unit + 1))
@@ -155,11 +159,10 @@ class RigCheck:
     def _judge_config(self) -> None:
         config, link = self._config, link_of(self._config)
         try:
-            refuse_unstable_gain(self._assumed)
-            make_controller(self._assumed, real_time=True)
+            requested_design(config, self._problem, NO_LAWS, real_time=True, beside_loop=False)
         except InputError as error:
             self.problems["config"] = f"a run would not start: {error}"
-        if math.inf in (strokes := trip_strokes(config)):
+        if math.inf in (strokes := self._problem.limits.overstroke_m.tolist()):
             unit = strokes.index(math.inf)
             key = (
                 "safety.overstroke_m"
@@ -171,7 +174,7 @@ class RigCheck:
                 self.notices.append(text)
             else:
                 self.problems["no_overstroke"] = text
-        if plan_probe(self._assumed) is None:
+        if not (config.safety.check_force and plan_probe(self._problem)):
             self.notices.append("arming will not check the force's direction; see safety.check_force")
         if link == "udp":
             if not {"enable", "counter"} & set(config.rig.udp.send or ()):

@@ -4,32 +4,32 @@ import math
 import operator
 from collections import deque
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from firmware_bridge.bench import MAX_CHANNELS, Bench, LinkError, Sample
+from firmware_bridge.bench import Bench, LinkError, Sample
 from firmware_bridge.link import read_timeout
-from firmware_bridge.watchdog import WatchdogFired
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background
-from wecrt.base.event import Event
-from wecrt.control.controller import ControlAction, Controller
-from wecrt.control.damper import Damper
-from wecrt.control.own.law import NO_LAWS, LawController, Laws
+from wecrt.base.event import Event, Notice
+from wecrt.control.controller import ControlAction
+from wecrt.control.mpc.planner import Mpc
+from wecrt.control.own.law import Laws
 from wecrt.estimation.estimate import Estimate, Forecaster
 from wecrt.estimation.observer import Observer
-from wecrt.model.assumptions import Assumptions
 from wecrt.safety.guard import Guard
-from wecrt.safety.monitor import Monitor, damping_limits, watchdog_timeout
+from wecrt.safety.monitor import Monitor
 from wecrt.safety.probe import Probe
-from wecrt.safety.probe_plan import plan_probe
-from wecrt.safety.supervisor import COMMANDS, Source, State, Supervisor
-from wecrt.safety.trends import DampingCheck
-from wecrt.service.calibration import OUTDATED, Calibration, Design, calibrates
+from wecrt.safety.supervisor import Source, State, Supervisor
+from wecrt.safety.watchdog import WatchdogFired
+from wecrt.service.calibration import Calibration
+from wecrt.service.channels import Channels
 from wecrt.service.clock import Clock
+from wecrt.service.commands import Command, CommandQueue, Verb
 from wecrt.service.containment import bare_estimate, describe
+from wecrt.service.design import Design
 from wecrt.service.meter import PowerMeter
-from wecrt.service.orders import Order, Scope, prepare, trip_order
 from wecrt.service.tick_record import Sink, TickRecord
 
 LOCKSTEP_PATIENCE_S = 5.0
@@ -39,42 +39,33 @@ CHANGE_SHARE = 0.25  # of the arming ramp, for passing from one source of force 
 class Tick:
     def __init__(
         self,
-        assumed: Assumptions,
+        design: Design,
         observer: Observer,
         forecaster: Forecaster | None,
-        controller: Controller,
         background: Background,
         *,
         armed: bool,
         lockstep: bool,
-        laws: Laws = NO_LAWS,
+        laws: Laws,
     ) -> None:
-        config = assumed.config
-        self.assumed, self.background, self.lockstep = assumed, background, lockstep
-        self.period = config.loop.period_s
-        self.observer, self.forecaster, self.controller = observer, forecaster, controller
+        config, plant, limits = design.config, design.problem.plant, design.problem.limits
+        self.design, self.observer, self.forecaster = design, observer, forecaster
+        self.background, self.lockstep, self.period = background, lockstep, plant.period
         self.supervisor = Supervisor(armed, damping_is_safe=config.safety.safe_state == "damping")
-        self.guard = Guard(config.each("limits.force_n"), config.each("limits.force_rate_n_s"), self.period)
-        self.probe = Probe(plan_probe(assumed))
-        self.orders: deque[Order] = deque()
-        self.meter = PowerMeter(config.units, config.pto.smooths, config.loop.delay_s / self.period)
+        self.guard, self.probe = Guard(limits, self.period), Probe(design.damping.probe)
+        self.monitor = Monitor(config.safety, plant, limits)
+        self.calibration = Calibration(design, observer, background)
+        self.commands = CommandQueue(laws, self.guard.ceiling, real_time=not lockstep)
+        self.meter = PowerMeter(plant.units, plant.pto.smooths, plant.delay_s / self.period)
+        self.notices: deque[Notice] = deque()  # from any thread: the next tick tells them
         self.error: Exception | None = None  # the latest that a phase raised
-        self._monitor = Monitor(config, assumed.model)
-        self._damping = DampingCheck(damping_limits(config))
-        self._damper = Damper(assumed)
-        self.calibration = Calibration(assumed, observer, background, real_time=not lockstep)
         self._read_timeout = LOCKSTEP_PATIENCE_S if lockstep else read_timeout(config.rig.url, self.period)
-        self._ramp_s, self._watchdog_s = config.safety.ramp_s, watchdog_timeout(config)
+        self._ramp_s, self._watchdog_s = config.safety.ramp_s, config.safety.watchdog_timeout(self.period)
         self._source = Source.NONE  # of the last force written
         self._applied: tuple[Source, State] | None = None  # what the guard last passed, while it passes any
-        self._calibrating = False
-        self._held_back = False  # by the probe's doubt
-        self._scope = Scope(not lockstep, laws, self.guard.ceiling)
-        self._no_power = np.zeros(config.units)
-        self._channels: dict[str, float] = {}
-        self._seq = -1
-        self._publish_s = 0.0
-        background.at_close.append(self._end_law)
+        self._held_back = self._latched = False  # by the probe's doubt; by a fault
+        self._no_power, self._channels = np.zeros(plant.units), Channels()
+        self._seq, self._publish_s = -1, 0.0
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
         now, held = clock.now, self.guard.force
@@ -87,29 +78,45 @@ class Tick:
         marks.append(now())
         self._forecast(estimate)
         marks.append(now())
-        command = self._solve(estimate)
+        action = self._solve(estimate)
         marks.append(now())
-        self._guard(seq, command, bool(sample and sample.starting))
+        self._guard(seq, action, bool(sample and sample.starting))
         marks.append(now())
         self._write(seq, bench)
         marks.append(now())
         laps = [*map(operator.sub, marks[1:], marks), self._publish_s]
-        self._publish(seq, sample, problem, estimate, command, held, laps, sinks)
+        self._publish(seq, sample, problem, estimate, action, held, laps, sinks)
         self._publish_s = now() - marks[-1]
         self._seq, self._source = seq, self.supervisor.source
+        self.background.start_waiting()
 
-    def prepare(self, command: str) -> Order:
-        return prepare(command, self.assumed, self.controller, self._scope)
+    @property
+    def current(self) -> Self:
+        return self
 
-    def submit(self, command: str) -> Order:
-        """From any thread. The next tick obeys it, and repeats its text as a `command` event."""
-        order = self.prepare(command)
-        self.orders.append(order)
-        return order
+    def submit(self, text: str) -> Command:
+        """From any thread. The tick that obeys it repeats its text as a `command` event."""
+        return self.commands.submit(text)
 
-    def _end_law(self) -> None:
-        if isinstance(self.controller, LawController):
-            self.controller.close()
+    def close(self) -> None:
+        self.commands.cancel("the run has ended")
+        self.design.close()
+        self.background.close()
+
+    def _install(self, design: Design) -> None:
+        """The one place where anything that follows from the settings or the model changes."""
+        old, self.design, limits = self.design, design, design.problem.limits
+        if design.controller is not old.controller:
+            old.close()
+            if isinstance(design.controller, Mpc) and isinstance(old.controller, Mpc):
+                design.controller.take_over(old.controller)
+        if not np.array_equal(limits.force_n, old.problem.limits.force_n):
+            self.monitor.restrict(limits)
+        self.observer.follow(design.caution)
+        self.calibration.follow(design)
+        self.probe.follow(design.damping.probe)
+        self.guard.restrict(limits)
+        self.guard.fade(CHANGE_SHARE * self._ramp_s)
 
     def _read(self, seq: int, bench: Bench) -> Sample | None:
         try:
@@ -120,9 +127,8 @@ class Tick:
 
     def _check(self, seq: int, sample: Sample | None, bench: Bench) -> str | None:
         problem, faults = self._screen(seq, sample)
-        if sample and sample.channels:  # a slower sensor need not be in every sample
-            known = self._channels | sample.channels
-            self._channels = known if len(known) <= MAX_CHANNELS else sample.channels
+        if sample and (sample.channels or sample.lost_channels) and (warning := self._channels.take(sample)):
+            self.notices.append(("warning", "channels", warning))
         try:
             faults |= self._watch(seq, None if problem else sample)
         except Exception as error:
@@ -136,66 +142,66 @@ class Tick:
 
     def _screen(self, seq: int, sample: Sample | None) -> tuple[str | None, dict[str, str]]:
         try:
-            return self._monitor.check.step(seq, sample)
+            return self.monitor.check.step(seq, sample)
         except Exception as error:
             self._break_down(error)
-        return self._monitor.check.step(seq, None)
+        return self.monitor.check.step(seq, None)
 
     def _watch(self, seq: int, sample: Sample | None) -> dict[str, str]:
-        monitor, probe, held = self._monitor, self.probe, self.guard.force
+        monitor, probe, held = self.monitor, self.probe, self.guard.force
         faults = monitor.trends(seq - self._seq - 1, sample, held, driving=self._applied is not None)
         if wrong := probe.step(seq, held, sample):
             faults["force_direction"] = wrong
         damping = self._source is Source.DAMPER
         if not damping or probe.running:  # the probe itself takes a little power
-            self._damping.restart()
-        if damping and sample and (feeding := self._damping.step(monitor.check, sample, held, probe.proven)):
+            monitor.damping.restart()
+        if (
+            damping
+            and sample
+            and (feeding := monitor.damping.step(monitor.check, sample, held, probe.proven))
+        ):
             faults["damping_feeds"] = feeding
-        while notices := monitor.notices or probe.notices:
-            self.supervisor.events.append(Event(seq * self.period, *notices.pop(0)))
         return faults
 
     def _obey(self, t: float, bench: Bench) -> None:
         supervisor = self.supervisor
-        while self.orders:
-            order = self.orders.popleft()
-            if order.withdrawn:
-                continue
-            if order.assumed and order.assumed.discrete is not self.assumed.discrete:
-                order.refusal = OUTDATED
-                order.done.set()
-                continue
-            supervisor.events.append(Event(t, "info", order.event, order.text))
-            supervisor.events += [Event(t, "warning", "no_effect", note) for note in order.notes]
-            if order.assumed and order.controller:
-                self._end_law()
-                self.assumed, self.controller = order.assumed, order.controller
-                self.guard.restrict(self.assumed.config.each("limits.force_n"))
-                self.guard.fade(CHANGE_SHARE * self._ramp_s)
-            if order.trip:
-                supervisor.trip(t, *order.trip)
-            elif order.event == "command" and order.text in COMMANDS:
-                if order.text == "reset" and supervisor.state is State.FAULT:
+        while command := self._next_command():
+            refusal, mark = None, command.verb is Verb.MARK
+            supervisor.events.append(
+                Event(t, "info", *(("mark", command.rest) if mark else ("command", command.text)))
+            )
+            supervisor.events += [Event(t, "warning", "no_effect", note) for note in command.notes]
+            if command.design:
+                self._install(command.design)
+            if command.verb is Verb.TRIP:
+                supervisor.trip(t, *command.rest.partition(" ")[::2])
+            elif command.verb not in (Verb.SET, Verb.MARK):
+                if command.verb is Verb.RESET and supervisor.state is State.FAULT:
                     bench.clear_faults()
-                order.refusal = supervisor.obey(t, order.text)
-            order.done.set()
+                refusal = supervisor.obey(t, command.verb)
+            command.finish(refusal)
+
+    def _next_command(self) -> Command | None:
+        latched, self._latched = self._latched, self.supervisor.state is State.FAULT
+        if (
+            self._latched and not latched
+        ):  # or a `reset` that was held back would clear a fault that nobody saw
+            self.commands.cancel("a fault latched while it was waiting")
+        return self.commands.next_due(self.design)
 
     def _estimate(self, seq: int, held: Array, sample: Sample | None) -> Estimate:
         try:
-            driving = self.supervisor.source is Source.CONTROLLER
-            self._calibrating = driving and calibrates(self.assumed.config, self.controller)
-            running = Design(self.assumed, None, self.controller, self._damper) if self._calibrating else None
-            if design := self.calibration.step(running):
-                self.assumed, self.controller, self._damper = design.assumed, design.controller, design.damper
-                self.guard.fade(CHANGE_SHARE * self._ramp_s)
+            learning = self.design.learns and self.supervisor.source is Source.CONTROLLER
+            if design := self.calibration.step(self.design, learning, self.commands.preparing):
+                self._install(design)
             estimate = self.observer.step(seq - self._seq, held, sample)
-            estimate.notices += self.calibration.take_notices()
             if not math.isfinite(sum(estimate.velocity.tolist())):
                 raise FloatingPointError("the observer's estimate is not finite")
             return estimate
         except Exception as error:
             self._break_down(error)
-        return bare_estimate(seq * self.period, self._monitor.check, self.assumed)
+        problem = self.design.problem
+        return bare_estimate(seq * self.period, self.monitor.check, problem.plant, problem.scales.lead_times)
 
     def _forecast(self, estimate: Estimate) -> None:
         if self.forecaster:
@@ -205,22 +211,24 @@ class Tick:
                 self._break_down(error)
 
     def _solve(self, estimate: Estimate) -> ControlAction:
-        source, estimate.channels = self.supervisor.source, self._channels
+        source, design, estimate.channels = self.supervisor.source, self.design, self._channels.latest
         if source is Source.NONE:
             return ControlAction(0 * self.guard.force, "idle")
         if source is Source.CONTROLLER:
             try:
-                command = self.controller.step(estimate)
-                if self.guard.accepts(command.force):
-                    if self._calibrating:
-                        command.force = self.calibration.probed(command.force, estimate, self.controller)
-                    return command
-                if command.failure:
-                    self.supervisor.trip(estimate.t, "law", command.failure)
+                action = design.controller.step(estimate)
+                if action.fallback == "damping":
+                    action.force = design.damper.step(estimate).force
+                if self.guard.accepts(action.force):
+                    if design.learns:
+                        action.force = self.calibration.probed(action.force, estimate, design.controller)
+                    return action
+                if action.failure:
+                    self.supervisor.trip(estimate.t, "law", action.failure)
             except Exception as error:
                 self._break_down(error)
         try:
-            force = self._damper.step(estimate).force
+            force = design.damper.step(estimate).force
             if source is Source.DAMPER:
                 return ControlAction(force, "damping")
             return ControlAction(force, "unusable force", fallback="damping")
@@ -228,9 +236,9 @@ class Tick:
             self._break_down(error)
         return ControlAction(0 * self.guard.force, "idle")
 
-    def _guard(self, seq: int, command: ControlAction, starting: bool) -> None:
+    def _guard(self, seq: int, action: ControlAction, starting: bool) -> None:
         try:
-            self._pass(seq, command.force, starting)
+            self._pass(seq, action.force, starting)
         except Exception as error:
             self._break_down(error)
             self.guard.release()
@@ -280,9 +288,9 @@ class Tick:
             self._trip("internal_error", describe(error))
 
     def _trip(self, name: str, detail: str) -> None:
-        """As an order, so that a replay, which has no link and perhaps no such bug, trips on the same tick."""
+        """As a command, so that a replay, which has no link and perhaps no such bug, trips on the same tick."""
         if self.supervisor.state is not State.FAULT or self.supervisor.source is not Source.NONE:
-            self.orders.append(trip_order(name, detail))
+            self.submit(f"{Verb.TRIP} {name} {detail}")
 
     def _publish(
         self,
@@ -290,7 +298,7 @@ class Tick:
         sample: Sample | None,
         problem: str | None,
         estimate: Estimate,
-        command: ControlAction,
+        action: ControlAction,
         held: Array,
         laps: list[float],
         sinks: Sequence[Sink],
@@ -301,13 +309,16 @@ class Tick:
             power = self.meter.step(t, None if problem else sample, held)
         except Exception as error:
             self._break_down(error)
-        force, config, reason = self.guard.force, self.assumed.config, self.supervisor.reason
+        force, config, reason = self.guard.force, self.design.config, self.supervisor.reason
         record = TickRecord(
-            seq, t, state, sample, problem, estimate, command, force, power, laps, config, reason
+            seq, t, state, sample, problem, estimate, action, force, power, laps, config, reason
         )
         record.model, record.late_jobs = self.calibration.message, self.background.late
-        for notice in estimate.notices:
-            events.append(Event(t, *notice))
+        while self.notices:
+            events.append(Event(t, *self.notices.popleft()))
+        while notices := self.monitor.notices or self.probe.notices or self.calibration.notices:
+            events.append(Event(t, *notices.pop(0)))
+        events += [Event(t, *notice) for notice in estimate.notices]
         for sink in sinks:
             try:
                 sink.tick(record)

@@ -6,7 +6,6 @@ from wecrt.base.errors import InputError, require
 from wecrt.base.kinds import ROTARY
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
-from wecrt.safety.monitor import watchdog_timeout
 
 DRIVE_TIMEOUT_SHARE = 1.5  # of the watchdog's: a CAN drive's own supervision is the second line
 _EXTRAS = {"serial": ["serial"], "can": ["can", "canopen"]}
@@ -14,13 +13,6 @@ _EXTRAS = {"serial": ["serial"], "can": ["can", "canopen"]}
 
 def link_of(config: Config) -> str:
     return "zmq" if config.rig.url is None else link_name(config.rig.url)
-
-
-def has_velocity(config: Config) -> bool:
-    link, rig = link_of(config), config.rig
-    if link == "udp" and rig.udp.receive:
-        return any("velocity" in name for name in rig.udp.receive)
-    return {"serial": rig.serial.velocity, "can": rig.can.velocity}.get(link, True)
 
 
 def describe_rig(config: Config) -> Rig:
@@ -40,11 +32,11 @@ def describe_rig(config: Config) -> Rig:
             'a rig must name its safe state: set safety.safe_state to "release" or "damping" '
             "(docs/safety.md compares them)"
         )
-    if watchdog_timeout(config) < 3 * config.loop.period_s:
+    if (watchdog_s := config.safety.watchdog_timeout(config.loop.period_s)) < 3 * config.loop.period_s:
         raise InputError("safety.watchdog_s is under three ticks, so it would trip on jitter; raise it")
     options = getattr(config.rig, link).model_dump(exclude={"eds"})
     if link == "can":
-        options["timeout_s"] = DRIVE_TIMEOUT_SHARE * watchdog_timeout(config)
+        options["timeout_s"] = DRIVE_TIMEOUT_SHARE * watchdog_s
     axes = tuple(_axis(config, link, index) for index in range(config.units))
     return Rig(url, config.loop.period_s, config.units, axes, options)
 
@@ -60,7 +52,7 @@ def _axis(config: Config, link: str, index: int) -> Axis:
     fields |= {"length_scale": rig.length_scale, "force_scale": rig.force_scale}
     motor = "rotary" if (kind is ROTARY) == (lever_m == 1) else "linear"  # a lever joins unlike kinds
     axis = Axis(**fields, gearing=gearing, rotary=kind is ROTARY, motor=motor)
-    reach, limit = axis.force_limit_n * rig.force_scale, config.section_of(index, "limits").force_n
+    reach, limit = axis.force_limit_n * rig.force_scale, config.unit_limits.force_n[index]
     if limit > 1.001 * reach:  # the observer must know the force that was really applied
         raise InputError(
             f"rig.axes[{index + 1}] reaches {reach:g} {kind.force.unit} of the model's {kind.force.word}, and "

@@ -7,13 +7,14 @@ from scipy import sparse
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import require
+from wecrt.base.limits import Limits
 from wecrt.config.schema import Config
 from wecrt.control.mpc.objective import Stage, cost_to_go, energy, square, stage_cost
 from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point
 from wecrt.emulator.plant import true_delay, true_model, true_wave_force
-from wecrt.model.assumptions import make_assumptions
 from wecrt.model.discrete import discretise, state_sizes
 from wecrt.model.parts import parts
+from wecrt.model.problem import Problem
 from wecrt.simulation.hindsight_losses import best_with_losses, stage_vectors
 from wecrt.simulation.scoring import electrical_power
 
@@ -31,18 +32,21 @@ def hindsight_optimum(config: Config, start: float, end: float, ticks_per_step: 
 
 def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1) -> Hindsight | None:
     """From `start` to `end`, on the true plant and waves. It keeps the nominal limits: None if no force can."""
-    assumed, plant = make_assumptions(config), true_model(config)
-    period, limit = ticks_per_step * config.loop.period_s, config.each("limits.force_n")
+    problem, plant = Problem.of(config), true_model(config)
+    period, limit = ticks_per_step * config.loop.period_s, problem.limits.force_n
     stage = Stage(discretise(plant, period, true_delay(config), config.limits.force_n))
     # The record runs on before and after the window, so that its ends cannot be gamed.
-    skipped = int(max(0.0, start - 6 * assumed.peak_period) / period)
+    skipped = int(max(0.0, start - 6 * problem.scales.peak_period) / period)
     first, last = round(start / period) - skipped, round(end / period) - skipped
-    steps = last + round(3 * assumed.peak_period / period)
+    steps = last + round(3 * problem.scales.peak_period / period)
     wave = true_wave_force(config).series(skipped * period, period, steps + 1)
     waves = np.hstack([wave[:-1], wave[1:]])
 
-    points = [operating_point(part) for part in parts(assumed)]
-    power, (rates, motions) = float(np.mean([point.power for point in points])), _bounded(config, stage)
+    points = [operating_point(part) for part in parts(problem)]
+    power, (rates, motions) = (
+        float(np.mean([point.power for point in points])),
+        _bounded(problem.limits, stage),
+    )
     if ratio := loss_ratio(config.pto):
         weights = ratio, copper_weight(config.pto) * period
         setpoints = best_with_losses(stage, waves, limit, [rates, motions], weights, power * period)
@@ -52,7 +56,7 @@ def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1)
         forces = np.vstack([stage.setpoint / limit[:, None], rates])
         # The waves start abruptly, on a plant at rest: motion limits apply only near the window.
         room = np.ones((steps, len(forces) + len(motions)))
-        room[: max(0, first - round(2 * assumed.peak_period / period)), len(forces) :] = 10
+        room[: max(0, first - round(2 * problem.scales.peak_period / period)), len(forces) :] = 10
         vectors = _convex_best(stage, waves, np.vstack([forces, motions]), room, effort, power)
     if vectors is None:
         return None
@@ -66,22 +70,17 @@ def hindsight(config: Config, start: float, end: float, ticks_per_step: int = 1)
     return Hindsight(float(delivered) / (last - first), np.pad(setpoints, ((skipped, 0), (0, 0))))
 
 
-def _bounded(config: Config, stage: Stage) -> tuple[Array, Array]:
+def _bounded(limits: Limits, stage: Stage) -> tuple[Array, Array]:
     """Signals over their limits: changes of setpoint, and motions."""
     model = stage.model
 
-    def over(signal: Array, name: str, otherwise: str | None = None) -> Array:
-        limit = config.each(f"limits.{name}")
-        if otherwise:
-            limit = np.where(np.isinf(limit), config.each(f"limits.{otherwise}"), limit)
+    def over(signal: Array, limit: Array) -> Array:
         return (signal / limit[:, None])[np.isfinite(limit)]
 
-    motions = [
-        over(model.position, "stroke_m", "physical_stroke_m"),
-        over(model.velocity, "speed_m_s", "physical_speed_m_s"),
-        *([] if model.relative is None else [over(model.relative, "relative_heave_m")]),
-    ]
-    return over(stage.setpoint_change / model.period, "force_rate_n_s"), np.vstack(motions) @ stage.state
+    motions = [over(model.position, limits.motion[0]), over(model.velocity, limits.motion[1])]
+    if model.relative is not None:
+        motions.append(over(model.relative, limits.relative_heave_m))
+    return over(stage.setpoint_change / model.period, limits.force_rate_n_s), np.vstack(motions) @ stage.state
 
 
 def _convex_best(

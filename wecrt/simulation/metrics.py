@@ -72,18 +72,18 @@ def measure(
 ) -> Metrics:
     """A bench does not tell its waves, so there the bound is unknown."""
     period, mean = config.loop.period_s, result.mean_power_w
-    limits = [config.section_of(unit, "limits") for unit in range(config.units)]
-    strokes, speeds = config.each("limits.stroke_m"), config.each("limits.speed_m_s")
+    limits = config.unit_limits
+    strokes, speeds = limits.stroke_m, limits.speed_m_s
     power = result.power.sum(axis=1)
     electrical = electrical_power(result.power, result.force, config.pto).sum(axis=1)
     delivered = mean - float(np.mean(power - electrical))  # less the losses
     bound = conjugate_bound(config, result.t[0] - period, result.t[-1]) if waves_known else None
-    reach = np.array([own.physical_stroke_m or own.stroke_m or np.inf for own in limits])
-    forces, positions = result.force / config.each("limits.force_n"), result.position / reach
-    peaks = [(result.peak["position"], result.peak["velocity"])] * config.units
+    reach = np.where(np.isfinite(limits.physical_stroke_m), limits.physical_stroke_m, strokes)
+    forces, positions = result.force / limits.force_n, result.position / reach
+    peaks = np.array([result.peak["position"], result.peak["velocity"]])
     if config.take_offs:  # the peak of all units says nothing of one with its own limits
-        peaks = np.abs([result.position, result.velocity]).max(axis=1).T.tolist()
-    physical = max(share_of_physical(*peak, own) for peak, own in zip(peaks, limits, strict=True))
+        peaks = np.abs([result.position, result.velocity]).max(axis=1)
+    physical = share_of_physical(peaks[0], peaks[1], limits)
     return {
         "mean_power_w": mean,
         "electrical_power_w": delivered,
@@ -97,12 +97,10 @@ def measure(
         "interaction_factor": _ratio(mean, uncoupled_power),
         "stroke_overshoot_m_s": overshoot(result.position, strokes, period),
         "speed_overshoot_m": overshoot(result.velocity, speeds, period),
-        "share_past_nominal": share_past_nominal(result, *limits)
+        "share_past_nominal": share_past_nominal(result, limits)
         if np.isfinite([strokes, speeds]).any()
         else None,
-        "share_of_physical": physical
-        if any(own.physical_stroke_m or own.physical_speed_m_s for own in limits)
-        else None,
+        "share_of_physical": physical if np.isfinite(limits.physical).any() else None,
         "peak_position_m": result.peak["position"],
         "peak_velocity_m_s": result.peak["velocity"],
         "peak_force_n": result.peak["force"],

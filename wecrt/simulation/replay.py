@@ -16,7 +16,7 @@ from wecrt.base.errors import InputError
 from wecrt.config.load import check, load_config
 from wecrt.config.schema import Config
 from wecrt.control.own.law import NO_LAWS, Laws
-from wecrt.emulator.plant import true_wave_force
+from wecrt.emulator.plant import true_sensors, true_wave_force
 from wecrt.estimation.estimate import Estimate
 from wecrt.recording.codec import decode_sample, files_in
 from wecrt.recording.reader import Recording
@@ -119,14 +119,14 @@ def replay(
     """`follow_settings` repeats the operator's `set` commands. `each` gets t and both setpoints."""
     tape, clock = _Tape(), WallClock()
     tick, result = _assemble(recording, config, tape, laws), Comparison(TOLERANCE * config.limits.force_n)
-    last_seq = -1
-    with threadpool_limits(1), contextlib.closing(tick.background):
+    last_seq, sent = -1, []
+    with threadpool_limits(1), contextlib.closing(tick):
         for topic, message in recording.messages():
             with recording.trusting():
                 if topic == "event":
                     text = message["text"]
                     if message["name"] == "command" and (follow_settings or not text.startswith("set ")):
-                        tick.submit(text)
+                        sent.append(tick.submit(text))
                     continue
                 seq, recorded = int(message["seq"]), np.array(message["force"], dtype=float)
                 if seq <= last_seq or recorded.shape != (config.units,) or not np.isfinite(recorded).all():
@@ -141,7 +141,9 @@ def replay(
                     tick.guard.force = np.array(message["start_force"], dtype=float).reshape(config.units)
                 tick.background.held = set(message.get("late_jobs", ()))
             tick.step(last_seq := seq, tape, clock, ())
-            tick.background.start_waiting()
+            while sent:
+                if error := sent.pop().error:
+                    raise error
             result.add(seq * tick.period, seq, recorded, tick.guard.force)
             if each:
                 each(seq * tick.period, recorded, tick.guard.force)
@@ -169,7 +171,8 @@ def _assemble(recording: Recording, config: Config, tape: _Tape, laws: Laws) -> 
         with recorded_config(recording) as original:
             waves = true_wave_force(original)
     own = load_config(config, {"control.forecaster": "observer"}) if taped else config
-    tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves, laws=laws)
+    sensors = true_sensors(own) if header.emulated else None
+    tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves, sensors=sensors, laws=laws)
     if taped:
         tick.forecaster = tape
     return tick

@@ -15,10 +15,9 @@ from wecrt.base.errors import InputError
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.controller import Controller
-from wecrt.control.damper import refuse_unstable_gain
 from wecrt.control.own.law import NO_LAWS, Laws, idle_keys, law_of, load_laws
 from wecrt.emulator.local import LocalBench
-from wecrt.emulator.plant import Plant, true_wave_force
+from wecrt.emulator.plant import Plant, true_sensors, true_wave_force
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
 from wecrt.service.loop import run_loop
@@ -97,9 +96,10 @@ def run_scored(
             f"duration_s must be from {period:g} to {MAX_VALUES * period / config.units:g}, and settle_s at least 0"
         )
     settle_ticks, ticks = round(settle_s / period), round(duration_s / period)
-    waves = true_wave_force(config)
-    tick = assemble(config, armed=True, lockstep=True, controller=controller, true_waves=waves, laws=laws)
-    refuse_unstable_gain(tick.assumed)
+    waves, sensors = true_wave_force(config), true_sensors(config)
+    tick = assemble(
+        config, armed=True, lockstep=True, controller=controller, true_waves=waves, sensors=sensors, laws=laws
+    )
     bench, tally = _ScoredBench(Plant(config), settle_ticks, ticks), Tally()
     seconds = (settle_ticks + ticks) * period
     run_loop(tick, bench, WallClock(), tally, sinks, seconds, lambda: tick.error is not None)

@@ -4,11 +4,12 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from wecrt.base.arrays import Array
-from wecrt.config.device import Limits, Pto
+from wecrt.base.limits import Limits
+from wecrt.config.device import Pto
 from wecrt.config.schema import Config
 from wecrt.control.damper import tuned_gain
 from wecrt.emulator.plant import Plant
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.simulation.run import Result
 
 NOMINAL_TOLERANCE = 1.02
@@ -20,25 +21,21 @@ def electrical_power(power: Array, force: Array, pto: Pto) -> Array:
     return converted - pto.copper_loss_w_n2 * force**2
 
 
-def share_past_nominal(result: Result, *limits: Limits) -> float:
-    """The share of ticks on which any unit is more than 2% past a nominal limit: one set for all, or one each."""
-    past = np.abs(result.position) > NOMINAL_TOLERANCE * np.array([own.stroke_m or np.inf for own in limits])
-    past |= np.abs(result.velocity) > NOMINAL_TOLERANCE * np.array(
-        [own.speed_m_s or np.inf for own in limits]
-    )
+def share_past_nominal(result: Result, limits: Limits) -> float:
+    """The share of ticks on which any unit is more than 2% past a nominal limit."""
+    past = np.abs(result.position) > NOMINAL_TOLERANCE * limits.stroke_m
+    past |= np.abs(result.velocity) > NOMINAL_TOLERANCE * limits.speed_m_s
     return float(past.any(axis=1).mean())
 
 
-def share_of_physical(position: float, velocity: float, limits: Limits) -> float:
+def share_of_physical(position: float | Array, velocity: float | Array, limits: Limits) -> float:
     """How near these peaks came to a physical limit: past 1, it was broken."""
-    return max(
-        position / (limits.physical_stroke_m or np.inf), velocity / (limits.physical_speed_m_s or np.inf)
-    )
+    return float(np.max([position / limits.physical_stroke_m, velocity / limits.physical_speed_m_s]))
 
 
 def _damper_power(config: Config, damping: float, start: float, end: float) -> float:
     """Straight on the plant and its sensors, with no observer: a baseline owes nothing to our loop."""
-    plant, limit, period = Plant(config), config.each("limits.force_n"), config.loop.period_s
+    plant, limit, period = Plant(config), config.unit_limits.force_n, config.loop.period_s
     taken = []
     for tick in range(round(end / period) + 1):
         if tick in (round(start / period), round(end / period)):
@@ -53,7 +50,7 @@ def _damper_power(config: Config, damping: float, start: float, end: float) -> f
 def best_damper(config: Config, start: float, end: float) -> tuple[float, float]:
     """The clipped damper's best gain for this very record, and its power. Motion limits do not hold it back."""
     truth = config.model_copy(update={"sea": config.plant.sea or config.sea})
-    guess = tuned_gain(make_assumptions(truth))
+    guess = tuned_gain(Problem.of(truth))
     best = minimize_scalar(
         lambda step: -_damper_power(config, guess * np.exp(step), start, end),
         bounds=(-1.0, 1.0),

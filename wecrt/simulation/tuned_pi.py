@@ -5,7 +5,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant, true_model
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.simulation.scoring import electrical_power
 
 RUN_IN_PERIODS = 4
@@ -18,8 +18,8 @@ def tuned_pi(config: Config, start: float, end: float) -> tuple[float, bool]:
     The law is clipped to the force limit, and runs on the true plant and its sensors. Where none keeps the
     limits, this is the best of those that do not.
     """
-    assumed, model = make_assumptions(config), true_model(config)
-    omega, gain = 2 * np.pi / assumed.peak_period, float(np.ravel(config.plant.force_gain)[0])
+    problem, model = Problem.of(config), true_model(config)
+    omega, gain = 2 * np.pi / problem.scales.peak_period, float(np.ravel(config.plant.force_gain)[0])
     impedance = 1 / model.admittance(np.array([omega])).item() / gain
     # Gains are searched as the log of damping over the hull's impedance, and as the share of its spring cancelled.
     spring = model.stiffness.item() / gain
@@ -29,7 +29,9 @@ def tuned_pi(config: Config, start: float, end: float) -> tuple[float, bool]:
         steps = np.linspace(-1, 1, SIDE)
         points = centre + reach * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
         gains = abs(impedance) * np.exp(points[:, 0]), -spring * np.minimum(points[:, 1], 0.98)
-        power, kept = _run(config, *gains, max(start - RUN_IN_PERIODS * assumed.peak_period, 0.0), start, end)
+        power, kept = _run(
+            config, *gains, max(start - RUN_IN_PERIODS * problem.scales.peak_period, 0.0), start, end
+        )
         pick = np.lexsort([power, kept])[-1]
         if (kept[pick], power[pick]) > tuple(best):
             best, centre = np.array([kept[pick], power[pick]]), points[pick]
@@ -42,7 +44,7 @@ def _run(
 ) -> tuple[Array, Array]:
     """Every pair of gains at once, each on its own copy of the plant."""
     plant, damping, spring = Plant(config, begin, copies=len(damping)), damping[:, None], spring[:, None]
-    period, limits = config.loop.period_s, config.limits
+    period, limits = config.loop.period_s, config.unit_limits
     first, last = (round((t - plant.t) / period) for t in (start, end))
 
     def stored() -> Array:
@@ -61,6 +63,5 @@ def _run(
         )
         plant.advance(plant.substeps)
         energy += period * electrical_power((plant.energy - before) / period, plant.force, config.pto)
-    reach = np.array([limits.physical_stroke_m or np.inf, limits.physical_speed_m_s or np.inf])
-    kept: Array = np.array((plant.peak[:2, :, 0] <= reach[:, None]).all(axis=0))
+    kept: Array = np.array((plant.peak[:2, :, 0] <= limits.physical).all(axis=0))
     return (energy + stored())[:, 0] / ((last - first) * period), kept

@@ -21,7 +21,6 @@ from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import make_assumptions
 from wecrt.service.tick_record import PHASES, TickRecord
 from wecrt.simulation.run import run_scored
 from wecrt.studies import rivals
@@ -118,9 +117,7 @@ def time_case(name: str, duration_s: float) -> Row:
         "daqp_p99_ms": daqp.get("p99_ms"),
         **_live(name, min(duration_s, MAX_LIVE_S)),
         **rival,
-        "do_mpc_ms": rivals.do_mpc_ms(make_assumptions(config), estimates)
-        if small and find_spec("do_mpc")
-        else None,
+        "do_mpc_ms": rivals.do_mpc_ms(config, estimates) if small and find_spec("do_mpc") else None,
     }
 
 

@@ -17,7 +17,7 @@ from wecrt.config.schema import Config
 from wecrt.control.catalog import make_controller
 from wecrt.control.controller import ControlAction, Controller
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import make_assumptions
+from wecrt.model.problem import Problem
 from wecrt.preview.forecaster import PreviewForecaster, forecast_span
 from wecrt.preview.link import LockstepSource, scan_messages
 from wecrt.preview.message import FORECAST, decode_forecast
@@ -76,9 +76,9 @@ class Blended:
     """The MPC as the service runs it, on forecasts that were made before."""
 
     def __init__(self, config: Config, source: LockstepSource) -> None:
-        assumed = make_assumptions(config)
-        self._mpc = make_controller(assumed, real_time=False)
-        self._forecaster = PreviewForecaster(assumed, source)
+        problem = Problem.of(config)
+        self._mpc = make_controller(config, problem, real_time=False)
+        self._forecaster = PreviewForecaster(config.preview, problem, source)
 
     def step(self, estimate: Estimate) -> ControlAction:
         estimate.forecast = self._forecaster.forecast(estimate)
@@ -89,7 +89,7 @@ class Unblended:
     """The MPC on each forecast as it comes, so that the observer cannot make up for its errors."""
 
     def __init__(self, config: Config, source: LockstepSource) -> None:
-        self._mpc, self._source = make_controller(make_assumptions(config), real_time=False), source
+        self._mpc, self._source = make_controller(config, Problem.of(config), real_time=False), source
         self._force: CubicSpline | None = None
 
     def step(self, estimate: Estimate) -> ControlAction:
@@ -155,7 +155,9 @@ def _config(seed: int, sea: str) -> Config:
 
 
 def _longest_span(config: Config) -> float:
-    return forecast_span(make_assumptions(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]})))
+    return forecast_span(
+        config.preview, Problem.of(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]})).scales
+    )
 
 
 def _error_claims(where: str, errors: Array, own: bool) -> list[Claim]:

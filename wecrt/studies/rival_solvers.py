@@ -10,23 +10,21 @@ from wecrt.base.errors import require
 from wecrt.control.controller import ControlAction
 from wecrt.control.mpc.condense import Formulation, condense
 from wecrt.control.mpc.objective import square, stage_cost
-from wecrt.control.mpc.solver import Answer, Budget, Qp
+from wecrt.control.mpc.solver import Answer, Qp
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.problem import Problem
 
 
 class StockOsqp:
     """Warm-started from its last answer."""
 
-    def __init__(self, qp: Qp, budget: Budget) -> None:
+    def __init__(self, qp: Qp, iterations: int) -> None:
         hessian, rows = qp.with_slacks()
         self._q, ones = np.zeros(hessian.shape[0]), np.ones(len(qp.rows))
         self._osqp = osqp.OSQP()
         self._osqp.setup(sparse.triu(hessian, format="csc"), self._q, rows, -ones, ones, verbose=False)
 
-    def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
-    ) -> Answer:
+    def solve(self, q: Array, lower: Array, upper: Array, *_: object) -> Answer:
         self._q[: len(q)] = q
         self._osqp.update(q=self._q, l=lower, u=upper)
         result = self._osqp.solve(raise_error=False)
@@ -48,13 +46,11 @@ class _Boxed:
 class Piqp(_Boxed):
     """An interior-point method, which has no warm start."""
 
-    def __init__(self, qp: Qp, budget: Budget) -> None:
+    def __init__(self, qp: Qp, iterations: int) -> None:
         super().__init__(qp)
         self._piqp, self._ready = require("piqp", "benchmark").DenseSolver(), False
 
-    def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
-    ) -> Answer:
+    def solve(self, q: Array, lower: Array, upper: Array, *_: object) -> Answer:
         (x_l, h_l), (x_u, h_u) = self._split(lower, -np.inf), self._split(upper, np.inf)
         data = {"c": np.pad(q, (0, self._slacks)), "x_l": x_l, "x_u": x_u, "h_l": h_l, "h_u": h_u}
         if self._ready:
@@ -68,14 +64,12 @@ class Piqp(_Boxed):
 class ProxQp(_Boxed):
     """Warm-started from its last answer, with its factorisation kept."""
 
-    def __init__(self, qp: Qp, budget: Budget) -> None:
+    def __init__(self, qp: Qp, iterations: int) -> None:
         super().__init__(qp)
         self._library = require("proxsuite", "benchmark").proxqp
         self._qp, self._ready = self._library.dense.QP(len(self._hessian), 0, len(self._rows), True), False
 
-    def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
-    ) -> Answer:
+    def solve(self, q: Array, lower: Array, upper: Array, *_: object) -> Answer:
         (l_box, low), (u_box, high) = self._split(lower, -1e20), self._split(upper, 1e20)
         data = {"g": np.pad(q, (0, self._slacks)), "l_box": l_box, "u_box": u_box, "l": low, "u": high}
         if self._ready:
@@ -95,9 +89,9 @@ class SparseOsqp:
     cost gains the change in the cost-to-go, which sums to a constant.
     """
 
-    def __init__(self, assumed: Assumptions, design: Formulation) -> None:
-        stage, steps, leads = design.stage, design.steps, assumed.lead_times
-        model, self._force = stage.model, assumed.config.limits.force_n
+    def __init__(self, problem: Problem, design: Formulation) -> None:
+        stage, steps, leads = design.stage, design.steps, problem.scales.lead_times
+        model, self._force = stage.model, problem.plant.discrete.force_scale
         self._n, self._units = n, units = model.b.shape
         size = np.r_[np.ones(n), np.full(3 * units, self._force)]  # forces go over their limit
         convex = square(model.period * condense(design, leads).convexity_weight, stage.setpoint)

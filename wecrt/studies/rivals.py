@@ -23,8 +23,8 @@ from wecrt.control.mpc.planner import Mpc
 from wecrt.control.mpc.solver import Daqp, SolverMaker
 from wecrt.control.papers.designs import ARRAY_HORIZON_S, array_design
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions, make_assumptions
 from wecrt.model.discrete import discretise
+from wecrt.model.problem import Problem
 from wecrt.simulation.run import run_scored
 from wecrt.studies.rival_solvers import Piqp, ProxQp, SparseOsqp, StockOsqp
 
@@ -75,13 +75,13 @@ class _Turn:
 
     def __init__(
         self,
-        assumed: Assumptions,
+        damper: Damper,
         then: Controller,
         start_s: float,
         end_s: float,
         pause: Callable[[], object],
     ) -> None:
-        self._damper, self._then, self._start_s = Damper(assumed), then, start_s
+        self._damper, self._then, self._start_s = damper, then, start_s
         self._pause, self._pauses = pause, np.linspace(start_s, end_s, 2 * ROUNDS + 1)[1::2].tolist()
 
     def step(self, estimate: Estimate) -> ControlAction:
@@ -100,18 +100,20 @@ def baseline(
     A machine's speed can drift by half within a minute, so that loop stops now and then, for `pause` to time ours.
     """
     config = load_config(config, {"mpc.horizon_s": ARRAY_HORIZON_S})
-    assumed = make_assumptions(config)
-    design = array_design(assumed, every_step=True)
+    problem = Problem.of(config)
+    design = array_design(problem, config.mpc, config.weights, every_step=True)
     makers: dict[str, Callable[[], Controller]] = {
-        name: partial(Mpc, assumed, design, False, solver)
+        name: partial(Mpc, problem, design, config.mpc, solver, False)
         for name, (module, solver) in DENSE.items()
         if find_spec(module)
     }
-    makers["OSQP, sparse"] = partial(SparseOsqp, assumed, design)
+    makers["OSQP, sparse"] = partial(SparseOsqp, problem, design)
     first, *others = makers
     loop, whole = _Timed(makers[first]()), first == "DAQP"  # the others would take many minutes
     span = (duration_s, settle_s) if whole else (TICKS * config.loop.period_s, settle_s / 2)
-    run = run_scored(config, *span, _Turn(assumed, loop, settle_s / 2, sum(span), pause))
+    run = run_scored(
+        config, *span, _Turn(Damper(problem, config.damper_gains), loop, settle_s / 2, sum(span), pause)
+    )
     rivals = {first: {"p50_ms": loop.median_ms, "force_error": 0.0}}
     for name in others:
         with threadpool_limits(1):
@@ -127,9 +129,9 @@ def baseline(
     }
 
 
-def do_mpc_ms(assumed: Assumptions, estimates: Iterable[Estimate]) -> float:
+def do_mpc_ms(config: Config, estimates: Iterable[Estimate]) -> float:
     """Its median time on the estimates of a closed-loop run, warm-started from one to the next."""
-    return _Timed(DoMpc(assumed)).replay(estimates).median_ms
+    return _Timed(DoMpc(config)).replay(estimates).median_ms
 
 
 class DoMpc:
@@ -138,18 +140,19 @@ class DoMpc:
     do-mpc has no knots, so its steps are equal and long. At the tick's own step it is far slower still.
     """
 
-    def __init__(self, assumed: Assumptions) -> None:
+    def __init__(self, config: Config) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it lists its own missing extras
             do_mpc, casadi = require("do_mpc", "benchmark"), require("casadi", "benchmark")
-        config, steps = assumed.config, len(energy_design(assumed).knots)
+        problem = Problem.of(config)
+        steps = len(energy_design(problem, config.mpc).knots)
         self._force = force = config.limits.force_n
-        self._times = np.linspace(0, assumed.horizon, steps + 1)
+        self._times = np.linspace(0, problem.scales.horizon, steps + 1)
         step = float(self._times[1])
         # Both models scale their states alike, and keep one setpoint as long as there is no delay.
-        stage = Stage(discretise(assumed.model, step, 0.0, force))
+        stage = Stage(discretise(problem.plant.continuous, step, 0.0, force))
         n, units = stage.model.b.shape
-        point = operating_point(assumed)
+        point = operating_point(problem)
 
         model = do_mpc.model.Model("discrete")
         x, u = model.set_variable("_x", "x", (n, 1)), model.set_variable("_u", "u", (units, 1))
@@ -161,9 +164,11 @@ class DoMpc:
         model.set_rhs("x", times_vector(stage.next_state))
         cost = stage_cost([energy(stage), square(0.01 * step * point.power / point.force2, stage.setpoint)])
         model.set_expression("cost", vector.T @ times_vector(cost / (point.power * step)))
-        softs = soft_limits(stage, config.limits)
+        softs = soft_limits(stage, problem.limits)
         for index, soft in enumerate(softs):
-            model.set_expression(f"use{index}", times_vector(soft.signal / min(soft.limit, soft.physical)))
+            model.set_expression(
+                f"use{index}", times_vector(soft.signal / np.minimum(soft.limit, soft.physical)[:, None])
+            )
         model.setup()
 
         self._mpc = mpc = do_mpc.controller.MPC(model)

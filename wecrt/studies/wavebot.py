@@ -11,8 +11,8 @@ from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.damper import tuned_gain
 from wecrt.control.feedback import gains
-from wecrt.control.feedback.laws import Law, pi_law
-from wecrt.model.assumptions import Assumptions, make_assumptions
+from wecrt.control.feedback.laws import pi_law
+from wecrt.model.problem import Problem
 from wecrt.model.wave_force import unit_excitation
 from wecrt.sea.build import make_waves
 from wecrt.sea.waves import Harmonics
@@ -37,7 +37,11 @@ COLUMNS = {
     "MPC, AR-FF": ("mpc-foh", "ar-ff", [3.3, 3.6, 15.5, 17.4, 62.0, 69.6, 63.1, 69.5, 252.4, 275.1]),
 }
 PUBLISHED_BOUND = np.array([3.6, 4.0, 18.4, 20.5, 73.6, 81.9, 71.0, 77.7, 284.2, 310.7])
-LAWS = {"P": lambda assumed: pi_law(tuned_gain(assumed), 0.0), "PI": gains.pi, "FBR": gains.fbr}
+LAWS: dict[str, gains.Tuner] = {
+    "P": lambda problem, *_: pi_law(tuned_gain(problem), 0.0),
+    "PI": gains.pi,
+    "FBR": gains.fbr,
+}
 MATCHED = {"PI": ("pi", 99.64, 7.26), "FBR": ("fbr", 99.35, 7.09)}  # with the published fit and loss, in %
 NO_LIMITS = {"force_n": 5e4}  # the report's tables have none, and no controller here comes near this one
 SETTLE_S, FIT_S = 60.0, 40.0
@@ -49,17 +53,18 @@ def config_for(sea: int, controller: str, forecaster: str = "observer", limits: 
     return load_config("wavebot", {**KNOWN_MODEL, **SEAS[sea], **control, "limits": limits})
 
 
-def frequency_domain_power(assumed: Assumptions, law: Law, start: float, end: float) -> float:
+def frequency_domain_power(config: Config, tuner: gains.Tuner, start: float, end: float) -> float:
     """The law's steady response to each wave of this draw, summed over the window: no loop and no plant."""
-    config, step = assumed.config, assumed.config.loop.period_s
+    problem, step = Problem.of(config), config.loop.period_s
+    law = tuner(problem, config.feedback, config.weights)
     waves = make_waves(config.sea, config.plant.seed)
     omega = waves.omega
     force = unit_excitation(config.device, config.array, omega)[:, 0] * waves.amplitude
     impedance = -law.response(omega, step)[0] * np.exp(-0.5j * omega * step)  # a hold is half a tick late
-    velocity = force / (1 / assumed.model.admittance(omega).ravel() + impedance)
+    velocity = force / (1 / problem.plant.continuous.admittance(omega).ravel() + impedance)
     signals = Harmonics(omega, np.column_stack([velocity / (1j * omega), velocity, impedance * velocity]))
     heave, speed, load = signals.series(start, step, round((end - start) / step) + 1).T
-    before, after = (assumed.model.stored_energy(heave[[row]], speed[[row]]) for row in (0, -1))
+    before, after = (problem.plant.continuous.stored_energy(heave[[row]], speed[[row]]) for row in (0, -1))
     return float(np.trapezoid(speed * load, dx=step) + after - before) / (end - start)  # as a run is scored
 
 
@@ -95,12 +100,11 @@ def run(runner: Runner) -> Findings:
     title = f"Share of the complex-conjugate bound in %, over {duration:g} s (published in brackets)"
     findings.tables.append(Table(title, ["sea", "bound, W", *COLUMNS], rows))
     for name, law in LAWS.items():
-        settings = {sea: make_assumptions(config_for(sea, "damper")) for sea in seas}
         errors = [
             outcomes[name, sea]["mean_power_w"]
-            / frequency_domain_power(assumed, law(assumed), SETTLE_S, SETTLE_S + duration)
+            / frequency_domain_power(config_for(sea, "damper"), law, SETTLE_S, SETTLE_S + duration)
             - 1
-            for sea, assumed in settings.items()
+            for sea in seas
         ]
         claim = f"{name}: % off its frequency-domain power, worst sea"
         findings.claims.append(at_most(claim, "not given", 100 * np.abs(errors).max(), 2).as_own())

@@ -2,16 +2,20 @@
 
 import contextlib
 import json
+import logging
 import os
 import queue
-import subprocess
 import sys
 import threading
 from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
 
-from wecrt.base.child import python_child
 from wecrt.base.errors import InputError, require
+from wecrt.base.line import Line, cancelled
+from wecrt.base.process import Child
 from wecrt.sweep.case import Outcome, failure, run_text
+
+log = logging.getLogger(__name__)
 
 Finished = Generator[tuple[int, Outcome], None, None]
 CONNECT_S = 10
@@ -21,65 +25,39 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _Worker:
-    """One process, started again if it dies: a crash costs the case it was on and no other."""
-
-    def __init__(self) -> None:
-        self._child: subprocess.Popen[str] | None = None
-        self._lock, self._closed = threading.Lock(), False
-
-    def run(self, text: str) -> Outcome | None:
-        """None once closed."""
-        with self._lock:
-            if self._closed:
-                return None
-            child = self._child = self._child or python_child("wecrt.sweep.workers")
-        assert child.stdin and child.stdout
-        try:
-            print(text, file=child.stdin, flush=True)
-            return json.loads(child.stdout.readline())
-        except (OSError, ValueError):
-            with self._lock:
-                self._end()
-            return failure(f"its process died, with exit code {child.returncode}")
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            self._end()
-
-    def _end(self) -> None:
-        child, self._child = self._child, None
-        if child:
-            with contextlib.suppress(OSError), child:
-                child.kill()
-
-
 def run_locally(texts: Sequence[str], jobs: int) -> Finished:
     waiting: queue.SimpleQueue[int | None] = queue.SimpleQueue()
     finished: queue.SimpleQueue[tuple[int, Outcome]] = queue.SimpleQueue()
-    workers = [_Worker() for _ in range(min(jobs, len(texts)))]
-    for index in [*range(len(texts)), *[None] * len(workers)]:
+    jobs, ended = min(jobs, len(texts)), threading.Event()
+    for index in [*range(len(texts)), *[None] * jobs]:
         waiting.put(index)
 
-    def serve(worker: _Worker) -> None:
-        while (index := waiting.get()) is not None:
-            try:
-                outcome = worker.run(texts[index])
-            except OSError as error:
-                outcome = failure(f"no process could be started: {error}")
-            if outcome is None:
-                return
-            finished.put((index, outcome))
+    def serve() -> None:
+        """On one process, started again if it dies: a crash costs the case it was on and no other."""
+        cancelled.set(ended)
+        child = None
+        with contextlib.suppress(CancelledError):
+            while (index := waiting.get()) is not None:
+                try:
+                    child = child or Child("sweep's worker", _serve)
+                    outcome = json.loads(child.call(texts[index]))
+                except OSError as error:
+                    log.warning("%s", error)
+                    child, outcome = None, failure(f"its process died: {error}")
+                finished.put((index, outcome))
 
     try:
-        for worker in workers:
-            threading.Thread(target=serve, args=(worker,), name="wecrt-sweep", daemon=True).start()
+        for _ in range(jobs):
+            threading.Thread(target=serve, name="wecrt-sweep", daemon=True).start()
         for _ in texts:
             yield finished.get()
     finally:
-        for worker in workers:
-            worker.close()
+        ended.set()
+
+
+def _serve(line: Line) -> None:
+    while True:
+        line.send(run_text(line.receive()))
 
 
 def run_on_cluster(texts: Sequence[str], address: str) -> Finished:
@@ -100,15 +78,3 @@ def run_on_cluster(texts: Sequence[str], address: str) -> Finished:
             except Exception as error:  # a worker that died, or has no wecrt; or a scheduler that has gone
                 outcome = failure(f"on the cluster, {type(error).__name__}: {error}")
             yield futures[future], outcome
-
-
-def _main() -> None:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a solver that prints must not garble an answer
-    with contextlib.suppress(BrokenPipeError), answers:
-        for line in sys.stdin:
-            print(run_text(line), file=answers, flush=True)
-
-
-if __name__ == "__main__":
-    _main()

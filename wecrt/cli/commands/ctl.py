@@ -19,7 +19,6 @@ from wecrt.telemetry.words import MODEL_NOTE, amount, loss_words, model_lines, p
 
 EXIT_REFUSED = 1
 PATIENCE_S = 5.0
-DESIGN_PATIENCE_S = 120.0
 
 _COMMANDS = {
     "status": "show the state, and why",
@@ -109,7 +108,7 @@ def send(url: str, command: str, keys: Path | None = None, patience_s: float = P
 
         status = ask("status", patience_s)
         if command != "status":
-            wait_s = DESIGN_PATIENCE_S if command.startswith(("set", "arm")) else patience_s
+            wait_s = access.DESIGN_PATIENCE_S if command.startswith(("set", "arm", "reset")) else patience_s
             status = ask("command", wait_s, text=command, clock=status.get("clock"))
     return {name: value for name, value in status.items() if name not in ("v", "op", "clock")}
 

@@ -1,32 +1,38 @@
 """`wecrt ctl check`: look at a rig with its drives off."""
 
 import argparse
+import contextlib
 import json
 from typing import Any
 
 from firmware_bridge.clock import Clock
 from wecrt.base.kinds import Kind
+from wecrt.cli.shared.live import bench_choice
 from wecrt.cli.shared.options import config_from
-from wecrt.cli.shared.site import connect
 from wecrt.cli.shared.terminal import printable
-from wecrt.model.assumptions import make_assumptions
+from wecrt.emulator.plant import true_sensors
+from wecrt.model.problem import Problem
 from wecrt.safety.faults import FAULTS
-from wecrt.service.realtime import enter_real_time
+from wecrt.service.realtime import real_time
 from wecrt.service.rig_check import RigCheck
+from wecrt.session.target import BenchTarget
 
 EXIT_PROBLEMS = 1
 
 
 def run(args: argparse.Namespace) -> int:
-    with connect(args, config_from(args)) as site:
-        assumed = make_assumptions(site.config)
-        site.open(guarded=False)
-        assert site.connection
-        check = RigCheck(site.connection.link, assumed)
-        refused = enter_real_time(site.config.realtime)  # as a run does, or the timing would not be a run's
+    config, choice = config_from(args), bench_choice(args)
+    with contextlib.ExitStack() as stack:
+        target = BenchTarget(choice, config, stack)
+        config = target.config
+        problem = Problem.of(config, true_sensors(config) if choice.emulate else None)
+        target.open(guarded=False)
+        assert target.connection
+        check = RigCheck(target.connection.link, config, problem)
+        refused = stack.enter_context(real_time(config.realtime))  # or the timing would not be a run's
         check.notices += [f"running without {what}" for what in refused]
         findings = check.run(args.duration, Clock())
-    print(json.dumps(findings) if args.json else _describe(findings, site.config.kinds))
+    print(json.dumps(findings) if args.json else _describe(findings, config.kinds))
     return EXIT_PROBLEMS if findings["problems"] else 0
 
 

@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 
 from wecrt.base.errors import InputError
-from wecrt.cli.commands.run import EXIT_FAULT
 from wecrt.cli.shared import figures
-from wecrt.cli.shared.options import add_bench_options, add_config_options, add_sea_options, config_from
-from wecrt.cli.shared.sinks import add_sink_options, open_sinks
-from wecrt.cli.shared.site import connect
+from wecrt.cli.shared.live import add_live_options, bench_choice, run_live
+from wecrt.cli.shared.options import (
+    EXIT_FAULT,
+    add_bench_options,
+    add_config_options,
+    add_sea_options,
+    config_from,
+)
 from wecrt.config.load import check, load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.config.write import to_toml
+from wecrt.control.own.law import NO_LAWS
 from wecrt.identification.departure import identify_departure
 from wecrt.identification.doubts import distortion, far_from_config
 from wecrt.identification.fit import Identified, identify
@@ -25,15 +30,15 @@ from wecrt.identification.in_waves import config_in_waves, fit_in_waves
 from wecrt.identification.multisine import Multisine
 from wecrt.identification.response import measure_response
 from wecrt.identification.trace import Trace, Witness, identified_tables, recorded_trace, tabled_trace
-from wecrt.model.assumptions import make_assumptions
 from wecrt.model.device import build_model
+from wecrt.model.problem import Problem
 from wecrt.recording.columns import blocks
 from wecrt.recording.reader import Recording
-from wecrt.service.assemble import assemble
-from wecrt.service.clock import WallClock
-from wecrt.service.loop import run_loop
+from wecrt.safety.supervisor import Source
+from wecrt.service.commands import Verb
 from wecrt.service.signals import StopSignal
 from wecrt.service.tally import Tally
+from wecrt.session.session import Session
 from wecrt.simulation.replay import recorded_config
 
 log = logging.getLogger(__name__)
@@ -61,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_config_options(parser)
     add_sea_options(parser)
-    add_sink_options(parser)
+    add_live_options(parser)
     figures.add_output_options(parser, "the impedance")
     parser.set_defaults(config=None)  # a recording brings its own
 
@@ -99,7 +104,7 @@ def _unit(args: argparse.Namespace, units: int) -> int:
 
 
 def _from_file(args: argparse.Namespace) -> tuple[Config, Trace]:
-    for flag in ("emulate", "bench", "via", "arm", "record", "sea"):
+    for flag in ("emulate", "bench", "via", "arm", "record", "sea", "control"):
         if getattr(args, flag):
             raise InputError(f"--{flag} is for a live test; drop it, or drop the recording")
     if args.file.suffix.lower() != ".mcap":
@@ -137,15 +142,15 @@ def _in_waves(args: argparse.Namespace, config: Config) -> int:
     if config.units != recording.units:
         raise InputError(f"it has {recording.units} units and the config {config.units}; drop --config")
     with recorded_config(recording) as original:
-        recorded = make_assumptions(original)
+        recorded = Problem.of(original)
         sea = {"sea": original.sea}
-        assumed = make_assumptions(config.model_copy(update=sea))
-    belief = fit_in_waves(
-        assumed, recorded, [recorded_trace(recording, each) for each in range(config.units)], unit
+        problem = Problem.of(config.model_copy(update=sea))
+    parameters = fit_in_waves(
+        problem, recorded, [recorded_trace(recording, each) for each in range(config.units)], unit
     )
     found = {
         name: {part: row[unit] for part, row in rows.items()}
-        for name, rows in belief.message(assumed).items()
+        for name, rows in parameters.message(problem.plant, problem.scales).items()
     }
     values, kind = {name: parts["learnt"] for name, parts in found.items()}, config.kinds[unit]
     warnings = far_from_config(config, unit, values["mass_kg"], values["stiffness_n_m"])
@@ -157,7 +162,7 @@ def _in_waves(args: argparse.Namespace, config: Config) -> int:
         )
     lines += [f"warning: {warning}" for warning in warnings]
     if args.output:
-        tables = config_in_waves(config, belief, unit).model_dump(
+        tables = config_in_waves(config, parameters, unit).model_dump(
             exclude_defaults=True, exclude={"name", "plant"}
         )
         _write(args.output, config, tables, lines)
@@ -194,7 +199,7 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
         changes["plant.sea"] = {"hs_m": 0.0, "tp_s": 10.0, "direction_deg": config.sea.direction_deg}
     probe = Multisine(
         build_model(config.device, config.pto, config.array),
-        config.section_of(unit, "limits"),
+        config.unit_limits,
         config.loop.period_s,
         unit,
         args.level,
@@ -208,34 +213,25 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
         args.unit,
         probe.duration,
     )
-    stop, witness = StopSignal(), Witness(unit, config)
-    with connect(args, load_config(config, changes)) as site:
+    stop, witness = StopSignal(), Witness(unit, config.unit_limits)
+    with Session(
+        bench_choice(args), load_config(config, changes), tally, NO_LAWS, args.control, args.keys
+    ) as session:
         # The test feeds the buoy on purpose, and trusts no model, so the checks that need either are off.
-        tick = assemble(
-            load_config(site.config, {"safety.net_power_s": 1e9, "safety.check_force": False}),
-            armed=True,
-            lockstep=args.fast,
-            controller=probe,
+        unchecked = load_config(session.config, {"safety.net_power_s": 1e9, "safety.check_force": False})
+        tick = session.assemble(unchecked, armed=True, controller=probe)
+        tick.commands.refused = dict.fromkeys(
+            (Verb.SET, Verb.ARM), "a test is run as it was planned; start it again"
         )
-        with open_sinks(args, site.config, tally) as sinks:
-            bench = site.open()
-            try:
-                run_loop(
-                    tick,
-                    bench,
-                    WallClock(),
-                    tally,
-                    [witness, *sinks],
-                    None,  # by the ticks, and not the machine's time: an emulator may have waited out stalls
-                    lambda: (
-                        stop()
-                        or bool(witness.trouble)
-                        or witness.seq + 1 >= round(probe.duration / tick.period)
-                    ),
-                )
-            finally:
-                bench.close()
-    if tally.state == "fault" or stop():
+
+        def over() -> bool:
+            """By the ticks, and not the machine's time: an emulator may have waited out stalls."""
+            if witness.overruled:  # a damper that the operator asked for stays until they end it
+                return tick.supervisor.source is Source.NONE
+            return bool(witness.trouble) or witness.seq + 1 >= round(probe.duration / tick.period)
+
+        run_live(args, session, tick, stop, over, None, [witness])
+    if tally.state == "fault" or stop() or witness.overruled:
         log.warning("the test was cut short (%s), so nothing is fitted", tally.fault or "stopped")
         return None
     if witness.trouble:

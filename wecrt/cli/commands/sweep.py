@@ -9,6 +9,7 @@ import json
 import logging
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from wecrt.base.errors import InputError
@@ -26,10 +27,13 @@ from wecrt.cli.shared.options import (
 from wecrt.cli.shared.tables import count, save_figures, show_table, writing
 from wecrt.config.load import load_config, parse_setting
 from wecrt.config.schema import Config
-from wecrt.control.own.law import load_laws
+from wecrt.control.own.law import Laws, load_laws
 from wecrt.pages.digest import digest
 from wecrt.pages.report import MAX_RUNS, render
 from wecrt.recording.reader import Recording
+from wecrt.service.logs import queued_logs
+from wecrt.service.signals import StopSignal
+from wecrt.service.tally import Tally
 from wecrt.simulation import metrics
 from wecrt.studies.claims import Table
 from wecrt.sweep import grid
@@ -131,14 +135,7 @@ def run(args: argparse.Namespace) -> int:
             log.info("resuming: %d of %d cases are already in %s", len(cases) - len(left), len(cases), folder)
         with contextlib.suppress(KeyboardInterrupt):
             if left and live:
-                from wecrt.campaign.runner import Plan, check_axes
-                from wecrt.cli.commands.sweep_bench import run_campaign  # these need Linux
-
-                check_axes(axes)
-                plan = Plan(
-                    cases, varied, laws, folder, args.emulate, args.arm or args.emulate, args.restart_waves
-                )
-                faulted = run_campaign(args, plan, left, journal)
+                faulted = _run_live(args, axes, cases, varied, laws, left, journal)
             elif left:
                 _run(args, journal, {key: cases[key].case.text() for key in left}, len(cases))
         if (done := sum(key in journal.outcomes for key in cases)) < len(cases):
@@ -219,6 +216,30 @@ def _run(args: argparse.Namespace, journal: Journal, texts: dict[str, str], tota
     with contextlib.closing(finished):
         for index, outcome in with_progress(finished, "cases", total, total - len(keys)):
             journal.add(keys[index], outcome)
+
+
+def _run_live(
+    args: argparse.Namespace,
+    axes: grid.Axes,
+    cases: dict[str, grid.Point],
+    varied: list[str],
+    laws: Laws,
+    left: list[str],
+    journal: Journal,
+) -> bool:
+    from wecrt.campaign.run import run_campaign  # these need Linux
+    from wecrt.campaign.runner import Plan, check_axes
+    from wecrt.cli.shared.views import open_views
+    from wecrt.session.session import BenchChoice, Session
+
+    check_axes(axes)
+    plan = Plan(cases, varied, args.output, args.emulate, args.arm or args.emulate, args.restart_waves)
+    stop, tally, choice = StopSignal(), Tally(), BenchChoice(args.emulate, args.bench or None, args.via)
+    if args.via and not args.emulate:
+        raise InputError("--via is for the emulator; drop it, or use --emulate")
+    session_for = partial(Session, choice, tally=tally, laws=laws, control=args.control, keys=args.keys)
+    with queued_logs(), open_views(args, tally) as views:
+        return run_campaign(plan, left, journal, session_for, views, stop)
 
 
 def _report(

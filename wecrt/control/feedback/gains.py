@@ -10,16 +10,21 @@ from scipy.special import erf
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.config.device import Layout, Limits
-from wecrt.config.schema import Config
+from wecrt.base.limits import Limits
+from wecrt.config.device import Layout, Pto
+from wecrt.config.laws import FeedbackKeys, Weights
 from wecrt.control.feedback.laws import Law, are_stable, fbr_law, ip_law, pi_law
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.device import build_model
 from wecrt.model.discrete import discretise
 from wecrt.model.parts import parts
+from wecrt.model.plant_model import PlantModel
+from wecrt.model.problem import MIN_CONDUCTANCE, Problem
 
 log = logging.getLogger(__name__)
 
+Tuner = Callable[[Problem, FeedbackKeys, Weights], Law]
+
+# Wider margins cost power.
 STABLE_GAINS = (0.5, 1.1)  # clipping lowers the loop's gain, and an error in the model may raise it
 NOMINAL_SIGMAS, PHYSICAL_SIGMAS = 2.5, 4.0  # a linear law knows no limits, so its motion must fit inside them
 # Clipping acts on a Gaussian force as a smaller gain: that gain, against what is left of the force's size.
@@ -38,11 +43,11 @@ class Steady:
     force: float
 
 
-def steady_state(config: Config, law: Law, omega: Array, variance: Array, admittance: Array) -> Steady:
+def steady_state(plant: PlantModel, law: Law, omega: Array, variance: Array, admittance: Array) -> Steady:
     """In the frequency domain, with the hold, the link's delay and the power take-off's lag."""
-    period = config.loop.period_s
-    lag: Array = np.exp(-1j * omega * (config.loop.delay_s + period / 2))
-    lag *= np.sinc(omega * period / (2 * np.pi)) * config.pto.response(omega)
+    period = plant.period
+    lag: Array = np.exp(-1j * omega * (plant.delay_s + period / 2))
+    lag *= np.sinc(omega * period / (2 * np.pi)) * plant.pto.response(omega)
     per_velocity, per_wave = (lag * gain for gain in law.response(omega, period))
     velocity = (1 + per_wave) / (1 / admittance - per_velocity)
     force = per_velocity * velocity + per_wave
@@ -50,9 +55,9 @@ def steady_state(config: Config, law: Law, omega: Array, variance: Array, admitt
     return Steady(float(-(force * velocity.conj()).real @ variance), *sizes.tolist())
 
 
-def electrical(steady: Steady, config: Config) -> float:
+def electrical(steady: Steady, pto: Pto) -> float:
     """Force and velocity are jointly Gaussian, which gives the power that flows each way."""
-    pto, apparent = config.pto, steady.force * steady.velocity
+    apparent = steady.force * steady.velocity
     factor = min(max(steady.power / apparent, -1.0), 1.0) if apparent else 0.0
     flow = 2 / np.pi * apparent * (np.sqrt(1 - factor**2) + factor * np.arcsin(factor))
     generated, drawn = (flow + steady.power) / 2, (flow - steady.power) / 2
@@ -62,69 +67,64 @@ def electrical(steady: Steady, config: Config) -> float:
 
 def motion_excess(position: float, velocity: float, limits: Limits) -> float:
     """By what share these RMS values are too large for the limits."""
-    shares = (
-        NOMINAL_SIGMAS * position / (limits.stroke_m or np.inf),
-        NOMINAL_SIGMAS * velocity / (limits.speed_m_s or np.inf),
-        PHYSICAL_SIGMAS * position / (limits.physical_stroke_m or np.inf),
-        PHYSICAL_SIGMAS * velocity / (limits.physical_speed_m_s or np.inf),
-    )
-    return max(0.0, max(shares) - 1)
+    sizes = np.array([position, velocity])
+    shares = NOMINAL_SIGMAS * sizes / limits.motion, PHYSICAL_SIGMAS * sizes / limits.physical
+    return max(0.0, float(np.max(shares)) - 1)
 
 
-def resistance(assumed: Assumptions) -> float:
+def resistance(problem: Problem, weights: Weights) -> float:
     """The one damping coefficient that stands for radiation and friction in the wave band."""
-    if given := assumed.config.weights.resistance_n_s_m:
+    if given := weights.resistance_n_s_m:
         return given
-    impedance = 1 / assumed.hull_admittance
-    return assumed.in_the_waves(np.maximum(impedance.real, 1e-3 * np.abs(impedance)))
+    impedance = 1 / problem.admittance
+    return problem.in_the_waves(np.maximum(impedance.real, MIN_CONDUCTANCE * np.abs(impedance)))
 
 
-def matched_damping(assumed: Assumptions) -> float:
+def matched_damping(problem: Problem) -> float:
     """The size of the hull's impedance in the wave band."""
-    return assumed.in_the_waves(1 / np.abs(assumed.hull_admittance))
+    return problem.in_the_waves(1 / np.abs(problem.admittance))
 
 
-def pi_gains(assumed: Assumptions) -> list[float]:
+def pi_gains(problem: Problem) -> list[float]:
     """kp and ki."""
-    size, stiffness = matched_damping(assumed), assumed.model.stiffness[0, 0]
-    return _tuned(assumed, lambda gains: pi_law(*gains), [size, stiffness], [[0.5, 0.0], [0.3, -0.5]])
+    size, stiffness = matched_damping(problem), problem.plant.continuous.stiffness[0, 0]
+    return _tuned(problem, lambda gains: pi_law(*gains), [size, stiffness], [[0.5, 0.0], [0.3, -0.5]])
 
 
-def pi(assumed: Assumptions) -> Law:
-    given = assumed.config.feedback
+def pi(problem: Problem, given: FeedbackKeys, weights: Weights) -> Law:
     if given.kp_n_s_m is not None and given.ki_n_m is not None:
-        return _checked(assumed, pi_law(given.kp_n_s_m, given.ki_n_m), "kp_n_s_m and ki_n_m")
-    kp, ki = pi_gains(assumed)
-    log.info(assumed.config.worded("PI tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g"), kp, ki)
+        return _checked(problem, pi_law(given.kp_n_s_m, given.ki_n_m), "kp_n_s_m and ki_n_m")
+    kp, ki = pi_gains(problem)
+    log.info(problem.plant.worded("PI tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g"), kp, ki)
     return pi_law(kp, ki)
 
 
-def ip(assumed: Assumptions) -> Law:
-    given, damping = assumed.config.feedback, resistance(assumed)
+def ip(problem: Problem, given: FeedbackKeys, weights: Weights) -> Law:
+    damping = resistance(problem, weights)
 
     def law(gains: list[float]) -> Law:
-        return ip_law(gains[0], gains[1], damping, assumed.discrete.period, assumed.peak_period)
+        return ip_law(gains[0], gains[1], damping, problem.plant.period, problem.scales.peak_period)
 
     if given.kp_n_s_m is not None and given.ki_n_m is not None:
-        return _checked(assumed, law([given.kp_n_s_m, given.ki_n_m]), "kp_n_s_m and ki_n_m")
-    sizes = [matched_damping(assumed), damping * 4 * np.pi / assumed.peak_period]
-    gains = _tuned(assumed, law, sizes, [[0.5, 0.3]])
-    log.info(assumed.config.worded("I-P tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g"), *gains)
+        return _checked(problem, law([given.kp_n_s_m, given.ki_n_m]), "kp_n_s_m and ki_n_m")
+    sizes = [matched_damping(problem), damping * 4 * np.pi / problem.scales.peak_period]
+    gains = _tuned(problem, law, sizes, [[0.5, 0.3]])
+    log.info(problem.plant.worded("I-P tuned to feedback.kp_n_s_m = %.5g, feedback.ki_n_m = %.5g"), *gains)
     return law(gains)
 
 
-def fbr(assumed: Assumptions) -> Law:
-    given, period = assumed.config.feedback, assumed.discrete.period
-    mass, stiffness = assumed.model.mass[0, 0], assumed.model.stiffness[0, 0]
+def fbr(problem: Problem, given: FeedbackKeys, weights: Weights) -> Law:
+    period = problem.plant.period
+    mass, stiffness = problem.plant.continuous.mass[0, 0], problem.plant.continuous.stiffness[0, 0]
     if given.fbr_numerator and given.fbr_denominator:
         law = fbr_law(given.fbr_numerator, given.fbr_denominator, period)
-        return _checked(assumed, law, "fbr_numerator and fbr_denominator")
+        return _checked(problem, law, "fbr_numerator and fbr_denominator")
     # One pole at the origin and one far above the waves: a mass, a damper and a spring, low-pass filtered.
     corner = min(1 / period, 15 * np.sqrt(stiffness / mass))
-    size = matched_damping(assumed)
-    kp, ki = pi_gains(assumed)
+    size = matched_damping(problem)
+    kp, ki = pi_gains(problem)
     numerator = _tuned(
-        assumed,
+        problem,
         lambda gains: fbr_law(gains, [corner, 0.0], period),
         [corner * mass, corner * size, corner * stiffness],
         [[0.0, kp / size, ki / stiffness], [0.0, 0.5, 0.0]],
@@ -137,53 +137,51 @@ def fbr(assumed: Assumptions) -> Law:
     return fbr_law(numerator, [corner, 0.0], period)
 
 
-def each_unit(assumed: Assumptions, design: Callable[[Assumptions], Law]) -> list[Law]:
+def each_unit(tuner: Tuner, problem: Problem, given: FeedbackKeys, weights: Weights) -> list[Law]:
     """One law for all units; or, where they are unlike, one for each, backed off until they get on together."""
-    laws = [design(part) for part in parts(assumed)]
+    laws = [tuner(part, given, weights) for part in parts(problem)]
     if len(laws) == 1:
         return laws
-    given = assumed.config.feedback != type(assumed.config.feedback)()
-    for gain in 0.9 ** np.arange(1 if given else 40):
-        if are_stable(scaled := [law.scaled(gain) for law in laws], assumed.discrete, STABLE_GAINS):
+    for gain in 0.9 ** np.arange(40 if given == FeedbackKeys() else 1):
+        if are_stable(scaled := [law.scaled(gain) for law in laws], problem.plant.discrete, STABLE_GAINS):
             return scaled
     raise InputError(
         "these gains are unstable on all take-offs together; unset [feedback], or use the damper"
     )
 
 
-def _checked(assumed: Assumptions, law: Law, keys: str) -> Law:
-    if not law.is_stable(assumed.discrete):
+def _checked(problem: Problem, law: Law, keys: str) -> Law:
+    if not law.is_stable(problem.plant.discrete):
         raise InputError(
-            f"feedback.{assumed.config.worded(keys)} make the loop unstable on this device at a tick of "
-            f"{assumed.discrete.period:g} s; lower them, or unset them to have them tuned"
+            f"feedback.{problem.plant.worded(keys)} make the loop unstable on this device at a tick of "
+            f"{problem.plant.period:g} s; lower them, or unset them to have them tuned"
         )
     return law
 
 
 def _tuned(
-    assumed: Assumptions, law: Callable[[list[float]], Law], sizes: list[float], starts: list[list[float]]
+    problem: Problem, law: Callable[[list[float]], Law], sizes: list[float], starts: list[list[float]]
 ) -> list[float]:
     """The gains that give most electrical power. A law's force must be linear in them."""
-    config, limit = assumed.config, assumed.config.limits.force_n
-    omega, variance = assumed.binned_sea()
-    alone = discretise(
-        build_model(config.device, config.pto, Layout()), config.loop.period_s, config.loop.delay_s, limit
-    )
-    typical = assumed.variance.sum() / (4 * matched_damping(assumed))
+    plant, limits = problem.plant, problem.limits.typical
+    omega, variance = problem.binned_sea()
+    limit = float(limits.force_n)
+    alone = discretise(build_model(plant.device, plant.pto, Layout()), plant.period, plant.delay_s, limit)
+    typical = problem.sea.variance.sum() / (4 * matched_damping(problem))
 
     # The search is over the gains that are left after clipping, from which those to ask for follow.
     def judge(x: Array) -> tuple[float, Array]:
-        steady = steady_state(config, law(list(x * sizes)), omega, variance, assumed.hull_admittance)
+        steady = steady_state(plant, law(list(x * sizes)), omega, variance, problem.admittance)
         gains = x * sizes / np.interp(steady.force / limit, _ASKED * _PASSED, _PASSED)
         if not law(list(gains)).is_stable(alone, STABLE_GAINS):
             return 1e9, gains
         excess = np.array(
             [
-                motion_excess(steady.position, steady.velocity, config.limits),
+                motion_excess(steady.position, steady.velocity, limits),
                 steady.force / limit / _MAX_FORCE - 1,
             ]
         ).clip(0)
-        return float(-np.arcsinh(electrical(steady, config) / typical) + 30 * excess @ excess), gains
+        return float(-np.arcsinh(electrical(steady, plant.pto) / typical) + 30 * excess @ excess), gains
 
     candidates = [np.array(start) * 0.7**step for start in starts for step in range(25)]
     best = min(candidates, key=lambda x: judge(x)[0])
@@ -193,7 +191,7 @@ def _tuned(
         best = minimize(lambda x: judge(x)[0], best, method="Nelder-Mead", options=options).x
     gains = judge(best)[1]
     for _ in range(40):  # the neighbours of an array may need it backed off
-        if law(list(gains)).is_stable(assumed.discrete, STABLE_GAINS):
+        if law(list(gains)).is_stable(problem.plant.discrete, STABLE_GAINS):
             return gains.tolist()
         gains = 0.9 * gains
     raise InputError("no stable gains were found for this device; give them in [feedback], or use the damper")

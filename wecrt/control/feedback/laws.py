@@ -7,8 +7,8 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.control.controller import ControlAction
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.discrete import Discrete
+from wecrt.model.problem import Problem
 
 LEAK_PERIODS = 3.0  # I-P's integrator forgets, or any offset in the wave force would hold the buoy off centre
 GAP_TICKS = 3.5  # after a longer pause, a controller's memory is stale
@@ -107,9 +107,9 @@ class Filter:
 
 
 class Feedback:
-    def __init__(self, assumed: Assumptions, laws: list[Law]) -> None:
-        self._filters = [Filter(law, assumed.discrete.period) for law in laws]
-        self._shares, self._limit = _shares(laws, assumed.model.units), assumed.config.each("limits.force_n")
+    def __init__(self, problem: Problem, laws: list[Law]) -> None:
+        self._filters = [Filter(law, problem.plant.period) for law in laws]
+        self._shares, self._limit = _shares(laws, problem.plant.units), problem.limits.force_n
 
     def step(self, estimate: Estimate) -> ControlAction:
         force = (self._shares * [running.step(estimate)[1] for running in self._filters]).sum(axis=0)

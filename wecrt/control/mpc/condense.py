@@ -19,7 +19,7 @@ from wecrt.control.mpc.lags import by_lags, impulses, weighted
 from wecrt.control.mpc.losses import Losses
 from wecrt.control.mpc.objective import Stage, Term, stage_cost
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import LARGE_ARRAY
+from wecrt.model.device import LARGE_ARRAY
 
 
 @dataclass(frozen=True)

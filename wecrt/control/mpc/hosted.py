@@ -5,62 +5,69 @@ running loop is set up in a process of its own and stays there; the tick waits f
 """
 
 import contextlib
-import os
-from functools import partial
+import math
+import weakref
 from typing import Any
 
 from wecrt.base.arrays import Array
-from wecrt.base.worker import Worker
-from wecrt.control.mpc.solver import Answer, Budget, Qp, Solver, SolverMaker, make_solver
+from wecrt.base.background import Worker
+from wecrt.base.line import Line
+from wecrt.base.process import Child
+from wecrt.control.mpc.solver import Answer, Qp, SolverMaker, make_solver
 
 MAX_LOCAL_ROWS = 250  # which take about a millisecond to set up
-PATIENCE = 1.6  # times the solver's own budget
-
-_hosted: list[Solver] = []  # in the host
+PATIENCE = 1.6  # times the solver's own budget: longer drops fewer answers, and leaves less of the tick
+PRIORITY_STEP = 5  # below the tick's, and above the threads that help it
 
 
 class PicklableSolver:
-    def __init__(self, maker: SolverMaker, qp: Qp, budget: Budget) -> None:
-        self._recipe = maker, qp, budget
+    def __init__(self, maker: SolverMaker, qp: Qp, iterations: int) -> None:
+        self._recipe = maker, qp, iterations
         if not Worker.inside:  # a worker only designs it, and sends the recipe
-            self.solve = make_solver(maker, qp, budget).solve
+            self.solve = make_solver(*self._recipe).solve
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PicklableSolver if len(self._recipe[1].rows) <= MAX_LOCAL_ROWS else HostedSolver, self._recipe
 
 
 class HostedSolver:
-    def __init__(self, maker: SolverMaker, qp: Qp, budget: Budget) -> None:
-        self._host, self._patience_s = Worker(), PATIENCE * (budget.seconds or 60.0)
-        self._host.call(partial(_set_up, maker, qp, budget))
-        with contextlib.suppress(OSError, AttributeError):  # from now on it is part of the tick
-            os.sched_setaffinity(self._host.child.pid, os.sched_getaffinity(0))
-            # Ahead of this thread, whose next worker has its priority until it has started and given way.
-            mine = os.sched_getparam(0).sched_priority
-            ahead = os.sched_param(mine and mine + 1)
-            os.sched_setscheduler(self._host.child.pid, os.sched_getscheduler(0), ahead)
-        self._owed = False
+    """A host that fails is started again. Meanwhile there are no answers."""
+
+    def __init__(self, maker: SolverMaker, qp: Qp, iterations: int) -> None:
+        self._recipe = maker, qp, iterations
+        self._start()
+
+    def _start(self) -> None:
+        myself = weakref.ref(self)  # the host must end when this object does
+        set_up: list[str] = []
+
+        def again() -> None:
+            with contextlib.suppress(Exception):
+                if set_up and (solver := myself()):  # a set-up that failed would only fail again
+                    solver._start()
+
+        host = Child("solver", _serve, *self._recipe, failed=again)
+        set_up.append(host.receive())
+        self._host = host
 
     def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+        self,
+        q: Array,
+        lower: Array,
+        upper: Array,
+        guess: Array,
+        hessian: Array | None = None,
+        seconds: float = math.inf,
     ) -> Answer:
-        host = self._host
+        self._host.join_tick(PRIORITY_STEP)
         try:
-            if self._owed and host.has_answer(0):
-                self._owed = False
-                host.answer()  # to an earlier tick's problem
-            if not self._owed:
-                host.ask(partial(_solve, q, lower, upper, guess, hessian), self._patience_s)
-                self._owed = not host.has_answer(self._patience_s)
-            return Answer(None, "solver late", 0) if self._owed else host.answer()
-        except (OSError, ValueError):
-            host.close()
-            return Answer(None, "solver ended", 0)
+            return self._host.call((q, lower, upper, guess, hessian, seconds), PATIENCE * seconds)
+        except OSError as error:
+            return Answer(None, "solver late" if isinstance(error, TimeoutError) else "solver ended", 0)
 
 
-def _set_up(maker: SolverMaker, qp: Qp, budget: Budget) -> None:
-    _hosted.append(make_solver(maker, qp, budget))
-
-
-def _solve(q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None) -> Answer:
-    return _hosted[0].solve(q, lower, upper, guess, hessian)
+def _serve(line: Line, maker: SolverMaker, qp: Qp, iterations: int) -> None:
+    solver = make_solver(maker, qp, iterations)
+    line.send("ready")
+    while True:
+        line.send(solver.solve(*line.receive()))

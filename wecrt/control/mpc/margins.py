@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.config.control import MpcKeys
 from wecrt.control.mpc.condense import Formulation
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.parts import motion_sizes
+from wecrt.model.problem import Problem
+from wecrt.model.wave_model import REACTION_PERIODS
 
-PHYSICAL_ROOM = 0.985  # covers the motion between the points where limits are checked
-# Further ahead a plan keeps further from a physical limit. The buoy still gets there as the plan is
-# renewed, but slowly enough that model error can be caught.
-FUNNEL, FUNNEL_PERIODS = 0.05, 0.125
-DOUBT_ROOM = 0.4  # of a physical limit, kept clear for each usual doubt past the first
-NOMINAL_SHARE = 0.25  # of the margin: a nominal limit may be passed now and then
-NOMINAL_ROOM = 0.93  # and no margin takes more of it than this leaves
+# Each back-off is a share of a limit that a plan leaves unused: more keeps the limit better, and costs power.
+PHYSICAL_BACK_OFF = 0.015  # for the motion between the points where limits are checked
+FUNNEL = (
+    0.05  # more, further ahead: the buoy still gets there, but slowly enough for model error to be caught
+)
+UNCERTAIN_BACK_OFF = 0.4  # more again, for each usual uncertainty past the first
+NOMINAL_SHARE = 0.25  # of the forecast's margin, since a nominal limit may be passed now and then
+MAX_NOMINAL_BACK_OFF, MAX_BACK_OFF = 0.07, 0.5  # the first, where a physical limit lies well beyond
 # Passing a limit by all of its size costs this many times the expected power. Weak penalties buy power by
 # breaking limits; needlessly stiff ones slow the solver.
 NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS = 150.0, 2000.0
-# A plan keeps some force in hand for later, so that a wave larger than forecast can still be met.
-RESERVE_PERIODS = 0.25
+# A plan keeps some force in hand, so that a wave larger than forecast can still be met. That costs power too.
 LARGE_WAVE = 2.1  # wave force over the force limit, from which the reserve grows
-RESERVE_GROWTH, MAX_RESERVE, GROUP_PERIODS = 0.45, 0.35, 2.0
+RESERVE_GROWTH, MAX_RESERVE = 0.45, 0.35  # for each force limit past that; and in all
+GROUP_PERIODS = 2.0  # for which a large wave is remembered
 
 
 class ForceReserve:
@@ -34,14 +37,14 @@ class ForceReserve:
     for waves that are not foreseen: kept in spite of preview, it would only brake for those that are.
     """
 
-    def __init__(self, assumed: Assumptions, design: Formulation) -> None:
-        lead = design.knots * design.stage.model.period / (RESERVE_PERIODS * assumed.peak_period)
-        self._lead = np.repeat(np.minimum(lead, 1), assumed.discrete.units)
-        self._least, self._force = design.reserve, assumed.config.each("limits.force_n")
-        self._kept = math.exp(-assumed.discrete.period / (GROUP_PERIODS * assumed.peak_period))
+    def __init__(self, problem: Problem, design: Formulation) -> None:
+        lead = design.knots * design.stage.model.period / (2 * REACTION_PERIODS * problem.scales.peak_period)
+        self._lead = np.repeat(np.minimum(lead, 1), problem.plant.units)
+        self._least, self._force = design.reserve, problem.limits.force_n
+        self._kept = math.exp(-problem.plant.period / (GROUP_PERIODS * problem.scales.peak_period))
         self.peak = 0.0
 
-    def room(self, forecast: Array, foreseen: float) -> Array:
+    def usable(self, forecast: Array, foreseen: float) -> Array:
         peak = min(float((np.abs(forecast) / self._force).max()), 2 * LARGE_WAVE)  # a wild one soon fades
         self.peak = max(self._kept * self.peak, peak)
         reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MAX_RESERVE)
@@ -53,15 +56,15 @@ class ForceReserve:
 class SoftRows:
     """Each row is a signal over its `limit`, ordered (check, soft limit, unit)."""
 
-    def __init__(self, assumed: Assumptions, design: Formulation, checks: Array) -> None:
-        units, softs, mpc = assumed.discrete.units, design.soft_limits, assumed.config.mpc
+    def __init__(self, problem: Problem, design: Formulation, mpc: MpcKeys, checks: Array) -> None:
+        units, softs = problem.plant.units, design.soft_limits
         step = design.stage.model.period
 
         def each_row(values: list[Any]) -> Array:
             return np.tile(np.ravel([np.resize(value, units) for value in values]), len(checks))
 
         nominal = each_row([soft.limit for soft in softs])
-        physical = PHYSICAL_ROOM * each_row([soft.physical for soft in softs])
+        physical = (1 - PHYSICAL_BACK_OFF) * each_row([soft.physical for soft in softs])
         self.limit = np.minimum(nominal, physical)
         stiffness = np.where(nominal < 0.9 * physical, NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS)
         given = each_row([soft.weight or 0.0 for soft in softs]) * self.limit**2
@@ -72,23 +75,23 @@ class SoftRows:
         funnel = (
             FUNNEL
             * min(mpc.robustness * design.uncertainty_ratio, 4)
-            * np.minimum(lead / (FUNNEL_PERIODS * assumed.peak_period), 1)
+            * np.minimum(lead / (REACTION_PERIODS * problem.scales.peak_period), 1)
         )
-        trust = 1 - DOUBT_ROOM * max(design.uncertainty_ratio - 1, 0.0)
+        trust = 1 - UNCERTAIN_BACK_OFF * max(design.uncertainty_ratio - 1, 0.0)
         # Between a nominal and a physical limit, the config has its own margin.
-        self._least_room = np.where(nominal < 0.9 * physical, NOMINAL_ROOM, 0.5)
+        self._min_usable = np.where(nominal < 0.9 * physical, 1 - MAX_NOMINAL_BACK_OFF, 1 - MAX_BACK_OFF)
         self._limits = np.array([nominal, physical * (1 - funnel) * trust]) / self.limit
         sigmas = mpc.margin_sigmas * each_row([soft.uncertainty is not None for soft in softs])
-        sizes = each_row([motion_sizes(assumed.config)[soft.uncertainty or 0] for soft in softs])
+        sizes = each_row([motion_sizes(problem.limits)[soft.uncertainty or 0] for soft in softs])
         self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas * sizes / self.limit)
         self._kinds = each_row([soft.uncertainty or 0 for soft in softs])
-        self._ticks = np.round(lead / assumed.discrete.period).astype(int) - 1
-        self._spread, self._room = np.zeros(0), np.ones(len(self.limit))
+        self._ticks = np.round(lead / problem.plant.period).astype(int) - 1
+        self._spread, self._usable = np.zeros(0), np.ones(len(self.limit))
 
-    def room(self, spread: Array) -> Array:
+    def usable(self, spread: Array) -> Array:
         """The share of each limit that is left, given how uncertain the motion is that far ahead."""
         if spread is not self._spread:  # the observer renews it only now and then
             error = spread[self._kinds, np.minimum(self._ticks, spread.shape[1] - 1)]
             self._spread = spread
-            self._room = np.fmax((self._limits - self._sigmas * error).min(axis=0), self._least_room)
-        return self._room
+            self._usable = np.fmax((self._limits - self._sigmas * error).min(axis=0), self._min_usable)
+        return self._usable

@@ -6,10 +6,9 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from wecrt.base.arrays import Array
+from wecrt.model.device import MANY_STATES
 from wecrt.model.discrete import Discrete
 from wecrt.model.riccati import solve_riccati
-
-MAX_STATES_FOR_QZ = 100  # QZ copes better with a force that is almost free, but is slow
 
 
 class Stage:
@@ -62,11 +61,11 @@ def stage_cost(terms: list[Term]) -> Array:
 def cost_to_go(model: Discrete, cost: Array) -> tuple[Array, Array]:
     """The least cost x'Px from a state on, with no waves and no limits, and the feedback u = Kx behind it."""
     n, units = model.b.shape
-    force = np.abs(model.last_setpoint).max()
+    force = model.force_scale
     xx, xu, uu = cost[:n, :n], force * cost[:n, n : n + units], force**2 * cost[n : n + units, n : n + units]
     size = max(np.abs(xx).max(), np.abs(xu).max(), np.abs(uu).max())
     b = force * model.b
-    if n <= MAX_STATES_FOR_QZ:
+    if n <= MANY_STATES:  # QZ copes better with a force that is almost free, but is slow
         p = size * solve_discrete_are(model.a, b, xx / size, uu / size, s=xu / size)
     else:
         direct, spread = np.linalg.solve(uu, xu.T), np.linalg.solve(uu, b.T)

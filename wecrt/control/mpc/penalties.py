@@ -7,13 +7,15 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.config.device import Pto
 from wecrt.control.mpc.slow_force import SlowForce
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.deviations import ModelUncertainty
+from wecrt.model.problem import Problem
 
 # An error shifts a sharp resonance below the waves, such as a spar's, and does not multiply it. So there the
 # motion counts only up to this many times a spring's.
 SHARPEST = 16.0
-MIN_RATE = 0.5  # a step in force costs this share of what the same force would earn over a tick
+# A step in force costs at least this share of what that force would earn over a tick: more keeps sensor noise out
+# of the force, and makes it slower to answer.
+MIN_RATE = 0.5
 MIN_RATE_WITH_LOSSES = 0.03  # they put a price on noise already, and the best force then comes in steps
 
 
@@ -48,14 +50,11 @@ def copper_weight(pto: Pto) -> float:
     return pto.copper_loss_w_n2 * 2 / (pto.generating_efficiency + 1 / pto.motoring_efficiency)
 
 
-def operating_point(assumed: Assumptions) -> OperatingPoint:
-    pto, limits = assumed.config.pto, assumed.config.limits
-    omega, variance = assumed.binned_sea()
-    admittance = assumed.hull_admittance
-    size2 = np.abs(admittance) ** 2
-    conductance = np.maximum(admittance.real, 1e-3 * np.abs(admittance))
-    admittance = conductance + 1j * admittance.imag
-    stroke = limits.stroke_m or limits.physical_stroke_m or np.inf
+def operating_point(problem: Problem) -> OperatingPoint:
+    pto, limits = problem.plant.pto, problem.limits.typical
+    omega, variance = problem.binned_sea()
+    size2, conductance, stroke = np.abs(problem.admittance) ** 2, problem.conductance, limits.motion[0]
+    admittance = conductance + 1j * problem.admittance.imag
     beta = loss_ratio(pto)
     copper = copper_weight(pto)
     work, force_weight, speed_weight = 1.0, copper, 0.0
@@ -77,28 +76,29 @@ def operating_point(assumed: Assumptions) -> OperatingPoint:
     return OperatingPoint(*map(float, (power, force2, price, work, force_weight, speed_weight)))
 
 
-def robust_penalties(assumed: Assumptions, point: OperatingPoint, uncertainty: ModelUncertainty) -> Penalties:
+def robust_penalties(
+    problem: Problem, point: OperatingPoint, uncertainty: ModelUncertainty, robustness: float
+) -> Penalties:
     """The penalties that keep the loop stable when the model is wrong, at the least cost in power.
 
     The observer takes model error for wave force, and the MPC answers wave force with a gain of
     |Y| / 2 (Re Y + penalty), for admittance Y. Their product must stay under one at every frequency.
     """
-    model, period = assumed.model, assumed.discrete.period
-    omega: Array = np.geomspace(assumed.band[0] / 3, 1 / period, 60)
+    model, period = problem.plant.continuous, problem.plant.period
+    omega: Array = np.geomspace(problem.scales.band[0] / 3, 1 / period, 60)
     matrix = model.admittance(omega)
     admittance = np.einsum("wii->w", matrix) / model.units
     least = np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(1, 2))[:, 0] / 2  # of the least damped mode
     mass, stiffness = np.trace(model.mass) / model.units, np.trace(model.stiffness) / model.units
     reactance = np.maximum(uncertainty.mass * mass * omega, uncertainty.stiffness * stiffness / omega)
     size = np.minimum(
-        np.abs(admittance), np.where(omega < assumed.band[0], SHARPEST * omega / stiffness, np.inf)
+        np.abs(admittance), np.where(omega < problem.scales.band[0], SHARPEST * omega / stiffness, np.inf)
     )
-    error = assumed.config.mpc.robustness * (reactance * size + uncertainty.delay_ticks * omega * period)
+    error = robustness * (reactance * size + uncertainty.delay_ticks * omega * period)
     needed = error * size / 2 - np.maximum(least, 0) - point.force_weight
 
-    sea_omega, variance = assumed.binned_sea()
-    sea = assumed.hull_admittance
-    conductance = np.maximum(sea.real, 1e-3 * np.abs(sea)) + point.force_weight
+    sea_omega, variance = problem.binned_sea()
+    sea, conductance = problem.admittance, problem.conductance + point.force_weight
     typical = point.power / point.force2
     sizes = max(needed.max(), typical) * np.append(0, np.geomspace(1e-3, 1, 25))
     effort, slow = (grid.reshape(-1, 1) for grid in np.meshgrid(np.maximum(sizes, 1e-3 * typical), 2 * sizes))
@@ -114,5 +114,5 @@ def robust_penalties(assumed: Assumptions, point: OperatingPoint, uncertainty: M
         best = np.argmin(lost)
         return lost[best], Penalties(effort.item(best), rate.item(best), slow.item(best), corner)
 
-    corners = 2 * np.pi / assumed.sea_period * np.linspace(0.3, 1.0, 15)
+    corners = 2 * np.pi / problem.sea.peak_period * np.linspace(0.3, 1.0, 15)
     return min(map(cheapest, corners.tolist()), key=lambda choice: choice[0])[1]

@@ -1,43 +1,43 @@
 """The model predictive controller: one QP a tick for all units, checked, with a declared fallback."""
 
 import logging
+from time import perf_counter
 
 import numpy as np
 
 from wecrt.base.arrays import Array, every, finite
+from wecrt.config.control import MpcKeys
 from wecrt.control.controller import ControlAction
-from wecrt.control.damper import Damper
 from wecrt.control.mpc.condense import Formulation, condense, knot_basis
 from wecrt.control.mpc.hosted import PicklableSolver
 from wecrt.control.mpc.losses import Reweighting
 from wecrt.control.mpc.margins import ForceReserve, SoftRows
 from wecrt.control.mpc.slow_force import SlowForce
-from wecrt.control.mpc.solver import SOLVERS, Budget, Qp, SolverMaker
+from wecrt.control.mpc.solver import Qp, SolverMaker
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.problem import Problem
 
 log = logging.getLogger(__name__)
 
-PLAN_PERIODS = 0.1  # how long, in peak periods, an old plan is followed blind
+PLAN_PERIODS = 0.1  # an old plan is followed blind for this long: longer bridges more, on a staler forecast
 HARD_TOLERANCE = 0.1  # an unfinished answer may pass a hard limit by this share; it is clipped before use
 
 
 class Mpc:
     def __init__(
-        self, assumed: Assumptions, design: Formulation, real_time: bool, solver: SolverMaker | None = None
+        self, problem: Problem, design: Formulation, keys: MpcKeys, solver: SolverMaker, real_time: bool
     ) -> None:
-        config, units = assumed.config, assumed.discrete.units
-        condensed = condense(design, assumed.lead_times)
+        limits, units, period = problem.limits, problem.plant.units, problem.plant.period
+        condensed = condense(design, problem.scales.lead_times)
         if condensed.convexity_weight:
             log.info("added %.3g W/N² to the MPC's objective, to make it convex", condensed.convexity_weight)
         self._design, self._units = design, units
-        self._force = config.each("limits.force_n")
+        self._force = limits.force_n
         force = np.tile(self._force, len(design.knots))
         self._times = times = design.knots * design.stage.model.period
-        self._last_setpoint = assumed.discrete.last_setpoint / self._force[:, None]
-        self._damper = Damper(assumed)
-        self._plan_life = PLAN_PERIODS * assumed.peak_period
-        self._shift = knot_basis(times, times + config.loop.period_s, design.hold)
+        self._last_setpoint = problem.plant.discrete.last_setpoint / self._force[:, None]
+        self._plan_life = PLAN_PERIODS * problem.scales.peak_period
+        self._shift = knot_basis(times, times + period, design.hold)
 
         # Unknowns are forces over their limit; the cost's unit makes the Hessian's diagonal about one.
         hessian = condensed.hessian * np.outer(force, force)
@@ -48,18 +48,18 @@ class Mpc:
             self._losses = Reweighting(design.losses, condensed.work * columns / joule**0.5, len(force))
         rows: list[Array] = [np.eye(len(condensed.hessian))]
         bounds = [np.ones(len(condensed.hessian))]
-        self._force_room = ForceReserve(assumed, design) if design.reserve else None
+        self._reserve = ForceReserve(problem, design) if design.reserve else None
         self._first_step = None
-        if np.isfinite(rate := config.each("limits.force_rate_n_s") / self._force).any():
-            rate[np.isinf(rate)] = 2 / config.loop.period_s
-            self._first_step = rate * config.loop.period_s
+        if np.isfinite(rate := limits.force_rate_n_s / self._force).any():
+            rate[np.isinf(rate)] = 2 / period
+            self._first_step = rate * period
             rows.append(np.kron(np.diff(np.eye(len(times)), axis=0), np.eye(units)))
             bounds.append(np.outer(np.diff(times), rate).ravel())
         self._hard_rows = np.vstack(rows)
         self._hard = len(self._hard_rows)
 
         # Soft rows are signals over their limit.
-        self._soft = soft = SoftRows(assumed, design, condensed.checks)
+        self._soft = soft = SoftRows(problem, design, keys, condensed.checks)
         limit = soft.limit
         self._maps = np.vstack(
             [condensed.gradient * force[:, None] / joule, condensed.soft_offset / limit[:, None]]
@@ -75,10 +75,9 @@ class Mpc:
         if design.state_map is None or isinstance(design.state_map, SlowForce):  # the observer's states lead
             last = np.linalg.pinv(self._last_setpoint)
             self.carried = -np.diag(np.linalg.solve(qp.hessian, self._maps[: len(force), : len(last)] @ last))
-        budget = Budget(
-            config.mpc.max_iterations, design.tick_share * config.loop.period_s if real_time else None
-        )
-        self._solver = PicklableSolver(solver or SOLVERS[config.control.solver], qp, budget)
+        self._solver = PicklableSolver(solver, qp, keys.max_iterations)
+        # In lockstep the wall clock must not change a result.
+        self._budget_s, self.solve_s = design.tick_share * period if real_time else np.inf, 0.0
         self._plan = np.zeros((len(times), units))
         self._knot_force = force.reshape(self._plan.shape)  # broadcasting would take twice as long
         self._most = np.full(self._plan.size, 1 + HARD_TOLERANCE)
@@ -89,13 +88,14 @@ class Mpc:
         """Go on from where another design for the same bench had got to."""
         if earlier._plan.shape == self._plan.shape:
             self._plan, self._planned_at = earlier._plan, earlier._planned_at
-        if self._force_room and earlier._force_room:
-            self._force_room.peak = earlier._force_room.peak
+        if self._reserve and earlier._reserve:
+            self._reserve.peak = earlier._reserve.peak
         mine, theirs = self._design.state_map, earlier._design.state_map
         if isinstance(mine, SlowForce) and isinstance(theirs, SlowForce):
             mine.state = theirs.state
 
-    def step(self, estimate: Estimate) -> ControlAction:
+    def step(self, estimate: Estimate, spent_s: float = 0.0) -> ControlAction:
+        """`spent_s` of this tick's budget has gone to another solver."""
         design, free = self._design, self._plan.size
         state = estimate.state if design.state_map is None else design.state_map(estimate)
         parameters = np.concatenate([state, estimate.forecast.ravel()])
@@ -106,7 +106,11 @@ class Mpc:
         if not finite(vectors):  # OSQP takes NaN without complaint, and then calls a wrong answer solved
             return self._fall_back(estimate, "bad data", 0)
         self._set_bounds(estimate, vectors[free:])
-        answer = self._solver.solve(vectors[:free], self._lower, self._upper, guess, hessian)
+        began = perf_counter()
+        answer = self._solver.solve(
+            vectors[:free], self._lower, self._upper, guess, hessian, self._budget_s - spent_s
+        )
+        self.solve_s = perf_counter() - began
         if answer.x is None:
             return self._fall_back(estimate, answer.status, answer.iterations)
         if not every(np.abs(answer.x) <= self._most):
@@ -118,13 +122,13 @@ class Mpc:
         return ControlAction(self._force * first, answer.status, answer.iterations, None, self._times, plan)
 
     def _set_bounds(self, estimate: Estimate, offset: Array) -> None:
-        if self._force_room:
-            room = self._force_room.room(estimate.forecast, estimate.foreseen)
-            self._lower[: len(room)], self._upper[: len(room)] = -room, room
+        if self._reserve:
+            usable = self._reserve.usable(estimate.forecast, estimate.foreseen)
+            self._lower[: len(usable)], self._upper[: len(usable)] = -usable, usable
         if len(offset):
-            room = self._soft.room(estimate.spread)
-            np.subtract(-room, offset, self._lower[self._hard :])
-            np.subtract(room, offset, self._upper[self._hard :])
+            usable = self._soft.usable(estimate.spread)
+            np.subtract(-usable, offset, self._lower[self._hard :])
+            np.subtract(usable, offset, self._upper[self._hard :])
         if self._first_step is not None:
             last = np.clip(self._last_setpoint @ estimate.state, -1, 1)
             self._lower[: self._units] = np.maximum(last - self._first_step, -1)
@@ -137,6 +141,6 @@ class Mpc:
                 self._warned_of = self._planned_at
                 text = f"the MPC has no usable plan ({status}), and damps until it has one"
                 estimate.notices += (("warning", "fallback", text),)
-            return ControlAction(self._damper.step(estimate).force, status, iterations, "damping")
+            return ControlAction(0 * self._force, status, iterations, "damping")
         force = knot_basis(self._times, np.array([age]), self._design.hold)[0] @ self._plan
         return ControlAction(self._force * np.clip(force, -1, 1), status, iterations, "plan")

@@ -10,12 +10,12 @@ from wecrt.base.arrays import Array
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.discrete import Discrete, extended, hold
 
-DAMPING_RATIO = 0.35
+DAMPING_RATIO = 0.35  # less cuts off more sharply above the corner, and rings for longer
 
 
 class SlowForce:
     def __init__(self, model: Discrete, corner: float | Array) -> None:
-        (n, units), force = model.b.shape, np.abs(model.last_setpoint).max()
+        (n, units), force = model.b.shape, model.force_scale
         corners = corner * np.eye(units)
         a, early, late = hold(
             np.kron([[0, 1], [-1, -2 * DAMPING_RATIO]], corners), np.kron([[0], [1]], corners), model.period

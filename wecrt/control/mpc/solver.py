@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from time import perf_counter
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,12 +15,13 @@ from scipy import sparse
 from wecrt.base.arrays import Array, every
 from wecrt.base.errors import require
 
-STIFF_RHO = 1000.0
+STIFF_RHO = 1000.0  # a larger step holds the hard limits sooner, and finds the optimum later
 # Force limits alone converge evenly: this leaves the force about 0.06% of its limit from the exact one. Limits
 # on its rate or on the motion need the tighter tolerance, or they cost power.
 BOX_SETTINGS = {"alpha": 1.3, "eps_rel": 1e-2}
 SETTINGS = {"alpha": 1.6, "eps_rel": 1e-3}
-HARD_ROOM = 0.01  # an unfinished answer that passes a hard limit by more goes to the stiff solver
+NEAR = 0.05  # of a soft limit: nearer, its rows stay in the problem. More costs work, and saves solving twice
+HARD_EXCESS = 0.01  # an unfinished answer that passes a hard limit by more goes to the stiff solver
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,6 @@ class Qp:
         )
 
 
-@dataclass(frozen=True)
-class Budget:
-    iterations: int
-    seconds: float | None  # None in lockstep, where the wall clock must not change a result
-
-
 @dataclass(slots=True)
 class Answer:
     x: Array | None  # None if the solver has nothing usable
@@ -58,24 +54,30 @@ class Answer:
 
 class Solver(Protocol):
     def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+        self,
+        q: Array,
+        lower: Array,
+        upper: Array,
+        guess: Array,
+        hessian: Array | None = None,
+        seconds: float = math.inf,
     ) -> Answer:
-        """A `hessian` replaces the Qp's own. Give one on every call, or on none."""
+        """A `hessian` replaces the Qp's own. Give one on every call, or on none. `seconds` is for the whole call."""
 
 
-SolverMaker = Callable[[Qp, Budget], Solver]
+SolverMaker = Callable[[Qp, int], Solver]  # with its budget of iterations
 
 
 class Osqp:
     """Where no force can hold a soft limit, multipliers must grow a thousandfold, and each ADMM step adds only
     rho times the excess. Until then the forces pass their hard limit. So a second solver with a stiff rho stands
-    ready for the second half of the budget: changing rho would factorise in the tick.
+    ready for the second half of the budget: changing rho would cost a factorisation.
     """
 
     _USABLE = {1: "solved", 2: "inaccurate", 7: "iteration limit", 8: "time limit"}
     _INTERRUPTED = 10
 
-    def __init__(self, qp: Qp, budget: Budget) -> None:
+    def __init__(self, qp: Qp, iterations: int) -> None:
         (m, n), slacks = qp.rows.shape, len(qp.penalty)
         self._n, self._rows, self._hard = n, qp.rows, m - slacks
         pull = qp.rows @ np.linalg.inv(qp.hessian)
@@ -94,19 +96,29 @@ class Osqp:
         self._values = hessian.data.copy()
         self._q, self._x, self._y = np.zeros(n + slacks), np.zeros(n + slacks), np.zeros(m)
         rows = sparse.csc_matrix(sparse.diags(self._scale) @ rows)
-        halved = slacks and budget.iterations > 1
-        if halved:
-            budget = Budget(budget.iterations // 2, budget.seconds and budget.seconds / 2)
-        set_up = partial(_set_up, hessian, rows, budget, **(BOX_SETTINGS if m == n else SETTINGS))
+        halved = slacks and iterations > 1
+        set_up = partial(
+            _set_up,
+            hessian,
+            rows,
+            iterations // 2 if halved else iterations,
+            **(BOX_SETTINGS if m == n else SETTINGS),
+        )
         self._usual = set_up(rho=1.0)  # the best for rows scaled as above
         self._stiff = set_up(rho=STIFF_RHO) if halved else None
         self._binding = False  # a limit, in the last answer
         self._loaded: tuple[Any, bytes, bytes] | None = None  # the last solver used, and its bounds
 
     def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+        self,
+        q: Array,
+        lower: Array,
+        upper: Array,
+        guess: Array,
+        hessian: Array | None = None,
+        seconds: float = math.inf,
     ) -> Answer:
-        n, hard = self._n, self._hard
+        n, hard, deadline = self._n, self._hard, perf_counter() + seconds
         if not self._binding:
             reach = self._unlimited.dot(q) if hessian is None else self._rows @ -np.linalg.solve(hessian, q)
             if _within(reach, lower, upper):  # no limit binds, so there is nothing to iterate on
@@ -117,13 +129,15 @@ class Osqp:
         self._x[:n], self._q[:n] = guess, q
         problem = lower, upper, hessian is not None
         self._load(self._usual, *problem)
-        first = self._iterate(self._usual)
+        first = self._iterate(
+            self._usual, deadline - seconds / 2 if self._stiff and seconds < math.inf else deadline
+        )
         if first.status == "solved" or first.x is None or self._stiff is None:
             return first
         core = self._usual
-        if not _within(self._rows[:hard] @ first.x, lower[:hard] - HARD_ROOM, upper[:hard] + HARD_ROOM):
+        if not _within(self._rows[:hard] @ first.x, lower[:hard] - HARD_EXCESS, upper[:hard] + HARD_EXCESS):
             self._load(core := self._stiff, *problem)
-        second = self._iterate(core)
+        second = self._iterate(core, deadline)
         second.iterations += first.iterations
         return second
 
@@ -137,7 +151,11 @@ class Osqp:
             core.update_data_vec(self._q, self._scale * lower, self._scale * upper)
         core.warm_start(self._x, self._y)
 
-    def _iterate(self, core: Any) -> Answer:
+    def _iterate(self, core: Any, deadline: float) -> Answer:
+        if deadline < math.inf:
+            settings = core.get_settings()
+            settings.time_limit = _time_limit(deadline - perf_counter())
+            core.update_settings(settings)
         core.solve()
         info, solution = core.info, core.solution
         status, x, y = info.status_val, solution.x, solution.y
@@ -151,7 +169,7 @@ class Osqp:
         return Answer(x[: self._n].copy(), self._USABLE[status], info.iter)
 
 
-def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, budget: Budget, **settings: float) -> Any:
+def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, iterations: int, **settings: float) -> Any:
     """OSQP's compiled solver, without the Python class around it, which takes longer than a small solve."""
     solver, ones = osqp.OSQP(), np.ones(rows.shape[0])
     solver.setup(
@@ -161,7 +179,7 @@ def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, budget: Budget,
         -ones,
         ones,
         verbose=False,
-        max_iter=budget.iterations,
+        max_iter=iterations,
         scaling=0,
         adaptive_rho=False,
         eps_abs=1e-5,
@@ -170,9 +188,12 @@ def _set_up(hessian: sparse.csc_matrix, rows: sparse.csc_matrix, budget: Budget,
         **settings,
     )
     solver.solve(raise_error=False)  # the first solve is charged with the set-up's time
-    if budget.seconds:
-        solver.update_settings(time_limit=budget.seconds)
     return solver._solver
+
+
+def _time_limit(seconds: float) -> float:
+    """To the solvers, zero means none."""
+    return max(seconds, 1e-9) if seconds < math.inf else 0.0
 
 
 def _within(values: Array, lower: Array, upper: Array) -> bool:
@@ -182,7 +203,7 @@ def _within(values: Array, lower: Array, upper: Array) -> bool:
 class Daqp:
     """A dual active-set method: exact answers, warm-started from the last tick's active set."""
 
-    def __init__(self, qp: Qp, budget: Budget) -> None:
+    def __init__(self, qp: Qp, iterations: int) -> None:
         daqp = require("daqp", "daqp")
         (m, n), slacks = qp.rows.shape, len(qp.penalty)
         self._n = n
@@ -190,14 +211,18 @@ class Daqp:
         self._q = np.zeros(n + slacks)
         self._model, self._hessian = daqp.Model(), hessian
         self._model.setup(hessian, self._q, rows[n:], np.ones(m), -np.ones(m))
-        self._model.settings = {
-            "iter_limit": max(budget.iterations, 2 * n),
-            "time_limit": budget.seconds or 0.0,
-        }
+        self._iterations = max(iterations, 2 * n)
 
     def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+        self,
+        q: Array,
+        lower: Array,
+        upper: Array,
+        guess: Array,
+        hessian: Array | None = None,
+        seconds: float = math.inf,
     ) -> Answer:
+        self._model.settings = {"iter_limit": self._iterations, "time_limit": _time_limit(seconds)}
         self._q[: self._n] = q
         if hessian is not None:
             self._hessian[: self._n, : self._n] = hessian
@@ -213,25 +238,31 @@ class Daqp:
 class Screened:
     """Leaves the soft rows out while they are far from binding: they are most of an array's work."""
 
-    def __init__(self, solver: SolverMaker, qp: Qp, budget: Budget) -> None:
+    def __init__(self, solver: SolverMaker, qp: Qp, iterations: int) -> None:
         self._hard = hard = len(qp.rows) - len(qp.penalty)
         self._soft = qp.rows[hard:]
-        self._small = solver(Qp(qp.hessian, qp.rows[:hard], np.zeros(0)), budget)
-        self._full = solver(qp, budget)
+        self._small = solver(Qp(qp.hessian, qp.rows[:hard], np.zeros(0)), iterations)
+        self._full = solver(qp, iterations)
         self._near = False
 
     def solve(
-        self, q: Array, lower: Array, upper: Array, guess: Array, hessian: Array | None = None
+        self,
+        q: Array,
+        lower: Array,
+        upper: Array,
+        guess: Array,
+        hessian: Array | None = None,
+        seconds: float = math.inf,
     ) -> Answer:
-        hard = self._hard
+        hard, deadline = self._hard, perf_counter() + seconds
         if not self._near:
-            answer = self._small.solve(q, lower[:hard], upper[:hard], guess, hessian)
+            answer = self._small.solve(q, lower[:hard], upper[:hard], guess, hessian, seconds)
             if answer.x is None or _within(self._soft.dot(answer.x), lower[hard:], upper[hard:]):
                 return answer
             guess = answer.x
-        answer = self._full.solve(q, lower, upper, guess, hessian)
+        answer = self._full.solve(q, lower, upper, guess, hessian, deadline - perf_counter())
         self._near = answer.x is not None and not _within(
-            self._soft.dot(answer.x), lower[hard:] + 0.05, upper[hard:] - 0.05
+            self._soft.dot(answer.x), lower[hard:] + NEAR, upper[hard:] - NEAR
         )
         return answer
 
@@ -239,5 +270,5 @@ class Screened:
 SOLVERS: dict[str, SolverMaker] = {"osqp": Osqp, "daqp": Daqp}
 
 
-def make_solver(solver: SolverMaker, qp: Qp, budget: Budget) -> Solver:
-    return Screened(solver, qp, budget) if len(qp.penalty) else solver(qp, budget)
+def make_solver(solver: SolverMaker, qp: Qp, iterations: int) -> Solver:
+    return Screened(solver, qp, iterations) if len(qp.penalty) else solver(qp, iterations)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wecrt.base.errors import InputError
+from wecrt.base.process import Child
 from wecrt.config.idle import why_idle
 from wecrt.config.schema import Config
 from wecrt.control.controller import ControlAction
@@ -19,10 +20,10 @@ from wecrt.control.own.process import LawProcess
 from wecrt.control.own.source import Source, names_a_law, read_source
 from wecrt.estimation.estimate import Estimate
 
+# More patience suits a slower law, and leaves less of the tick, or damps later for one that has gone wrong.
 WAIT_SHARE = 0.4  # of the period, for each answer
 HANG_S, LOCKSTEP_HANG_S = 1.0, 10.0
 MAX_NONSENSE, WINDOW_TICKS = 5, 200
-PRIORITY_STEP = 20  # below the tick's, and so below all that the tick waits for: a law may spin
 _CAN_SUPERVISE = hasattr(signal, "setitimer")  # Windows cannot, and has no live runs
 
 
@@ -97,19 +98,27 @@ class LawController:
         self._ticks = 0
         self._nonsense: deque[int] = deque(maxlen=MAX_NONSENSE)
         self._ask: Callable[[Estimate], Answer]
-        self.close: Callable[[], object] = lambda: None
+        self._child: Child | None = None
         period = config.loop.period_s
         hang_s = max(HANG_S, 4 * period) if real_time else LOCKSTEP_HANG_S
         # Lateness is borne for longer than a hang, whose own report has the line.
         self._late: deque[int] = deque(maxlen=round(2 * hang_s / period) if real_time else 1)
         wait_s = self._wait_s = WAIT_SHARE * period if real_time else 2 * LOCKSTEP_HANG_S
         if isinstance(law.code, Source) and _CAN_SUPERVISE:
-            priority = max(config.realtime.priority - PRIORITY_STEP, 0) if real_time else 0
-            process = LawProcess(law.code, config.law, config.units, hang_s, priority)
-            self._ask, self.close = lambda estimate: process.ask(estimate, wait_s), process.close
+            process = LawProcess(law.code, config.law, config.units, hang_s)
+            self._ask, self._child = lambda estimate: process.ask(estimate, wait_s), process.child
         else:
             target = _here(law.code) if isinstance(law.code, Source) else law.code
             self._ask = Call(target, config.law, config.units, strict=True)
+
+    @property
+    def failed(self) -> bool:
+        """Also if its process has ended while it was not being asked."""
+        return bool(self.failure or (self._child and self._child.trouble))
+
+    def close(self) -> None:
+        if self._child:
+            self._child.close()
 
     def step(self, estimate: Estimate) -> ControlAction:
         if not self.failure:

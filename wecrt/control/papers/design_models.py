@@ -11,10 +11,10 @@ from wecrt.base.arrays import Array
 from wecrt.config.device import Layout, Pto
 from wecrt.control.feedback.laws import Filter, Law
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.device import build_model
 from wecrt.model.discrete import Discrete, discretise, extended
 from wecrt.model.hulls import mass_and_stiffness
+from wecrt.model.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,20 @@ class DesignModel:
     state: Callable[[Estimate], Array]
 
 
-def full(assumed: Assumptions) -> DesignModel:
-    return DesignModel(assumed.discrete, attrgetter("state"))
+def full(problem: Problem) -> DesignModel:
+    return DesignModel(problem.plant.discrete, attrgetter("state"))
 
 
-def simplified(assumed: Assumptions, resistance: float) -> DesignModel:
+def simplified(problem: Problem, resistance: float) -> DesignModel:
     """A mass, a spring and one damper a unit: no radiation states, no lag and no coupling."""
-    config, observed = assumed.config, assumed.discrete
-    mass, stiffness = mass_and_stiffness(config.device)
+    plant, observed = problem.plant, problem.plant.discrete
+    mass, stiffness = mass_and_stiffness(plant.device)
     changes: dict[str, object] = {"mass_kg": mass, "stiffness_n_m": stiffness, "friction_n_s_m": resistance}
     changes |= {"surface_damping_n_s_m": 0.0, "radiation": None, "modes": None}
     hull = build_model(
-        config.device.model_copy(update=changes), Pto(), Layout(positions_m=config.array.positions_m)
+        plant.device.model_copy(update=changes), Pto(), Layout(positions_m=plant.layout.positions_m)
     )
-    model = discretise(hull, observed.period, config.loop.delay_s, config.limits.force_n)
+    model = discretise(hull, observed.period, plant.delay_s, observed.force_scale)
     picks = np.linalg.pinv(np.vstack([model.position, model.velocity])) @ np.vstack(
         [observed.position, observed.velocity]
     )
@@ -53,11 +53,11 @@ def with_integrator(base: DesignModel) -> DesignModel:
     return DesignModel(model, _PredictionError(base))
 
 
-def with_law(assumed: Assumptions, law: Law) -> tuple[DesignModel, Array]:
+def with_law(problem: Problem, law: Law) -> tuple[DesignModel, Array]:
     """With a feedback law's own states. Also gives that law's force, as rows on the state."""
-    own, force = law.around(assumed.discrete)
-    state = partial(_with_filter, Filter(law, assumed.discrete.period))
-    return DesignModel(extended(assumed.discrete, own), state), force
+    own, force = law.around(problem.plant.discrete)
+    state = partial(_with_filter, Filter(law, problem.plant.period))
+    return DesignModel(extended(problem.plant.discrete, own), state), force
 
 
 def _picked(picks: Array, estimate: Estimate) -> Array:

@@ -1,9 +1,12 @@
 """MPC1 to MPC5 of the W2POWER paper: two objectives, two design models, and an optional integrator."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wecrt.config.control import MpcKeys
+from wecrt.config.laws import Weights
 from wecrt.control.controller import ControlAction
 from wecrt.control.feedback.gains import resistance
 from wecrt.control.mpc.condense import Formulation, SoftLimit, condense, spread_knots
@@ -19,7 +22,7 @@ from wecrt.control.papers.designs import (
     typical_power,
 )
 from wecrt.estimation.estimate import Estimate
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.problem import Problem
 
 # The paper's buoy and tuning, from which its weights are scaled to any other.
 MASS, STIFFNESS, RESISTANCE = 409301.9, 809325.0, 21497.0
@@ -48,14 +51,17 @@ VARIANTS = {
 }
 
 
-def designs(assumed: Assumptions, variant: Variant) -> tuple[Formulation, Formulation]:
+def designs(
+    problem: Problem, mpc: MpcKeys, weights: Weights, variant: Variant
+) -> tuple[Formulation, Formulation]:
     """With the nominal limits hard; and with slack on them, up to the physical ones."""
-    config, period = assumed.config, assumed.discrete.period
-    weights, limits, damping = config.weights, config.limits, resistance(assumed)
-    heavier = characteristic_impedance(assumed) / np.sqrt(MASS * STIFFNESS)
-    slower = np.sqrt(assumed.model.mass[0, 0] / assumed.model.stiffness[0, 0] / (MASS / STIFFNESS))
+    period, limits, damping = problem.plant.period, problem.limits.typical, resistance(problem, weights)
+    heavier = characteristic_impedance(problem) / np.sqrt(MASS * STIFFNESS)
+    slower = np.sqrt(
+        problem.plant.continuous.mass[0, 0] / problem.plant.continuous.stiffness[0, 0] / (MASS / STIFFNESS)
+    )
 
-    base = design_models.full(assumed) if variant.full_model else design_models.simplified(assumed, damping)
+    base = design_models.full(problem) if variant.full_model else design_models.simplified(problem, damping)
     design_model = design_models.with_integrator(base) if variant.integrator else base
     stage = Stage(design_model.model)
     if variant.q is None:
@@ -69,7 +75,8 @@ def designs(assumed: Assumptions, variant: Variant) -> tuple[Formulation, Formul
     else:
         terms.append(square(period * given_or(weights.force, variant.r / heavier), stage.setpoint))
 
-    power = typical_power(assumed)
+    power = typical_power(problem)
+    hard = HARD * power
     strict: list[SoftLimit] = []
     relaxed: list[SoftLimit] = []
     stroke_slack = given_or(weights.stroke_slack, variant.stroke_slack * heavier / slower**2)
@@ -80,13 +87,15 @@ def designs(assumed: Assumptions, variant: Variant) -> tuple[Formulation, Formul
     ):
         # Plans pass a limit by up to FEASIBLE, which a physical one must leave room for.
         outer = (
-            [SoftLimit(signal, physical / FEASIBLE**2, weight=HARD * power / physical**2)] if physical else []
+            [SoftLimit(signal, physical / FEASIBLE**2, weight=hard / physical**2)]
+            if physical < np.inf
+            else []
         )
-        strict += [SoftLimit(signal, nominal, weight=HARD * power / nominal**2)] if nominal else outer
-        relaxed += [SoftLimit(signal, nominal, weight=slack), *outer] if nominal else outer
+        strict += [SoftLimit(signal, nominal, weight=hard / nominal**2)] if nominal < np.inf else outer
+        relaxed += [SoftLimit(signal, nominal, weight=slack), *outer] if nominal < np.inf else outer
 
-    steps = horizon_steps(assumed, min(HORIZON_S * slower, assumed.horizon))
-    knots = bounded(assumed, spread_knots(steps, knot_count(assumed, 16)))
+    steps = horizon_steps(problem, mpc, min(HORIZON_S * slower, problem.scales.horizon))
+    knots = bounded(problem, spread_knots(steps, knot_count(problem, mpc, 16)))
     design = Formulation(stage, terms, steps, knots, power, soft_limits=strict, state_map=design_model.state)
     return design, replace(design, soft_limits=relaxed)
 
@@ -94,13 +103,17 @@ def designs(assumed: Assumptions, variant: Variant) -> tuple[Formulation, Formul
 class Relaxing:
     """Solves with hard limits; where no force can hold them, solves again with bounded slack."""
 
-    def __init__(self, assumed: Assumptions, variant: Variant, real_time: bool) -> None:
-        strict, relaxed = designs(assumed, variant)
-        self._strict, self._state = Mpc(assumed, strict, real_time), strict.state_map
-        limits = assumed.config.limits
-        self._relaxed = Mpc(assumed, relaxed, real_time) if limits.stroke_m or limits.speed_m_s else None
-        condensed = condense(strict, assumed.lead_times)
-        each = np.repeat([soft.limit for soft in strict.soft_limits], assumed.discrete.units)
+    def __init__(
+        self,
+        problem: Problem,
+        strict: Formulation,
+        relaxed: Formulation,
+        planner: Callable[[Formulation], Mpc],
+    ) -> None:
+        self._strict, self._state, limits = planner(strict), strict.state_map, problem.limits
+        self._relaxed = planner(relaxed) if np.isfinite([limits.stroke_m, limits.speed_m_s]).any() else None
+        condensed = condense(strict, problem.scales.lead_times)
+        each = np.repeat([soft.limit for soft in strict.soft_limits], problem.plant.units)
         self._shares = (
             np.hstack([condensed.soft, condensed.soft_offset]) / np.tile(each, len(condensed.checks))[:, None]
         )
@@ -109,7 +122,7 @@ class Relaxing:
         command = self._strict.step(estimate)
         if self._relaxed is None or self._holds(command, estimate):
             return command
-        command = self._relaxed.step(estimate)
+        command = self._relaxed.step(estimate, self._strict.solve_s)
         if command.status == "solved":
             command.status = "relaxed"
         return command

@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.interpolate import make_interp_spline
 
 from wecrt.base.arrays import Array
-from wecrt.model.device import Model
+from wecrt.model.device import LARGE_ARRAY, Model
 
 # The parameters. The first three are the model's own terms over the force's gain, as ratios; the last is the delay.
 MASS, STIFFNESS, HULL, DAMPING, COULOMB, DRAG, SOFTENING, DELAY = range(8)
@@ -68,7 +68,7 @@ class Balance:
 
 def _responses(model: Model, omega: Array) -> tuple[Array, ...]:
     """The impedance less each unit's own mass and spring, the force per setpoint, and the wave force per force."""
-    grid = np.geomspace(omega[-1] / 300, omega[-1], 120 if model.units <= 8 else 40)
+    grid = np.geomspace(omega[-1] / 300, omega[-1], 120 if model.units <= LARGE_ARRAY else 40)
     inputs, identity = np.hstack([model.push, model.b]), np.eye(len(model.a))
     both = np.array([model.velocity @ np.linalg.solve(1j * w * identity - model.a, inputs) for w in grid])
     impedance = np.linalg.inv(both[..., : model.units])

@@ -15,12 +15,19 @@ from wecrt.base.arrays import Array
 from wecrt.estimation.calibration.balance import DELAY, HULL, MASS, NONLINEAR, SOFTENING, Balance
 from wecrt.estimation.calibration.history import FORCE, POSITION, PROBE, VELOCITY, bridged
 from wecrt.estimation.calibration.probe import probe_lines
-from wecrt.model.assumptions import Assumptions
+from wecrt.model.plant_model import PlantModel
+from wecrt.model.wave_model import TimeScales
 
-TAPER = 8.0  # Kaiser's: waves are thousands of times the probe, and must not leak onto it
-GAIN_PRIOR, OWN_PRIOR, DELAY_PRIOR_TICKS = 0.3, 0.15, 2.5  # standard deviations, before any data
-QUIET = 3e-3  # of the waves' peak density: distortion is read only below this
-SIGNIFICANT = 3.0  # standard deviations, for a nonlinear term to depart from the config's
+RECORD_PERIODS = 32  # a longer record is surer, and remembers a rig that has changed for longer
+TAPER = (
+    8.0  # Kaiser's: waves are thousands of times the probe, and must not leak onto it. More blurs the lines
+)
+# Standard deviations before any data: smaller steadies a short record, and holds a wrong config for longer.
+GAIN_PRIOR, OWN_PRIOR, DELAY_PRIOR_TICKS = 0.3, 0.15, 2.5
+QUIET = 3e-3  # of the waves' peak density, below which distortion is read: more has more data, and more waves in it
+SIGNIFICANT = (
+    3.0  # standard deviations for a nonlinear term to leave the config's: fewer finds some by chance
+)
 
 
 @dataclass(frozen=True)
@@ -38,36 +45,26 @@ class Fit:
     wave_force: Callable[[Array], Array]  # on each tick, for any values
 
 
-def as_configured(assumed: Assumptions) -> Array:
-    config = assumed.config
-    values = [
-        1.0,
-        1.0,
-        1.0,
-        0.0,
-        config.device.coulomb_n,
-        config.device.drag_n_s2_m2,
-        0.0,
-        config.loop.delay_s,
-    ]
-    return np.outer(values, np.ones(config.units))
+def as_configured(plant: PlantModel) -> Array:
+    values = [1.0, 1.0, 1.0, 0.0, plant.device.coulomb_n, plant.device.drag_n_s2_m2, 0.0, plant.delay_s]
+    return np.outer(values, np.ones(plant.units))
 
 
-def fit_plant(assumed: Assumptions, rows: Array, lines: Array | None = None) -> Fit:
+def fit_plant(plant: PlantModel, scales: TimeScales, rows: Array, lines: Array | None = None) -> Fit:
     """From a History's rows. `lines` are the frequencies at which the force was not the waves' doing."""
-    model, period = assumed.nominal, assumed.discrete.period
-    lines = probe_lines(assumed) if lines is None else lines
-    top = min(max(1.6 * lines.max(), 2 * assumed.band[1]), 2.5 / period)
+    model, period = plant.nominal, plant.period
+    lines = probe_lines(plant, scales) if lines is None else lines
+    top = min(max(1.6 * lines.max(), 2 * scales.band[1]), 2.5 / period)
     position = bridged(rows[:, POSITION])
     # Differences of position are noisier than a measured velocity, but they have no lag and are always there.
-    creep = assumed.creep + 1.5 * assumed.config.each("sensors.position_noise_m") / period
+    creep = plant.creep + 1.5 * plant.sensors.position_noise / period
     balance = Balance(model, period, top, position, rows[:, FORCE], creep)
     window = np.kaiser(len(balance.force), TAPER)
     (terms, force), distortion = balance.spectra(window), balance.distortion(window)
     speed, heave = (
         np.sqrt(np.mean(signal**2, axis=0)) + 1e-9 for signal in (balance.velocity, balance.position)
     )
-    centre, reach = as_configured(assumed), np.sqrt(np.mean(balance.force**2, axis=0)) + 1e-9
+    centre, reach = as_configured(plant), np.sqrt(np.mean(balance.force**2, axis=0)) + 1e-9
     resistance = np.sqrt(np.abs(np.diag(model.mass) * np.diag(model.stiffness))) / 10
     values, sigmas = np.zeros((2, *centre.shape))
     for unit in range(model.units):
@@ -75,10 +72,10 @@ def fit_plant(assumed: Assumptions, rows: Array, lines: Array | None = None) -> 
         spread = [*[OWN_PRIOR] * 3, resistance[unit], size, size / moves**2, size / heave[unit] ** 3]
         prior = np.diag([*spread, DELAY_PRIOR_TICKS * period]) ** 2
         prior[MASS : HULL + 1, MASS : HULL + 1] += GAIN_PRIOR**2
-        problem = _Problem(
+        regression = _Regression(
             balance.omega, lines[:, unit], terms[..., unit], force[:, unit], distortion[..., unit]
         )
-        values[:, unit], sigmas[:, unit] = problem.solve(centre[:, unit], prior)
+        values[:, unit], sigmas[:, unit] = regression.solve(centre[:, unit], prior)
 
     lag_s, offset = _velocity_sensor(balance, rows[1:-1, VELOCITY], window, period)
     held = [np.diag(model.stiffness) * position[1:-1], *balance.nonlinear, -balance.force]
@@ -87,11 +84,11 @@ def fit_plant(assumed: Assumptions, rows: Array, lines: Array | None = None) -> 
         sum(weight * each for weight, each in zip(weights, held, strict=True)), axis=0, weights=window
     )
     probe = np.average(rows[1:-1, PROBE], axis=0, weights=window)
-    wave_force = partial(balance.wave_force, lowest=min(1.3 * assumed.band[1], 0.8 * top))
+    wave_force = partial(balance.wave_force, lowest=min(1.3 * scales.band[1], 0.8 * top))
     return Fit(values, sigmas, bias, lag_s, offset, speed, heave, probe, wave_force)
 
 
-class _Problem:
+class _Regression:
     """Of one unit. The transform is padded twofold, so every fourth frequency is about independent."""
 
     def __init__(self, omega: Array, lines: Array, terms: Array, force: Array, distortion: Array) -> None:

@@ -5,54 +5,57 @@ import math
 import numpy as np
 
 from wecrt.base.arrays import Array
-from wecrt.model.assumptions import Assumptions
+from wecrt.base.limits import Limits
 from wecrt.model.parts import force_sizes
+from wecrt.model.plant_model import PlantModel
+from wecrt.model.problem import Problem
+from wecrt.model.wave_model import TimeScales
 
 BELOW = (0.2, 0.28, 0.36, 0.45)  # times the peak frequency: there stiffness rules
 ABOVE = 4  # lines, where mass rules and any phase lag is delay
-# Each line's amplitude, as a share of the RMS wave force, and at most as a share of the force limit.
-FIRST_LEVEL, MIN_LEVEL, MAX_LEVEL, OF_LIMIT = 0.05, 0.004, 0.08, 0.012
-# The share of that for the lines below, until the first fit: so short a record cannot tell them from the waves, and
-# the MPC, whose force is still smoothed heavily, carries them on many times larger.
-FIRST_BELOW = 0.1
-OF_STEP = 0.05  # and of a tick's change at the force-rate limit, which the plan counts on having for itself
+# A stronger probe measures sooner, and costs more power. Each line's amplitude, as a share of the RMS wave force:
+FIRST_LEVEL, MIN_LEVEL, MAX_LEVEL = 0.05, 0.004, 0.08
+FIRST_BELOW = 0.1  # of that, for the lines below until the first fit, which cannot tell them from the waves
+# And at most as a share of the force limit, and of a tick's change at the rate limit, which the plan counts on.
+OF_LIMIT, OF_STEP = 0.012, 0.05
 # An MPC starts from the last setpoint, probe and all, so what is added on every tick piles up: 5 times on wavebot,
 # and 70 times on a heavy spar. No line may grow past this share of the RMS wave force.
 MAX_PILED = 0.55
-AHEAD_TICKS = 16
+AHEAD_TICKS = 16  # worked out at a time
 
 
-def probe_lines(assumed: Assumptions) -> Array:
+def probe_lines(plant: PlantModel, scales: TimeScales) -> Array:
     """In rad/s, (line, unit)."""
-    peak, model = 2 * np.pi / assumed.peak_period, assumed.nominal
+    peak, model = 2 * np.pi / scales.peak_period, plant.nominal
     natural = np.sqrt(np.abs(np.diag(model.stiffness)) / np.diag(model.mass))
-    top = np.minimum(np.clip(4 * natural, 6 * peak, 12 * peak), 0.5 / assumed.discrete.period)
+    top = np.minimum(np.clip(4 * natural, 6 * peak, 12 * peak), 0.5 / plant.period)
     above = np.geomspace(np.minimum(np.maximum(0.45 * top, 2.5 * peak), 0.7 * top), top, ABOVE)
     return np.vstack([np.outer(BELOW, np.full(model.units, peak)), above])
 
 
-class Probe:
-    def __init__(self, assumed: Assumptions) -> None:
-        self.lines = probe_lines(assumed)
+class CalibrationProbe:
+    def __init__(self, problem: Problem) -> None:
+        self.lines = probe_lines(problem.plant, problem.scales)
         self._phase = np.random.default_rng(0).uniform(0, 2 * np.pi, self.lines.shape)
-        limit, rate = assumed.config.each("limits.force_n"), assumed.config.each("limits.force_rate_n_s")
-        self._period, self._limits = assumed.discrete.period, limit.tolist()
-        self._most = np.minimum(OF_LIMIT * limit, OF_STEP * rate * self._period)
-        self._glide = 4 * self._period / assumed.peak_period
+        self._period = problem.plant.period
+        self.restrict(problem.limits)
+        self._glide = 4 * self._period / problem.scales.peak_period
         self._first = 0  # the tick at which these begin
         self._signal: list[list[float]] = []
-        self.amplitude = np.zeros(assumed.model.units)
-        self._guess = force_sizes(assumed) * np.sqrt(assumed.variance.sum())
-        self._wave_force = np.zeros(
-            assumed.model.units
-        )  # RMS; until a fit, the largest so far, up to the guess
+        self.amplitude = np.zeros(problem.plant.units)
+        self._guess = force_sizes(problem) * problem.sea.rms
+        self._wave_force = 0 * self._guess  # RMS; until a fit, the largest so far, up to the guess
         self._wanted: Array | None = None
         self._shares = np.repeat([FIRST_BELOW, 1.0], [len(BELOW), ABOVE])
 
+    def restrict(self, limits: Limits) -> None:
+        self._limits = limits.force_n.tolist()
+        self._most = np.minimum(OF_LIMIT * limits.force_n, OF_STEP * limits.force_rate_n_s * self._period)
+
     def aim(self, wave_force: Array, amplitude: Array) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
-        wanted = np.clip(amplitude, MIN_LEVEL * wave_force, MAX_LEVEL * wave_force)
-        self._wanted, self._wave_force = np.minimum(wanted, self._most), wave_force
+        self._wanted = np.clip(amplitude, MIN_LEVEL * wave_force, MAX_LEVEL * wave_force)
+        self._wave_force = wave_force
 
     def added_to(self, t: float, force: Array, wave_force: Array, carried: Array) -> Array:
         """It uses only the room that the controller leaves, so it takes nothing from a force at its limit.
@@ -73,7 +76,8 @@ class Probe:
         ticks = np.arange(1 if self._wanted is None else AHEAD_TICKS)[:, None]
         if (wanted := self._wanted) is None:  # the sea may be far calmer than the guess
             self._wave_force = np.minimum(np.maximum(self._wave_force, np.abs(wave_force)), self._guess)
-            wanted = np.minimum(FIRST_LEVEL * self._wave_force, self._most)
+            wanted = FIRST_LEVEL * self._wave_force
+        wanted = np.minimum(wanted, self._most)
         left = (1 - self._glide) ** (ticks + 1)  # of the way
         amplitude = wanted + left * (self.amplitude - wanted)
         shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)

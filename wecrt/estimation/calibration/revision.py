@@ -17,20 +17,22 @@ from wecrt.estimation.calibration.balance import (
     STIFFNESS,
 )
 from wecrt.estimation.calibration.fit import Fit, as_configured
-from wecrt.model.assumptions import Assumptions
 from wecrt.model.deviations import MEASURED, UNMEASURED, USUAL, ModelUncertainty, RigDeviations
+from wecrt.model.plant_model import PlantModel
+from wecrt.model.problem import Problem
+from wecrt.model.wave_model import ForceSpectrum, TimeScales
 
-RATIOS, MAX_DELAY_TICKS = (0.4, 2.5), 5.0  # bounds on a change from the config
-FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), 2.5  # past these the operator is told
-SIGMAS = 2.0  # that the controller allows for
-SURE = 4.0  # standard deviations, for a fit to replace the model
-COARSE, GROSS = (
-    0.04,
-    0.35,
-)  # a fit that is no surer of mass or stiffness than this mends only so large an error
+# Bounds on a change from the config, and those past which the operator is told. Wider follows a worse config,
+# and a fit that is misled too.
+RATIOS, MAX_DELAY_TICKS = (0.4, 2.5), 5.0
+FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), MAX_DELAY_TICKS / 2
+SIGMAS = 2.0  # that the controller allows for: more costs power
+# When a fit is worth a new design. Lower thresholds follow the rig and the sea sooner, and chance as well.
+SURE = 4.0  # standard deviations that a parameter has moved by
+COARSE, GROSS = 0.04, 0.35  # a fit that is no surer of mass or stiffness than the first mends only the second
 MANY = 0.25  # of the units: if so many are wrong, a rough fit of the others is also better than their config
 SEA_PERIODS = 8.0  # of record, before the guessed sea is given up
-NEW_HEIGHT, NEW_PERIOD, NEW_DOUBT = 1.4, 1.15, 1.4  # ratios that are worth a new design
+NEW_SIZE, NEW_PERIOD = 1.4, 1.15  # ratios: of the wave force or the uncertainty, and of the peak period
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,14 @@ class ParameterEstimate:
     sigmas: Array
 
     @classmethod
-    def unproven(cls, assumed: Assumptions) -> "ParameterEstimate":
-        values = as_configured(assumed)
-        sigmas = np.full(values.shape, np.inf)
-        return cls(values, sigmas)
+    def unmeasured(cls, plant: PlantModel) -> "ParameterEstimate":
+        values = as_configured(plant)
+        return cls(values, np.full(values.shape, np.inf))
 
-    def message(self, assumed: Assumptions) -> dict[str, Any]:
+    def message(self, plant: PlantModel, scales: TimeScales) -> dict[str, Any]:
         """For telemetry and status. Mass, stiffness and damping are over the force's gain."""
-        model, given, values, sigmas = assumed.nominal, as_configured(assumed), self.values, self.sigmas
-        hull = _resistance(assumed)
+        model, given, values, sigmas = plant.nominal, as_configured(plant), self.values, self.sigmas
+        hull = _resistance(plant, scales)
         sizes = {
             "mass_kg": (MASS, np.diag(model.mass)),
             "stiffness_n_m": (STIFFNESS, np.diag(model.stiffness)),
@@ -71,76 +72,77 @@ class ParameterEstimate:
 
 @dataclass(frozen=True)
 class Revision:
-    learnt: ParameterEstimate
-    assumed: Assumptions | None  # None if nothing is worth a new design
+    parameters: ParameterEstimate
+    problem: Problem | None  # None if nothing is worth a new design
     new_model: bool
     new_filter: bool
-    wave_force: Array  # on each tick of the record, as that belief has it, in the setpoint's newtons
+    wave_force: Array  # on each tick of the record, as those parameters have it, in the setpoint's newtons
     warning: str | None
 
 
-def revise(assumed: Assumptions, learnt: ParameterEstimate, fit: Fit) -> Revision:
-    values, revised, wave_force = _bounded(assumed, fit.values), assumed, fit.wave_force(learnt.values)
+def revise(problem: Problem, known: ParameterEstimate, fit: Fit, adapt: bool = True) -> Revision:
+    """To `adapt` is to follow the sea as well."""
+    values, revised, wave_force = _bounded(problem.plant, fit.values), problem, fit.wave_force(known.values)
     sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
-    units = _moved(assumed, learnt, values, fit, wave_force.std(axis=0))
+    units = _moved(problem, known, values, fit, wave_force.std(axis=0))
     moved = bool(units.any())
     units |= units.mean() >= MANY
     # For the other units, a record with little probe in it confirms what was known, and does not undo it.
-    learnt = ParameterEstimate(
-        np.where(units, values, learnt.values), np.where(units, sigmas, _confirmed(learnt, values, sigmas))
+    known = ParameterEstimate(
+        np.where(units, values, known.values), np.where(units, sigmas, _confirmed(known, values, sigmas))
     )
     if moved:
-        wave_force = fit.wave_force(learnt.values)
-    deviations = _deviations(assumed, learnt.values, fit)
-    if new_model := moved or _drifted(assumed, deviations, fit):
-        revised = assumed.with_deviations(deviations)
-    new_filter = bool(new_model or assumed.uncertainty.uncalibrated)
+        wave_force = fit.wave_force(known.values)
+    deviations = _deviations(problem, known.values, fit)
+    if new_model := moved or _drifted(problem, deviations, fit):
+        revised = replace(problem, plant=problem.plant.with_deviations(deviations))
+    new_filter = bool(new_model or problem.uncertainty.uncalibrated)
 
-    uncertainty, sea = (
-        _uncertainty(learnt, assumed.discrete.period, UNMEASURED if moved else USUAL),
-        _learnt_sea(revised, wave_force),
+    uncertainty = _uncertainty(known, problem.plant.period, UNMEASURED if moved else USUAL)
+    sea = _learnt_sea(revised, wave_force) if adapt else None
+    change = np.abs(np.log(uncertainty.vector() / problem.uncertainty.vector())).max()
+    worth_it = new_filter or sea or change > np.log(NEW_SIZE) or (change and uncertainty == MEASURED)
+    revised = replace(
+        revised, sea=sea or revised.sea, uncertainty=uncertainty, prior=problem.prior or problem
     )
-    change = np.abs(np.log(uncertainty.vector() / assumed.uncertainty.vector())).max()
-    worth_it = new_filter or sea or change > np.log(NEW_DOUBT) or (change and uncertainty == MEASURED)
-    revised = replace(sea or revised, uncertainty=uncertainty)
-    warning = _warning(assumed, fit)
-    return Revision(learnt, revised if worth_it else None, new_model, new_filter, wave_force, warning)
+    warning = _warning(problem.plant, fit)
+    return Revision(known, revised if worth_it else None, new_model, new_filter, wave_force, warning)
 
 
-def _uncertainty(learnt: ParameterEstimate, period: float, most: ModelUncertainty) -> ModelUncertainty:
+def _uncertainty(known: ParameterEstimate, period: float, most: ModelUncertainty) -> ModelUncertainty:
     """A record that says little, and nothing against the model, leaves the usual doubt."""
-    shares = [(learnt.sigmas[row] / learnt.values[row]).max() for row in (MASS, STIFFNESS)]
-    doubts = SIGMAS * np.array([*shares, learnt.sigmas[DELAY].max() / period])
+    shares = [(known.sigmas[row] / known.values[row]).max() for row in (MASS, STIFFNESS)]
+    doubts = SIGMAS * np.array([*shares, known.sigmas[DELAY].max() / period])
     return ModelUncertainty(*np.clip(doubts, MEASURED.vector(), most.vector()).tolist())
 
 
-def _confirmed(learnt: ParameterEstimate, values: Array, sigmas: Array) -> Array:
-    return np.minimum(1.1 * learnt.sigmas, np.hypot(sigmas, (values - learnt.values) / SIGMAS))
+def _confirmed(known: ParameterEstimate, values: Array, sigmas: Array) -> Array:
+    return np.minimum(1.1 * known.sigmas, np.hypot(sigmas, (values - known.values) / SIGMAS))
 
 
-def _resistance(assumed: Assumptions) -> Array:
+def _resistance(plant: PlantModel, scales: TimeScales) -> Array:
     """Of each of the config's hulls, at the wave force's peak."""
-    admittance = assumed.nominal.admittance(np.array([2 * np.pi / assumed.peak_period]))[0]
+    admittance = plant.nominal.admittance(np.array([2 * np.pi / scales.peak_period]))[0]
     return np.abs(np.diag(np.linalg.inv(admittance)).real)
 
 
-def _bounded(assumed: Assumptions, values: Array) -> Array:
-    values, loop = values.copy(), assumed.config.loop
+def _bounded(plant: PlantModel, values: Array) -> Array:
+    values = values.copy()
     values[: HULL + 1] = np.clip(values[: HULL + 1], *RATIOS)
-    reach = MAX_DELAY_TICKS * loop.period_s
-    values[DELAY] = np.clip(values[DELAY], max(loop.delay_s - reach, 0.0), loop.delay_s + reach)
+    reach = MAX_DELAY_TICKS * plant.period
+    values[DELAY] = np.clip(values[DELAY], max(plant.delay_s - reach, 0.0), plant.delay_s + reach)
     return values
 
 
-def _deviations(assumed: Assumptions, values: Array, fit: Fit) -> RigDeviations:
+def _deviations(problem: Problem, values: Array, fit: Fit) -> RigDeviations:
     """Position and velocity show only forces over the gain. The hull's own terms are taken to be right."""
-    model, period, gain = assumed.nominal, assumed.discrete.period, 1 / values[HULL]
+    model, period, gain = problem.plant.nominal, problem.plant.period, 1 / values[HULL]
     deviations = RigDeviations(
         gain=gain,
         mass=(gain * values[MASS] - 1) * np.diag(model.mass),
         damping=gain * values[DAMPING],
         stiffness=(gain * values[STIFFNESS] - 1) * np.diag(model.stiffness),
-        delay_s=np.round(values[DELAY] / period * 20) * period / 20 - assumed.config.loop.delay_s,
+        delay_s=np.round(values[DELAY] / period * 20) * period / 20 - problem.plant.delay_s,
         coulomb=gain * values[COULOMB],
         drag=gain * values[DRAG],
         softening=gain * values[SOFTENING],
@@ -151,7 +153,7 @@ def _deviations(assumed: Assumptions, values: Array, fit: Fit) -> RigDeviations:
         linear_stiffness=0 * gain,
     ).at_speed(fit.speed)
     # The model must stay passive and keep a spring, whatever the fit says.
-    omega = np.geomspace(assumed.band[0] / 10, 3 * assumed.band[1], 12)
+    omega = np.geomspace(problem.scales.band[0] / 10, 3 * problem.scales.band[1], 12)
     impedance = np.linalg.inv(model.admittance(omega))
     least = max(np.linalg.eigvalsh(impedance + impedance.conj().swapaxes(1, 2)).min() / 2, 0.0)
     spring = np.diag(model.stiffness) + deviations.stiffness
@@ -162,12 +164,12 @@ def _deviations(assumed: Assumptions, values: Array, fit: Fit) -> RigDeviations:
     )
 
 
-def _moved(assumed: Assumptions, learnt: ParameterEstimate, values: Array, fit: Fit, waves: Array) -> Array:
+def _moved(problem: Problem, known: ParameterEstimate, values: Array, fit: Fit, waves: Array) -> Array:
     """The units that have: by enough to matter, and by more than the fit's own error."""
-    ratios, change = [MASS, STIFFNESS], np.abs(values - learnt.values)
+    ratios, change = [MASS, STIFFNESS], np.abs(values - known.values)
     coarse = (fit.sigmas[ratios] > COARSE * values[ratios]).all(axis=0)
-    sure = SURE + np.log(assumed.model.units) / 2  # more units give chance more tries
-    period, hull = assumed.discrete.period, _resistance(assumed)
+    sure = SURE + np.log(problem.plant.units) / 2  # more units give chance more tries
+    period, hull = problem.plant.period, _resistance(problem.plant, problem.scales)
     force = 0.015 * (waves + hull * fit.speed)
     matters = np.broadcast_arrays(
         0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * period
@@ -176,71 +178,65 @@ def _moved(assumed: Assumptions, learnt: ParameterEstimate, values: Array, fit: 
     return clear & ~(coarse & (change[ratios].max(axis=0) < GROSS))
 
 
-def _drifted(assumed: Assumptions, deviations: RigDeviations, fit: Fit) -> bool:
+def _drifted(problem: Problem, deviations: RigDeviations, fit: Fit) -> bool:
     """Whether the same parameters need another model: in another motion, or through another sensor."""
-    used, noise = assumed.deviations, assumed.config.each("sensors.velocity_noise_m_s")
+    used, noise = problem.plant.deviations, problem.plant.sensors.velocity_noise
     changes = [
         (
             deviations.linear_damping - used.linear_damping,
-            0.15 * (_resistance(assumed) + used.linear_damping),
+            0.15 * (_resistance(problem.plant, problem.scales) + used.linear_damping),
         ),
-        (deviations.linear_stiffness - used.linear_stiffness, 0.01 * np.diag(assumed.model.stiffness)),
-        (deviations.velocity_lag_s - used.velocity_lag_s, 0.1 * assumed.discrete.period),
+        (
+            deviations.linear_stiffness - used.linear_stiffness,
+            0.01 * np.diag(problem.plant.continuous.stiffness),
+        ),
+        (deviations.velocity_lag_s - used.velocity_lag_s, 0.1 * problem.plant.period),
         (deviations.velocity_offset - used.velocity_offset, noise + 0.01 * fit.speed),
     ]
     return any(np.any(np.abs(change) > least) for change, least in changes)
 
 
-def _learnt_sea(assumed: Assumptions, wave_force: Array) -> Assumptions | None:
-    """With the sea of the record, if that is long enough and its sea is another."""
-    period, count = assumed.discrete.period, len(wave_force)
-    if not assumed.config.observer.adapt or count * period < SEA_PERIODS * assumed.peak_period:
+def _learnt_sea(problem: Problem, wave_force: Array) -> ForceSpectrum | None:
+    """The sea of the record, if that is long enough and its sea is another."""
+    period, count = problem.plant.period, len(wave_force)
+    if count * period < SEA_PERIODS * problem.scales.peak_period:
         return None
     taper = np.kaiser(count, 3.0)[:, None]
-    lines = np.fft.rfft(assumed.deviations.gain * wave_force * taper, axis=0)
+    lines = np.fft.rfft(problem.plant.deviations.gain * wave_force * taper, axis=0)
     measured = 2 * np.pi * np.fft.rfftfreq(count, period)
-    inside = (measured > 0.8 * assumed.band[0]) & (measured < 1.2 * assumed.band[1])
-    omega = np.geomspace(0.8 * assumed.band[0], 1.2 * assumed.band[1], 80)
+    inside = (measured > 0.8 * problem.scales.band[0]) & (measured < 1.2 * problem.scales.band[1])
+    omega = np.geomspace(0.8 * problem.scales.band[0], 1.2 * problem.scales.band[1], 80)
     blur = np.exp(-0.5 * (np.log(omega[:, None] / measured[inside]) / 0.05) ** 2)
     variance = (
         blur / blur.sum(axis=0) @ np.mean(np.abs(lines[inside]) ** 2, axis=1) * 2 / count / np.sum(taper**2)
     )
-    if (
-        variance.sum() < (2e-3 * assumed.config.limits.force_n) ** 2
-    ):  # still water: stay ready for the last sea
+    sea = ForceSpectrum(omega, variance)
+    if sea.rms < 2e-3 * problem.plant.discrete.force_scale:  # still water: stay ready for the last sea
         return None
-    learnt = replace(
-        assumed,
-        omega=omega,
-        variance=variance,
-        first_period=assumed.peak_period,
-        first_sea=assumed.first_sea or (assumed.omega, assumed.variance),
-    )
-    height = abs(np.log(variance.sum() / assumed.variance.sum())) / 2
-    period = abs(np.log(learnt.sea_period / assumed.sea_period))
-    return learnt if height > np.log(NEW_HEIGHT) or period > np.log(NEW_PERIOD) else None
+    changes = np.abs(np.log([sea.rms / problem.sea.rms, sea.peak_period / problem.sea.peak_period]))
+    return sea if (changes > np.log([NEW_SIZE, NEW_PERIOD])).any() else None
 
 
-def _warning(assumed: Assumptions, fit: Fit) -> str | None:
+def _warning(plant: PlantModel, fit: Fit) -> str | None:
     """Of what is surely far from the config."""
-    loop, (low, high) = assumed.config.loop, FAR_RATIOS
+    low, high = FAR_RATIOS
     for unit, (values, sigmas) in enumerate(zip(fit.values.T, fit.sigmas.T, strict=True)):
-        kind = assumed.config.kinds[unit]
+        kind = plant.kinds[unit]
         far = [
             f"{word} over the {kind.force.word}'s gain is {values[row]:.0%} of the config's"
             for row, word in ((MASS, kind.mass.word), (STIFFNESS, kind.stiffness.word))
             if not low - 2 * sigmas[row] < values[row] < high + 2 * sigmas[row]
         ]
-        late = abs(values[DELAY] - loop.delay_s)
-        if late - 2 * sigmas[DELAY] > FAR_DELAY_TICKS * loop.period_s:
+        late = abs(values[DELAY] - plant.delay_s)
+        if late - 2 * sigmas[DELAY] > FAR_DELAY_TICKS * plant.period:
             far.append(
-                f"delay is {1e3 * values[DELAY]:.0f} ms, and loop.delay_s is {1e3 * loop.delay_s:g} ms"
+                f"delay is {1e3 * values[DELAY]:.0f} ms, and loop.delay_s is {1e3 * plant.delay_s:g} ms"
             )
         if far:
             inside = all(RATIOS[0] <= ratio <= RATIOS[1] for ratio in values[:2])
             reach = (
                 "follows it"
-                if inside and late <= MAX_DELAY_TICKS * loop.period_s
+                if inside and late <= MAX_DELAY_TICKS * plant.period
                 else "cannot follow that far"
             )
             return (

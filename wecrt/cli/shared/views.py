@@ -1,4 +1,4 @@
-"""Where a run's ticks and events go: telemetry, the terminal, the dashboard and the recording."""
+"""Where a run's ticks and events go: telemetry, the terminal and the dashboard."""
 
 import argparse
 import contextlib
@@ -8,26 +8,17 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
-from wecrt.base.child import end_child, python_child
 from wecrt.base.errors import InputError, require
 from wecrt.base.event import Event
-from wecrt.cli.shared import recorder
-from wecrt.cli.shared.options import add_view_options
+from wecrt.base.process import Child
 from wecrt.cli.shared.terminal import Screen
-from wecrt.config.schema import Config
-from wecrt.control.own.law import NO_LAWS, Laws
-from wecrt.service.control_socket import ControlServer
+from wecrt.pages.dashboard import serve_as_child
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import Sink, TickRecord
 from wecrt.telemetry.messages import event_message, info_message, news, tick_message
 from wecrt.telemetry.publisher import Publisher
 
 log = logging.getLogger(__name__)
-
-
-def add_sink_options(parser: argparse.ArgumentParser) -> None:
-    add_view_options(parser)
-    recorder.add_arguments(parser)
 
 
 class TerminalSink:
@@ -62,24 +53,13 @@ class TerminalSink:
 def _dashboard(telemetry: str) -> Iterator[str]:
     """The page's URL. Its server is another process, so no browser can slow the tick."""
     require("plotly", "pages")
-    child = python_child("wecrt.pages.dashboard", telemetry.replace("0.0.0.0", "127.0.0.1"))
-    try:
-        assert child.stdout
-        if not (answer := child.stdout.readline().strip()).startswith("http"):
-            raise InputError(f"the dashboard did not start: {answer or 'run `wecrt dashboard` to see why'}")
-        yield answer
-    finally:
-        end_child(child)
-
-
-def control_server(args: argparse.Namespace, stack: contextlib.ExitStack) -> ControlServer | None:
-    try:
-        return stack.enter_context(contextlib.closing(ControlServer(args.control, args.keys)))
-    except InputError as error:
-        if args.control or args.keys or not args.emulate:
-            raise
-        log.warning("`wecrt ctl` cannot reach this run: %s", error)
-        return None
+    address = telemetry.replace("0.0.0.0", "127.0.0.1")
+    with contextlib.closing(Child("dashboard", serve_as_child, address, slow=True)) as child:
+        try:
+            url = child.receive()
+        except (InputError, ConnectionError) as error:
+            raise InputError(f"the dashboard did not start: {error}") from None
+        yield url
 
 
 @contextlib.contextmanager
@@ -91,14 +71,3 @@ def open_views(args: argparse.Namespace, tally: Tally, fast: bool = False) -> It
             log.info("dashboard on %s", stack.enter_context(_dashboard(publisher.url)))
         screen = Screen(sys.stderr if args.json else sys.stdout, fast, args.duration)
         yield publisher, stack.enter_context(contextlib.closing(TerminalSink(screen, tally)))
-
-
-@contextlib.contextmanager
-def open_sinks(
-    args: argparse.Namespace, config: Config, tally: Tally, laws: Laws = NO_LAWS
-) -> Iterator[list[Sink]]:
-    with (
-        open_views(args, tally, args.fast) as views,
-        recorder.open_recorder(args, config, tally, views, laws) as recorders,
-    ):
-        yield [*views, *recorders]

@@ -1,6 +1,5 @@
-"""Whether a run is recorded, and where."""
+"""Where a run is recorded."""
 
-import argparse
 import contextlib
 import itertools
 import logging
@@ -8,47 +7,24 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from wecrt.base.errors import InputError
-from wecrt.config.schema import Config
-from wecrt.control.own.law import Laws, about_law
-from wecrt.recording.codec import make_header
 from wecrt.recording.recorder import Recorder
 from wecrt.service.tally import Tally
-from wecrt.service.tick_record import Sink
 from wecrt.telemetry.words import loss_words
 
 log = logging.getLogger(__name__)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    choice = parser.add_mutually_exclusive_group()
-    choice.add_argument(
-        "--record", type=Path, metavar="FILE", help="record to this new MCAP file (default on a real bench)"
-    )
-    choice.add_argument("--no-record", action="store_true", help="do not record, even on a real bench")
-
-
 @contextlib.contextmanager
-def open_recorder(
-    args: argparse.Namespace, config: Config, tally: Tally, listeners: Sequence[Sink], laws: Laws
-) -> Iterator[list[Sink]]:
-    """One sink, or none."""
-    recorder = None
-    if args.record or not (args.no_record or args.emulate or args.fast):
-        armed = args.arm or args.emulate
-        law = about_law(config, laws)
-        header = make_header(config, armed=armed, lockstep=args.fast, emulated=args.emulate, law=law)
-
-        def start(path: Path) -> Recorder:
-            return Recorder(path, header, tally, listeners)
-
-        recorder = _at(args.record, start) if args.record else _anywhere(config.name, start)
-        if recorder is None:
-            tally.recording = {"file": None, "lost": 0, "trouble": "no folder can be written to"}
-    if recorder is None:
+def recording(
+    path: Path | None, name: str, start: Callable[[Path], Recorder], tally: Tally
+) -> Iterator[list[Recorder]]:
+    """One sink, or none. With no `path`, the file is named after the config and the time."""
+    if (recorder := _at(path, start) if path else _anywhere(name, start)) is None:
+        tally.recording = {"file": None, "lost": 0, "trouble": "no folder can be written to"}
         yield []
         return
     log.info("recording to %s", recorder.path)

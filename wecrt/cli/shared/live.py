@@ -1,0 +1,59 @@
+"""From the flags of a command that moves a bench to its session and its run."""
+
+import argparse
+import contextlib
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from wecrt.base.errors import InputError
+from wecrt.base.progress import progress
+from wecrt.cli.shared.options import add_control_options, add_view_options
+from wecrt.cli.shared.views import open_views
+from wecrt.service.logs import queued_logs
+from wecrt.service.signals import StopSignal
+from wecrt.service.tick import Tick
+from wecrt.service.tick_record import Sink
+from wecrt.session.files import recording
+from wecrt.session.session import Session
+from wecrt.session.target import BenchChoice
+
+
+def add_live_options(parser: argparse.ArgumentParser) -> None:
+    add_view_options(parser)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument(
+        "--record", type=Path, metavar="FILE", help="record to this new MCAP file (default on a real bench)"
+    )
+    choice.add_argument("--no-record", action="store_true", help="do not record, even on a real bench")
+    add_control_options(parser)
+
+
+def bench_choice(args: argparse.Namespace) -> BenchChoice:
+    for flag in () if args.emulate else ("sea", "seed", "via"):
+        if getattr(args, flag, None) is not None:
+            raise InputError(f"--{flag} is for the emulator; drop it, or use --emulate")
+    return BenchChoice(args.emulate, args.bench, args.via, getattr(args, "fast", False))
+
+
+def run_live(
+    args: argparse.Namespace,
+    session: Session,
+    tick: Tick,
+    stop: StopSignal,
+    over: Callable[[], bool],
+    duration_s: float | None,
+    sinks: Sequence[Sink] = (),
+) -> None:
+    with queued_logs(), open_views(args, session.tally, args.fast) as views, contextlib.ExitStack() as stack:
+        if args.record or not (args.no_record or args.emulate or args.fast):
+            start = partial(
+                session.recorder, config=tick.design.config, armed=args.arm or args.emulate, listeners=views
+            )
+            sinks = [
+                *sinks,
+                *stack.enter_context(recording(args.record, session.config.name, start, session.tally)),
+            ]
+        with stop.interrupting(), progress("opening the bench"):
+            session.open()
+        session.run(tick, [*views, *sinks], lambda: stop() or over(), duration_s)

@@ -1,0 +1,132 @@
+"""One run on one bench: its lock, link, watchdog, priority, control socket and recordings."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from wecrt.base import process
+from wecrt.base.errors import InputError
+from wecrt.base.event import Event
+from wecrt.config.schema import Config
+from wecrt.control.own.law import NO_LAWS, Laws, about_law
+from wecrt.emulator.plant import true_sensors, true_wave_force
+from wecrt.recording.codec import make_header
+from wecrt.recording.recorder import Recorder
+from wecrt.service.assemble import assemble
+from wecrt.service.clock import WallClock
+from wecrt.service.control_socket import ControlServer
+from wecrt.service.handler import CommandHandler
+from wecrt.service.loop import Loop, run_loop
+from wecrt.service.realtime import real_time
+from wecrt.service.systemd import Notifier
+from wecrt.service.tally import Tally
+from wecrt.service.tick import Tick
+from wecrt.service.tick_record import Sink, TickRecord
+from wecrt.session.target import BenchChoice, BenchTarget
+
+log = logging.getLogger(__name__)
+
+
+class Session(contextlib.ExitStack):
+    """Make a tick, `open` the bench, and `run`. `control` and `keys` are those of the control socket."""
+
+    def __init__(
+        self,
+        choice: BenchChoice,
+        config: Config,
+        tally: Tally,
+        laws: Laws = NO_LAWS,
+        control: str | None = None,
+        keys: Path | None = None,
+    ) -> None:
+        super().__init__()
+        if choice.lockstep and (control or keys):
+            raise InputError("a --fast run takes no commands, so that it repeats; drop --control and --keys")
+        self.choice, self.tally, self._laws = choice, tally, laws
+        self._server: ControlServer | None = None
+        with contextlib.ExitStack() as failing:
+            failing.push(self)
+            self._target = BenchTarget(choice, config, self)
+            self.config = self._target.config
+            try:
+                if not choice.lockstep:
+                    self._server = self.enter_context(contextlib.closing(ControlServer(control, keys)))
+            except InputError as error:
+                if control or keys or not choice.emulate:
+                    raise
+                log.warning("`wecrt ctl` cannot reach this run: %s", error)
+            failing.pop_all()
+
+    def assemble(self, config: Config, armed: bool, **options: Any) -> Tick:
+        if self.choice.emulate:
+            options |= {"true_waves": true_wave_force(config), "sensors": true_sensors(config)}
+        return assemble(config, armed=armed, lockstep=self.choice.lockstep, laws=self._laws, **options)
+
+    def recorder(
+        self, path: Path, config: Config, armed: bool, listeners: Sequence[Sink], **more: Any
+    ) -> Recorder:
+        """Raises OSError."""
+        choice, law = self.choice, about_law(config, self._laws)
+        header = make_header(
+            config, armed=armed, lockstep=choice.lockstep, emulated=choice.emulate, law=law, **more
+        )
+        return Recorder(path, header, self.tally, listeners)
+
+    def open(self) -> None:
+        self._bench = self._target.open()
+
+    def run(
+        self,
+        loop: Loop,
+        sinks: Sequence[Sink],
+        stopping: Callable[[], bool],
+        duration_s: float | None = None,
+        status: Callable[[], dict[str, Any]] = dict,
+    ) -> None:
+        """It closes the bench as it ends, before the outputs, which may take a while."""
+        self._loop, connection = loop, self._target.connection
+
+        def more() -> dict[str, Any]:
+            return {
+                "link": f"down: {trouble}" if (trouble := connection and connection.trouble) else "up"
+            } | status()
+
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._bench.close)
+            stack.enter_context(_telling_of_children(loop))
+            sinks = [self, *sinks, stack.enter_context(contextlib.closing(Notifier(os.environ)))]
+            if self._server:
+                sinks.append(handler := CommandHandler(loop, self.tally, more))
+                self._server.serve(handler)
+                log.info("commands on %s", " and ".join(self._server.urls))
+            self._brief()
+            if not self.choice.lockstep and (refused := stack.enter_context(real_time(self.config.realtime))):
+                log.info("running without %s", ", ".join(refused))
+            run_loop(loop, self._bench, WallClock(), self.tally, sinks, duration_s, stopping)
+
+    def tick(self, record: TickRecord) -> None:
+        self._brief()
+
+    def event(self, event: Event) -> None:
+        """As a sink it only follows the design."""
+
+    def _brief(self) -> None:
+        """The watchdog's damper is the running design's."""
+        connection = self._target.connection
+        if connection and connection.watchdog and self.config.safety.safe_state == "damping":
+            connection.watchdog.damping = self._loop.current.design.damping
+
+
+@contextlib.contextmanager
+def _telling_of_children(loop: Loop) -> Iterator[None]:
+    def tell(trouble: str) -> None:
+        loop.current.notices.append(("warning", "process", trouble))
+
+    process.listeners.append(tell)
+    try:
+        yield
+    finally:
+        process.listeners.remove(tell)
