@@ -71,7 +71,7 @@ def test_the_plan_suits_other_ticks_and_leaves_each_take_off_its_own_answer():
     assert abs(apart[1, 2]) < 0.1 * abs(coupled[1, 2]) and np.diag(apart) == pytest.approx(
         np.diag(coupled), rel=0.1
     )
-    coarse = plan("wavebot", {"sensors.position_noise_m": 0.0, "plant.position_step_m": 1e-4})
+    coarse = plan("wavebot", {"sensors.position_noise_m": 0.0, "sensors.position_step_m": 1e-4})
     assert coarse.amplitude == pytest.approx(plan().amplitude, rel=0.01)
 
 

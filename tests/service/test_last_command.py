@@ -198,7 +198,7 @@ def check_order(loop):
 @settings(max_examples=60)
 def test_the_loop_equals_one_started_with_its_settings_and_the_last_safety_command_holds(controller, steps):
     loop = Loop(controller)
-    with mock.patch.multiple(calibration, fit_plant=loop.fit, FIRST_FIT=1e6, TRIAL=0.6):
+    with mock.patch.multiple(calibration, fit_plant=loop.fit, TRIAL=0.6):
         loop.run(12)
         for step in steps:
             loop.do(step)

@@ -41,7 +41,7 @@ def test_under_a_lowered_force_limit_the_probe_leaves_most_of_it_to_the_damper()
         trial.tick.submit("set limits.force_n=300")
         trial.run(3)
         trial.tick.submit("damp")
-        records = [record for record in trial.run(3) if abs(record.command.force) == 300]
+        records = [record for record in trial.run(3) if abs(record.command.force) >= 300]
         # The probe has a quarter of the limit, and as much is kept free for it.
         assert (
             len(records) > 50

@@ -7,6 +7,8 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 
+HELD = 1.02  # a soft limit that is passed by less than this counts as held
+
 
 @dataclass(frozen=True)
 class Limits:

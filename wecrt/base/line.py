@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from typing import Any
 
 LARGE_BYTES = 1 << 16  # a larger array goes straight from its own memory: a copy would hold the interpreter
-LOOK_S = 0.1
+LOOK_S = 0.1  # between looks at what cannot wake a thread
 
 # Once the event is set, this thread's waits raise CancelledError.
 cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)

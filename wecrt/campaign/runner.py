@@ -12,7 +12,7 @@ from pathlib import Path
 
 from wecrt.base.errors import InputError
 from wecrt.base.event import Notice
-from wecrt.base.line import cancelled
+from wecrt.base.line import LOOK_S, cancelled
 from wecrt.campaign.keyboard import Keyboard
 from wecrt.campaign.measured import Scorer
 from wecrt.campaign.switch import CaseRun, CaseSwitch
@@ -29,7 +29,6 @@ from wecrt.sweep.words import case_words
 from wecrt.telemetry.words import loss_words, si
 
 UNFINISHED = ".unfinished"
-LOOK_S = 0.05
 # The link and the watchdog are set up once, from these.
 _FIXED = ("rig", "loop", "array", "safety", "realtime", "take_offs", "pto.kind")
 

@@ -13,7 +13,7 @@ from wecrt.config.schema import Config
 from wecrt.emulator.plant import Plant
 from wecrt.emulator.world import IDLE_S, WorldClock
 
-WATCHDOG_S = 0.1
+WATCHDOG_S = 0.1  # without a write, before it releases the force
 
 
 class Emulator:

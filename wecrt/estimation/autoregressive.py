@@ -18,8 +18,8 @@ from wecrt.model.wave_model import TimeScales
 
 MAX_SAMPLES = 6000  # over all units, in one fit: bounds its time
 SAMPLES_PER_COEFFICIENT = 6  # before the first fit; until then the observer's forecast stands
-LARGEST_POLE = 0.995
-RIDGE = 1e-8
+LARGEST_POLE = 0.995  # nearer to 1 forecasts a narrow sea further, and lets a bad fit ring
+RIDGE = 1e-8  # more steadies the fit, and blunts it
 
 
 def _lagged(series: Array, order: int) -> Array:

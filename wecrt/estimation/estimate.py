@@ -23,9 +23,8 @@ class Estimate:
     notices: tuple[Notice, ...] = ()  # internal: events for the tick
     surface: dict[str, Any] | None = None  # internal: a forecaster's new picture of the sea, for telemetry
     channels: dict[str, float] = field(default_factory=dict)  # the bench's extra signals, each as last sent
-    foreseen: float = (
-        0.0  # internal: the share of the observer's forecast error, squared, that preview removes
-    )
+    # internal: the share of the observer's forecast error, squared, that preview removes.
+    foreseen: float = 0.0
 
 
 class Forecaster(Protocol):

@@ -17,9 +17,8 @@ class ModelUncertainty:
     mass: float  # as a share of it
     stiffness: float
     delay_ticks: float
-    uncalibrated: bool = (
-        False  # the cautious start: nothing is measured yet, and a speed limit comes before the power
-    )
+    # The cautious start: nothing is measured yet, and a speed limit comes before the power.
+    uncalibrated: bool = False
 
     def vector(self) -> Array:
         return np.array([self.mass, self.stiffness, self.delay_ticks])

@@ -17,10 +17,8 @@ MIN_PATH = 4  # steps; fewer have no shape
 WINDOW_S, SMOOTHING_S = 2.0, 0.3
 FORCE_LAG_S = 2 * VELOCITY_LAG_S  # beyond what the config says: its drive filters it, and so does its sensor
 MIN_SWING = 0.02  # of the force limit: a setpoint that varies less proves nothing
-FORCE_FACTOR, FORCE_SHARE = (
-    3.0,
-    0.15,
-)  # either way: past the first the measured force trips, and past the second warns
+# Either way: past the first the measured force trips, and past the second warns.
+FORCE_FACTOR, FORCE_SHARE = 3.0, 0.15
 
 
 class VelocityCheck:

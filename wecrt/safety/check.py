@@ -35,10 +35,8 @@ class SampleCheck:
     def __init__(self, period: float, tolerances: Sequence[Tolerances]) -> None:
         units = len(tolerances)
         self._shape, self.period, self._tolerances = (units,), period, tolerances
-        self.bad_in_a_row, self.silent = (
-            0,
-            False,
-        )  # the second: so many that it trips, and the last never came
+        # The second: so many that it trips, and the last never came.
+        self.bad_in_a_row, self.silent = 0, False
         # Of the last good sample. `travel` and `elapsed_s` lead up to it from the good one before.
         self.position: list[float] = []
         self.velocity: list[float] | None = None

@@ -23,8 +23,7 @@ from wecrt.base.process import Child
 from wecrt.safety.faults import DAMPING_PROCESS
 from wecrt.safety.hold import DampingPlan, damp
 
-START_TIMEOUT_S = 30.0
-RELEASE_TIMEOUT_S = 2.0
+START_TIMEOUT_S, RELEASE_TIMEOUT_S = 30.0, 2.0  # longer bears a slower PC or link, and gives up later
 MAX_UNSENT = 100  # messages that a full pipe has not taken
 
 

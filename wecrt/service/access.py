@@ -15,7 +15,8 @@ from wecrt.base.errors import NEEDS_LINUX, InputError
 from wecrt.safety.faults import DAMPING_PROCESS
 
 DAEMON, OPERATOR = "daemon", "operator"
-DESIGN_PATIENCE_S = 120.0  # for the answer to a command that may have to wait for a design
+# How long a sender waits for an answer, and for one that may need a design. After that, no force may start.
+PATIENCE_S, DESIGN_PATIENCE_S = 5.0, 120.0
 
 
 def _socket_folders() -> list[Path]:

@@ -23,7 +23,7 @@ from wecrt.model.problem import Problem
 from wecrt.service.design import Design, design
 
 # In peak periods. Longer is surer, and leaves a wrong model in place for longer.
-FIRST_FIT, WARM_UP, TRIAL = 3.0, 3.0, 2.0
+FIRST_FIT, TRIAL = 3.0, 2.0
 WORSE = 2.0  # a new model whose predictions miss by this many times the old one's, squared, is taken back
 CATCH_UP_TICKS = 4  # that a new filter is stepped through in one: more is done sooner, in longer ticks
 # Standard deviations at which the probe is strong enough. Smaller ones need a probe that costs more power.
@@ -200,7 +200,7 @@ def _refit(
 def _warm_filter(new: Design, revision: Revision, rows: Array) -> Filter:
     """The sea is learnt again from the record, since the old model's errors are in the old spectrum."""
     problem, keys = new.problem, new.config.observer
-    half = round(WARM_UP / 2 * problem.scales.peak_period / problem.plant.period)
+    half = round(FIRST_FIT / 2 * problem.scales.peak_period / problem.plant.period)  # of the shortest record
     earlier = problem.plant.deviations.gain * revision.wave_force[: 1 - half]
     kalman = Filter(problem, keys, new.caution, earlier if keys.adapt else None)
     run_through(kalman, rows[-2 * half : -half], learning=False)

@@ -3,8 +3,7 @@
 import time
 from typing import Protocol
 
-MIN_AWAKE_S = 3e-4
-MAX_AWAKE_S = 4e-3
+MIN_AWAKE_S, MAX_AWAKE_S = 3e-4, 4e-3  # longer evens out the period, and burns the processor
 MAX_AWAKE_SHARE = 0.25  # of a wait: the other threads, and an emulator on this core, need the rest
 LONGER, SHORTER = 1.3, 0.997  # these balance when about one wake in a hundred is late
 

@@ -11,8 +11,8 @@ from wecrt.safety.watchdog import Drives, Watchdog
 log = logging.getLogger(__name__)
 
 SILENT_READS = 25  # after these the far end may have restarted, and need setting up again
-RETRY_S = 0.5
-CLOSE_PATIENCE_S = 10.0
+RETRY_S = 0.5  # between attempts to open it
+CLOSE_PATIENCE_S = 10.0  # for the drives to confirm that they are off
 
 
 class Connection:

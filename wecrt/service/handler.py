@@ -9,14 +9,13 @@ from firmware_bridge.zeromq import codec
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.safety.supervisor import State
-from wecrt.service.access import DESIGN_PATIENCE_S
+from wecrt.service.access import DESIGN_PATIENCE_S, PATIENCE_S
 from wecrt.service.commands import Verb
 from wecrt.service.loop import Loop
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import TickRecord
 
 SILENCE_S = 3.0  # a loop that has not ticked for so long is taken to hang
-FRESH_S = 5.0
 SETTLE_TICKS = 15  # after a reset, long enough for a fault that is still there to show again
 
 Reply = Generator[bytes | None, None, None]
@@ -59,14 +58,14 @@ class CommandHandler:
         # A request can wait in a buffer while the daemon is suspended, long after its sender gave up.
         sent = heard = time.monotonic()
         ends_force = text in (Verb.STOP, Verb.DISARM)
-        if not (ends_force or (isinstance(clock, float) and 0 <= sent - clock < FRESH_S)):
+        if not (ends_force or (isinstance(clock, float) and 0 <= sent - clock < PATIENCE_S)):
             return {"refusal": "the command took too long to arrive; send it again"}
         command, seen = self._loop.submit(text), self._latest
         while not command.done.is_set():
             if self._latest is not seen:
                 heard, seen = time.monotonic(), self._latest
             silent = time.monotonic() - heard >= SILENCE_S
-            if silent or time.monotonic() - sent > DESIGN_PATIENCE_S - FRESH_S:
+            if silent or time.monotonic() - sent > DESIGN_PATIENCE_S - PATIENCE_S:
                 command.withdrawn = not ends_force
                 return {"refusal": "the loop is not ticking" if silent else "it took too long to prepare"}
             yield None

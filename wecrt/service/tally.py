@@ -12,7 +12,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.event import Event
 from wecrt.service.tick_record import PHASES, TickRecord
 
-MAX_SPELLS = 100
+MAX_SPELLS = 100  # the latest are kept
 
 
 class Histogram:
@@ -84,9 +84,8 @@ class Tally:
         self.fault: str | None = None
         self.reason: str | None = None
         self.spells: deque[Spell] = deque(maxlen=MAX_SPELLS)
-        self.recording: dict[str, Any] | None = (
-            None  # the recorder's word: `file`, `lost` ticks and `trouble`
-        )
+        # The recorder's word: `file`, `lost` ticks and `trouble`.
+        self.recording: dict[str, Any] | None = None
         self.energy_j = 0.0
         self.whole, self.compute, self.jitter = Histogram(), Histogram(), Histogram()
         self._phase_s = [0.0] * len(PHASES)

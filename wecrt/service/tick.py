@@ -32,7 +32,7 @@ from wecrt.service.design import Design
 from wecrt.service.meter import PowerMeter
 from wecrt.service.tick_record import Sink, TickRecord
 
-LOCKSTEP_PATIENCE_S = 5.0
+LOCKSTEP_PATIENCE_S = 5.0  # for a sample: longer suits a slower simulator, and notices a dead one later
 CHANGE_SHARE = 0.25  # of the arming ramp, for passing from one source of force to another
 
 

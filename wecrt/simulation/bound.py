@@ -12,7 +12,7 @@ from wecrt.sea.waves import GRAVITY, wavenumber
 
 WATER_DENSITY = 1025.0
 TAIL = 1e-4  # of the force's variance, left out at each end: there a hull may have next to no resistance
-NODES = 60
+NODES = 60  # frequencies at which the model is evaluated
 
 
 def conjugate_bound(config: Config, start: float, end: float) -> float | None:

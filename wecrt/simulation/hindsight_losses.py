@@ -11,12 +11,12 @@ from scipy import fft
 from scipy.optimize import Bounds, minimize
 
 from wecrt.base.arrays import Array
+from wecrt.base.limits import HELD
 from wecrt.control.mpc.objective import Stage
 
 ROUNDING = (3.0, 1.0, 0.3, 0.1, 0.03, 0.01)  # of the typical power
 ITERATIONS = 150  # at each
 STIFFNESS = 1e4  # passing a limit by all of its size costs this many times that power
-BROKEN = 1.02
 
 
 def stage_vectors(stage: Stage, inputs: Array) -> Array:
@@ -69,4 +69,4 @@ def best_with_losses(
         ).x
     shares = x.reshape(steps, units)
     settled = signals(shares)[steps // 10 :, 2 * units :]  # the waves start abruptly
-    return None if np.abs(settled).max(initial=0) > BROKEN else shares * limit
+    return None if np.abs(settled).max(initial=0) > HELD else shares * limit

@@ -97,9 +97,8 @@ class _Tape(Bench):
 def recorded_config(recording: Recording) -> Iterator[Config]:
     """With its files taken from the recording, since the originals may have moved or changed."""
     tables = copy.deepcopy(recording.header.config)
-    tables.setdefault("safety", {}).setdefault(
-        "check_force", False
-    )  # a run from before that key had no probe
+    # A run from before that key had no probe.
+    tables.setdefault("safety", {}).setdefault("check_force", False)
     with tempfile.TemporaryDirectory(prefix="wecrt-") as folder:
         for number, table in enumerate(files_in(tables)):
             if (content := recording.attachments.get(table["file"])) is not None:

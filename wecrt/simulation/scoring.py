@@ -4,15 +4,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from wecrt.base.arrays import Array
-from wecrt.base.limits import Limits
+from wecrt.base.limits import HELD, Limits
 from wecrt.config.device import Pto
 from wecrt.config.schema import Config
 from wecrt.control.damper import tuned_gain
 from wecrt.emulator.plant import Plant
 from wecrt.model.problem import Problem
 from wecrt.simulation.run import Result
-
-NOMINAL_TOLERANCE = 1.02
 
 
 def electrical_power(power: Array, force: Array, pto: Pto) -> Array:
@@ -23,8 +21,8 @@ def electrical_power(power: Array, force: Array, pto: Pto) -> Array:
 
 def share_past_nominal(result: Result, limits: Limits) -> float:
     """The share of ticks on which any unit is more than 2% past a nominal limit."""
-    past = np.abs(result.position) > NOMINAL_TOLERANCE * limits.stroke_m
-    past |= np.abs(result.velocity) > NOMINAL_TOLERANCE * limits.speed_m_s
+    past = np.abs(result.position) > HELD * limits.stroke_m
+    past |= np.abs(result.velocity) > HELD * limits.speed_m_s
     return float(past.any(axis=1).mean())
 
 

@@ -8,7 +8,7 @@ from wecrt.emulator.plant import Plant, true_model
 from wecrt.model.problem import Problem
 from wecrt.simulation.scoring import electrical_power
 
-RUN_IN_PERIODS = 4
+RUN_IN_PERIODS = 4  # before the scored time: longer settles a lightly damped buoy, and takes longer
 SIDE, ROUNDS = 12, 2  # of each grid of gains, and how many ever finer ones
 
 

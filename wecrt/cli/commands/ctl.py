@@ -18,7 +18,6 @@ from wecrt.service import access
 from wecrt.telemetry.words import MODEL_NOTE, amount, loss_words, model_lines, printable, si, word_for
 
 EXIT_REFUSED = 1
-PATIENCE_S = 5.0
 
 _COMMANDS = {
     "status": "show the state, and why",
@@ -77,7 +76,9 @@ def run(args: argparse.Namespace) -> int:
     return EXIT_REFUSED if refusal else 0
 
 
-def send(url: str, command: str, keys: Path | None = None, patience_s: float = PATIENCE_S) -> dict[str, Any]:
+def send(
+    url: str, command: str, keys: Path | None = None, patience_s: float = access.PATIENCE_S
+) -> dict[str, Any]:
     """The daemon's status after the command."""
     with zmq.Context() as context, context.socket(zmq.DEALER) as socket:
         socket.linger, socket.maxmsgsize = 0, zmq_codec.MAX_MESSAGE_BYTES

@@ -46,9 +46,8 @@ class Formulation:
     soft_limits: list[SoftLimit] = field(default_factory=list)
     first_check: int = 1  # the step from which they apply: holding them any sooner takes violent force
     reserve: float = 0.0  # the share of the force limit that the far end of a plan leaves unused
-    uncertainty_ratio: float = (
-        1.0  # doubt in the model, over the usual: it keeps plans further from physical limits
-    )
+    # The uncertainty in the model, over the usual: it keeps plans further from physical limits.
+    uncertainty_ratio: float = 1.0
     tick_share: float = 0.3  # that the solver may take, in real time
     force_sizes: float | Array = 1.0  # each unit's limit over the first's, as N and N m do not compare
     losses: Losses | None = None  # a further cost, weighted afresh on each tick

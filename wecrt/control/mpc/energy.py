@@ -20,12 +20,10 @@ from wecrt.model.parts import FAR, parts
 from wecrt.model.problem import Problem
 from wecrt.model.wave_model import HORIZON_PERIODS
 
-FIRST_CHECK_PERIODS = (
-    0.025  # motion limits apply from here on: sooner holds them better, with a more violent force
-)
-RESERVE = (
-    0.1  # of the force, where there are physical limits. On w2power, each tenth costs about 1% of the power
-)
+# Motion limits apply from here on: sooner holds them better, with a more violent force.
+FIRST_CHECK_PERIODS = 0.025
+# Of the force, where there are physical limits. On w2power, each tenth costs about 1% of the power.
+RESERVE = 0.1
 # Until the model has been measured, a wave that overpowers the force must find the buoy slow and force in hand.
 UNCALIBRATED_RESERVE = 0.7
 UNCALIBRATED_SPEED_COST = 100.0  # times the expected power, for moving at a physical speed limit

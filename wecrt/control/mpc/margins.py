@@ -14,9 +14,8 @@ from wecrt.model.wave_model import REACTION_PERIODS
 
 # Each back-off is a share of a limit that a plan leaves unused: more keeps the limit better, and costs power.
 PHYSICAL_BACK_OFF = 0.015  # for the motion between the points where limits are checked
-FUNNEL = (
-    0.05  # more, further ahead: the buoy still gets there, but slowly enough for model error to be caught
-)
+# More, further ahead: the buoy still gets there, but slowly enough for model error to be caught.
+FUNNEL = 0.05
 UNCERTAIN_BACK_OFF = 0.4  # more again, for each usual uncertainty past the first
 NOMINAL_SHARE = 0.25  # of the forecast's margin, since a nominal limit may be passed now and then
 MAX_NOMINAL_BACK_OFF, MAX_BACK_OFF = 0.07, 0.5  # the first, where a physical limit lies well beyond

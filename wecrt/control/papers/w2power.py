@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wecrt.base.limits import HELD
 from wecrt.config.control import MpcKeys
 from wecrt.config.laws import Weights
 from wecrt.control.controller import ControlAction
@@ -28,7 +29,6 @@ from wecrt.model.problem import Problem
 MASS, STIFFNESS, RESISTANCE = 409301.9, 809325.0, 21497.0
 STEP_S, HORIZON_S = 0.04, 3.0
 HARD = 300.0  # typical powers, for an excess as large as the limit: stiff enough to stand for a hard limit
-FEASIBLE = 1.02  # a plan that passes a limit by less than this has held it
 
 
 @dataclass(frozen=True)
@@ -85,11 +85,9 @@ def designs(
         (stage.next_position, limits.stroke_m, limits.physical_stroke_m, stroke_slack),
         (stage.next_velocity, limits.speed_m_s, limits.physical_speed_m_s, speed_slack),
     ):
-        # Plans pass a limit by up to FEASIBLE, which a physical one must leave room for.
+        # Plans pass a limit by up to HELD, which a physical one must leave room for.
         outer = (
-            [SoftLimit(signal, physical / FEASIBLE**2, weight=hard / physical**2)]
-            if physical < np.inf
-            else []
+            [SoftLimit(signal, physical / HELD**2, weight=hard / physical**2)] if physical < np.inf else []
         )
         strict += [SoftLimit(signal, nominal, weight=hard / nominal**2)] if nominal < np.inf else outer
         relaxed += [SoftLimit(signal, nominal, weight=slack), *outer] if nominal < np.inf else outer
@@ -131,4 +129,4 @@ class Relaxing:
         if command.plan is None or self._state is None:
             return False
         known = np.concatenate([command.plan.ravel(), self._state(estimate), estimate.forecast.ravel()])
-        return bool(np.abs(self._shares @ known).max() <= FEASIBLE)
+        return bool(np.abs(self._shares @ known).max() <= HELD)

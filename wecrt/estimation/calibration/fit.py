@@ -19,15 +19,13 @@ from wecrt.model.plant_model import PlantModel
 from wecrt.model.wave_model import TimeScales
 
 RECORD_PERIODS = 32  # a longer record is surer, and remembers a rig that has changed for longer
-TAPER = (
-    8.0  # Kaiser's: waves are thousands of times the probe, and must not leak onto it. More blurs the lines
-)
+# Kaiser's: waves are thousands of times the probe, and must not leak onto it. More blurs the lines.
+TAPER = 8.0
 # Standard deviations before any data: smaller steadies a short record, and holds a wrong config for longer.
 GAIN_PRIOR, OWN_PRIOR, DELAY_PRIOR_TICKS = 0.3, 0.15, 2.5
 QUIET = 3e-3  # of the waves' peak density, below which distortion is read: more has more data, and more waves in it
-SIGNIFICANT = (
-    3.0  # standard deviations for a nonlinear term to leave the config's: fewer finds some by chance
-)
+# Standard deviations for a nonlinear term to leave the config's: fewer finds some by chance.
+SIGNIFICANT = 3.0
 
 
 @dataclass(frozen=True)
@@ -94,9 +92,8 @@ class _Regression:
     def __init__(self, omega: Array, lines: Array, terms: Array, force: Array, distortion: Array) -> None:
         self._omega, self._terms, self._force, self._distortion = omega, terms, force, distortion
         self._on = on = np.unique(np.round(lines / omega[1]).astype(int))
-        self._shared = np.maximum(
-            (np.abs(on[:, None] - on) < 4).sum(axis=1), 1
-        )  # lines that a short record merges
+        # Lines that a short record merges.
+        self._shared = np.maximum((np.abs(on[:, None] - on) < 4).sum(axis=1), 1)
         others = np.arange(8, len(omega), 4)
         self._off = others[np.abs(others[:, None] - on).min(axis=1) > 5]
         index = np.arange(len(omega))
