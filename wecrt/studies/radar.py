@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import Any
@@ -61,15 +61,12 @@ class Survey:
 
 def survey(config: Config, duration: float) -> Survey:
     span, forecasts = _longest_span(config), []
-    skill = measure_skill(
-        config,
-        duration,
-        LEAD_TIMES,
-        after_scan=lambda station: forecasts.append(station.forecast(span).encode()),
-    )
-    return Survey(
-        config, np.array([skill.relative(band=band) for band in (BUOY_BAND, WHOLE_BAND)]), forecasts
-    )
+
+    def keep(station: Station) -> None:
+        forecasts.append(station.forecast(span).encode())
+
+    skill = measure_skill(config, duration, LEAD_TIMES, after_scan=keep)
+    return Survey(config, np.array([skill.relative(band=band) for band in BANDS]), forecasts)
 
 
 class Blended:
@@ -105,9 +102,8 @@ class Unblended:
 def run(runner: Runner) -> Findings:
     findings = Findings()
     duration, seeds = (100.0, 1) if runner.quick else (200.0, len(WRONG_SPECTRA))
-    surveys: dict[str, list[Survey]] = {
-        sea: [] for sea in ([LONG, BUOYS] if runner.quick else [LONG, SPREAD, BUOYS])
-    }
+    seas = [LONG, BUOYS] if runner.quick else [LONG, SPREAD, BUOYS]
+    surveys: dict[str, list[Survey]] = {sea: [] for sea in seas}
     for sea, seed in runner.track(product(surveys, range(seeds)), "elevation error"):
         surveys[sea].append(survey(_config(seed, sea), duration))
     _errors(findings, surveys, duration)
@@ -127,10 +123,8 @@ def run(runner: Runner) -> Findings:
         for title, (kilowatts, bound) in panels.items()
         for periods, row in enumerate(kilowatts.T, 1)
     ]
-    header = ["sea", "horizon", *FORECASTS, "bound"]
-    findings.tables.append(
-        Table(f"Mean power in kW by forecast, {UNSCORED_S:g} to {duration:g} s", header, rows)
-    )
+    title = f"Mean power in kW by forecast, {UNSCORED_S:g} to {duration:g} s"
+    findings.tables.append(Table(title, ["sea", "horizon", *FORECASTS, "bound"], rows))
     findings.figures["power"] = partial(_draw_power, panels)
     radar_limits.add(runner, findings)
     return findings
@@ -155,20 +149,18 @@ def _config(seed: int, sea: str) -> Config:
 
 
 def _longest_span(config: Config) -> float:
-    return forecast_span(
-        config.preview, Problem.of(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]})).scales
-    )
+    problem = Problem.of(load_config(config, {"mpc.horizon_s": LEAD_TIMES[-1]}))
+    return forecast_span(config.preview, problem.scales)
 
 
 def _error_claims(where: str, errors: Array, own: bool) -> list[Claim]:
     """The paper's figures bound its own experiment. Harder ones have this project's bounds."""
     bounds = zip(("now", "3 Tp ahead"), (5.0, 20.0), 100 * errors[[0, -1]], (10, 25), strict=True)
-    return [
-        replace(
-            at_most(f"% error in elevation {when}: {where}", paper, error, ours if own else paper), own=own
-        )
+    claims = [
+        at_most(f"% error in elevation {when}: {where}", paper, error, ours if own else paper)
         for when, paper, error, ours in bounds
     ]
+    return [claim.as_own() for claim in claims] if own else claims
 
 
 def _errors(findings: Findings, surveys: dict[str, list[Survey]], duration: float) -> None:
@@ -176,18 +168,16 @@ def _errors(findings: Findings, surveys: dict[str, list[Survey]], duration: floa
         if sea in surveys:
             worst = np.max([each.errors[band] for each in surveys[sea]], axis=0)
             findings.claims += _error_claims(f"{sea}, {BANDS[band]}, worst seed", worst, own=sea != LONG)
-    findings.tables.append(
-        Table(
-            f"RMS error over RMS elevation, in the 100 m square about the buoy, {SETTLE_S:g} to {duration:g} s: "
-            f"{BANDS[BUOY_BAND]} ({BANDS[WHOLE_BAND]})",
-            ["sea", "seed", *(f"{lead:g} s ahead" for lead in LEAD_TIMES)],
-            [
-                [sea, str(seed), *(f"{moving:.1%} ({whole:.1%})" for moving, whole in each.errors.T)]
-                for sea, seeds in surveys.items()
-                for seed, each in enumerate(seeds)
-            ],
-        )
+    title = (
+        f"RMS error over RMS elevation, in the 100 m square about the buoy, {SETTLE_S:g} to {duration:g} s: "
+        f"{BANDS[BUOY_BAND]} ({BANDS[WHOLE_BAND]})"
     )
+    rows = [
+        [sea, str(seed), *(f"{moving:.1%} ({whole:.1%})" for moving, whole in each.errors.T)]
+        for sea, seeds in surveys.items()
+        for seed, each in enumerate(seeds)
+    ]
+    findings.tables.append(Table(title, ["sea", "seed", *(f"{lead:g} s ahead" for lead in LEAD_TIMES)], rows))
 
 
 def _hold(runner: Runner, findings: Findings) -> None:
@@ -213,16 +203,11 @@ def _cost(runner: Runner, findings: Findings) -> None:
         scan_messages(station, scan * config.preview.scan_s, span)
         seconds.append(time.process_time() - start)
     slowest = round(max(seconds), 2)
-    findings.claims += [
-        Claim(
-            "A full-size scan and forecast takes under 1 s of one core",
-            "not given",
-            slowest,
-            slowest < 1,
-            own=True,
-        ),
-        Claim("The filter's arrays peak under 2,000 MB", "not given", megabytes, megabytes < 2000, own=True),
+    claims = [
+        Claim("A full-size scan and forecast takes under 1 s of one core", "not given", slowest, slowest < 1),
+        Claim("The filter's arrays peak under 2,000 MB", "not given", megabytes, megabytes < 2000),
     ]
+    findings.claims += [claim.as_own() for claim in claims]
 
 
 def _maps(runner: Runner, findings: Findings) -> None:
@@ -260,16 +245,17 @@ def _powers(runner: Runner, title: str, surveys: list[Survey], duration: float, 
         (load_config(each.config, {**fixed, "mpc.horizon_s": horizon}), each)
         for horizon, each in product(LEAD_TIMES[1:], surveys)
     ]
-    cases = [
-        Case(load_config(config, {"control.forecaster": name}), scored, UNSCORED_S)
-        for name, (config, _) in product(("perfect", "observer"), runs)
-    ]
-    plain = [outcome["mean_power_w"] for outcome in runner.run(cases, f"{title}: perfect and observer")]
+
+    def case(forecaster: str, config: Config) -> Case:
+        return Case(load_config(config, {"control.forecaster": forecaster}), scored, UNSCORED_S)
+
+    label, configs = f"{title}: perfect and observer", [config for config, _ in runs]
+    perfect, observer = runner.grid(label, case, ("perfect", "observer"), configs)["mean_power_w"]
     radar = [
         run_scored(config, scored, UNSCORED_S, mpc(config, each.source())).mean_power_w
         for mpc, (config, each) in runner.track(product(kinds, runs), f"{title}: radar")
     ]
-    return np.reshape([*plain[: len(runs)], *radar, *plain[len(runs) :]], (len(FORECASTS), -1, len(surveys)))
+    return np.reshape([*perfect, *radar, *observer], (len(FORECASTS), -1, len(surveys)))
 
 
 def _loss_claims(title: str, watts: Array) -> list[Claim]:

@@ -1,7 +1,6 @@
 """The W2POWER paper's comparison of five MPCs: its Table 5, its prediction times and its robustness sweeps."""
 
 from functools import cache, partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -38,8 +37,8 @@ GAINS: dict[str, dict[str, object]] = {
     "damper": {"damper.damping_n_s_m": 7.902e5},
     "ip": {"feedback.kp_n_s_m": 7.05e5, "feedback.ki_n_m": 2.228e4},
 }
-POWERS = ("mean_power_w", "peak_power_w", "peak_reverse_power_w")
-LIMITS = ("stroke_overshoot_m_s", "speed_overshoot_m", "share_of_physical")
+POWERS = {"mean_power_w": "mean kW", "peak_power_w": "peak kW", "peak_reverse_power_w": "peak reverse kW"}
+OVERSHOOTS = {"stroke_overshoot_m_s": "past stroke, m s", "speed_overshoot_m": "past speed, m"}
 DEFAULT = "default MPC, observer"
 
 
@@ -48,13 +47,12 @@ def _height(seed: int) -> float:
     """The Hs to ask for, so that the scored stretch has the paper's. Left to chance, its energy is off by a third."""
     sea = load_config("w2power").sea
     waves = make_waves(sea, seed)
-    elevation = Harmonics(waves.omega, waves.amplitude[:, None]).series(
-        SETTLE_S, 0.2, round(DURATION_S / 0.2)
-    )
+    surface = Harmonics(waves.omega, waves.amplitude[:, None])
+    elevation = surface.series(SETTLE_S, 0.2, round(DURATION_S / 0.2))
     return round((sea.hs_m or 0.0) ** 2 / (4 * float(elevation.std())), 4)
 
 
-def _case(name: str, seed: int, horizon: float = 3.0) -> Case:
+def _case(name: str, horizon: float, seed: int) -> Case:
     paper = {**PAPER, **GAINS.get(name, {}), "control.controller": name, "mpc.horizon_s": horizon}
     record = {"plant.seed": seed, "sea.hs_m": _height(seed)}
     return Case(load_config("w2power", ({} if name == DEFAULT else paper) | record), DURATION_S, SETTLE_S)
@@ -70,40 +68,25 @@ def run(runner: Runner) -> Findings:
 
 def _table5(runner: Runner, findings: Findings) -> None:
     seeds, names = range(2 if runner.quick else 5), [*PUBLISHED, DEFAULT]
-    outcomes = runner.run_each({key: _case(*key) for key in product(names, seeds)}, "Table 5")
+    outcomes = runner.grid("Table 5", lambda name, seed: _case(name, 3.0, seed), names, seeds)
     rows, mean, reverse = [], {}, {}
-    for name in names:
-        each = np.array([[outcomes[name, seed][metric] for metric in POWERS + LIMITS] for seed in seeds])
-        kilowatts = each[:, :3] / 1e3
-        mean[name], _, reverse[name] = kilowatts.T
+    for row, name in enumerate(names):
+        kilowatts = np.array([outcomes[metric][row] for metric in POWERS]) / 1e3
+        mean[name], _, reverse[name] = kilowatts
         printed = [f" ({value:.0f})" for value in PUBLISHED[name]] if name in PUBLISHED else [""] * 3
-        powers = [f"{value:.1f}{text}" for value, text in zip(kilowatts.mean(axis=0), printed, strict=True)]
-        rows.append(
-            [name, *powers, *(f"{area:.3f}" for area in each[:, 3:5].mean(axis=0)), f"{each[:, 5].max():.0%}"]
-        )
-    header = [
-        "controller",
-        "mean kW",
-        "peak kW",
-        "peak reverse kW",
-        "past stroke, m s",
-        "past speed, m",
-        "of a physical limit",
-    ]
+        powers = [f"{value:.1f}{text}" for value, text in zip(kilowatts.mean(axis=1), printed, strict=True)]
+        areas = [f"{outcomes[metric][row].mean():.3f}" for metric in OVERSHOOTS]
+        rows.append([name, *powers, *areas, f"{outcomes['share_of_physical'][row].max():.0%}"])
+    header = ["controller", *POWERS.values(), *OVERSHOOTS.values(), "of a physical limit"]
     title = f"Table 5 over {len(seeds)} × {DURATION_S:g} s, each scaled to Hs 3 m, perfect (published in brackets)"
     findings.tables.append(Table(title, header, rows))
     printed_damper = PUBLISHED["damper"][0]
     integrators = (reverse["mpc3"] + reverse["mpc5"]) / (reverse["mpc1"] + reverse["mpc4"])
-    claims = [
-        among("The damper's power in kW", printed_damper, mean["damper"]),
-        *(
-            among(
-                f"{name}, perfect: times the damper's power",
-                round(PUBLISHED[name][0] / printed_damper, 2),
-                mean[name] / mean["damper"],
-            )
-            for name in ("mpc1", "mpc3", "mpc4", "mpc5")
-        ),
+    claims = [among("The damper's power in kW", printed_damper, mean["damper"])]
+    for name in ("mpc1", "mpc3", "mpc4", "mpc5"):
+        published, ratios = round(PUBLISHED[name][0] / printed_damper, 2), mean[name] / mean["damper"]
+        claims.append(among(f"{name}, perfect: times the damper's power", published, ratios))
+    claims += [
         among("Peak reverse power with an integrator, over that without, perfect", 0.51, integrators),
         among("I-P's power over mpc5's, perfect", 0.85, mean["ip"] / mean["mpc5"]),
     ]
@@ -114,35 +97,18 @@ def _table5(runner: Runner, findings: Findings) -> None:
 def _prediction_time(runner: Runner, findings: Findings) -> None:
     horizons = [1.0, 3.0, 5.0] if runner.quick else [0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0]
     names, seeds = ("mpc1", "mpc3"), range(1 if runner.quick else 2)
-    outcomes = runner.run(
-        [_case(name, seed, horizon) for name, horizon, seed in product(names, horizons, seeds)],
-        "prediction time",
-    )
-    watts = np.reshape([each["mean_power_w"] for each in outcomes], (len(names), len(horizons), -1))
-    curves = dict(zip(names, watts.mean(axis=2) / 1e3, strict=True))
+    outcomes = runner.grid("prediction time", _case, names, horizons, seeds)
+    curves = dict(zip(names, outcomes["mean_power_w"].mean(axis=2) / 1e3, strict=True))
+    header = ["controller", *(f"{each:g} s" for each in horizons)]
     rows = [[name, *(f"{value:.1f}" for value in curve)] for name, curve in curves.items()]
-    findings.tables.append(
-        Table(
-            "Mean power in kW against prediction time, perfect",
-            ["controller", *(f"{each:g} s" for each in horizons)],
-            rows,
-        )
-    )
+    findings.tables.append(Table("Mean power in kW against prediction time, perfect", header, rows))
     three, one = horizons.index(3.0), horizons.index(1.0)
-    findings.claims += [
-        at_most(
-            f"{name}, perfect: % gained by predicting past 3 s",
-            "insignificant",
-            100 * (curve[three:].max() / curve[three] - 1),
-            5,
-        )
-        for name, curve in curves.items()
-    ]
-    findings.claims.append(
-        at_least(
-            "mpc3's power over mpc1's at 1 s, perfect", "higher", curves["mpc3"][one] / curves["mpc1"][one], 1
-        )
-    )
+    for name, curve in curves.items():
+        claim = f"{name}, perfect: % gained by predicting past 3 s"
+        gain = 100 * (curve[three:].max() / curve[three] - 1)
+        findings.claims.append(at_most(claim, "insignificant", gain, 5))
+    ratio = curves["mpc3"][one] / curves["mpc1"][one]
+    findings.claims.append(at_least("mpc3's power over mpc1's at 1 s, perfect", "higher", ratio, 1))
     findings.figures["prediction-time"] = partial(_draw, horizons, curves)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
 from wecrt.control.papers.w2power import MASS, RESISTANCE, STIFFNESS
-from wecrt.studies.claims import Findings, Table, at_least, at_most
+from wecrt.studies.claims import Claim, Findings, Table, at_least, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -33,7 +32,8 @@ UNKNOWN = "The cause is not known."
 QUICK_ERRORS = {"added mass": [-0.5, 0.0, 0.5], "radiation damping": [0.0, 4.0], "stiffness": [0.0, 0.25]}
 
 
-def _case(paper: Mapping[str, object], name: str, kind: str, error: float) -> Case:
+def _case(paper: Mapping[str, object], name: str, point: tuple[str, float]) -> Case:
+    kind, error = point
     mass, damping, stiffness = (1 + error * (kind == each) for each in ERRORS)
     period, horizon, weights = TUNING[name]
     changes = {
@@ -52,59 +52,28 @@ def _case(paper: Mapping[str, object], name: str, kind: str, error: float) -> Ca
 def add(runner: Runner, findings: Findings, paper: Mapping[str, object]) -> None:
     errors = QUICK_ERRORS if runner.quick else ERRORS
     points = [(kind, error) for kind, values in errors.items() for error in values]
-    outcomes = runner.run_each(
-        {(name, *point): _case(paper, name, *point) for name, point in product(TUNING, points)}, "robustness"
-    )
-    kilowatts, reach = (
-        {
-            kind: scale
-            * np.array([[outcomes[name, kind, error][metric] for error in values] for name in TUNING])
-            for kind, values in errors.items()
-        }
-        for metric, scale in (("mean_power_w", 1e-3), ("share_of_physical", 100.0))
-    )
-    rows = [
-        [
-            f"{kind} {error:+.0%}",
-            *(f"{power:.0f}{'*' * bool(share > 100)}" for power, share in zip(powers, shares, strict=True)),
-        ]
-        for kind, values in errors.items()
-        for error, powers, shares in zip(values, kilowatts[kind].T, reach[kind].T, strict=True)
-    ]
+    outcomes = runner.grid("robustness", partial(_case, paper), TUNING, points)
+    power, share = 1e-3 * outcomes["mean_power_w"], 100 * outcomes["share_of_physical"]  # (MPC, point)
+    rows = [[f"{kind} {error:+.0%}"] for kind, error in points]
+    for row, powers, shares in zip(rows, power.T, share.T, strict=True):
+        row += [f"{kw:.0f}*" if peak > 100 else f"{kw:.0f}" for kw, peak in zip(powers, shares, strict=True)]
     title = "Mean power in kW under model error, perfect. A star marks a physical limit broken"
     findings.tables.append(Table(title, ["true plant", *TUNING], rows))
+    kinds = np.array([kind for kind, _ in points])
+    kilowatts, reach = ({kind: table[:, kinds == kind] for kind in errors} for table in (power, share))
+    exact, stiffest = reach["stiffness"][:, errors["stiffness"].index(0)].max(), reach["stiffness"][-1, -1]
     modest = kilowatts["added mass"][:, np.abs(errors["added mass"]) <= 0.5].mean(axis=1)
     steady = kilowatts["radiation damping"][0]
+    lead, spread = modest[-1] / modest[:-1].max(), 100 * np.ptp(steady) / steady.mean()
     claims = [
+        at_most("No model error, perfect: % of a physical limit, worst MPC", "inside", exact, 100),
+        at_least("Added mass within ±50%, perfect: mpc5's power over the best other's", "higher", lead, 1),
         at_most(
-            "No model error, perfect: % of a physical limit, worst MPC",
-            "inside",
-            reach["stiffness"][:, errors["stiffness"].index(0)].max(),
-            100,
+            "Radiation damping up to +400%, perfect: % spread of mpc1's power", "almost none", spread, 10
         ),
-        at_least(
-            "Added mass within ±50%, perfect: mpc5's power over the best other's",
-            "higher",
-            modest[-1] / modest[:-1].max(),
-            1,
-        ),
-        at_most(
-            "Radiation damping up to +400%, perfect: % spread of mpc1's power",
-            "almost none",
-            100 * np.ptp(steady) / steady.mean(),
-            10,
-        ),
-        at_most(
-            "Stiffness +25%, perfect: % of a physical limit under mpc5",
-            "inside",
-            reach["stiffness"][-1, -1],
-            100,
-        ),
+        at_most("Stiffness +25%, perfect: % of a physical limit under mpc5", "inside", stiffest, 100),
     ]
-    findings.claims += [
-        claim.or_because(note)
-        for claim, note in zip(claims, (HARD_SEA, UNKNOWN, UNKNOWN, HARD_SEA), strict=True)
-    ]
+    findings.claims += map(Claim.or_because, claims, (HARD_SEA, UNKNOWN, UNKNOWN, HARD_SEA))
     findings.figures["robustness"] = partial(_draw, errors, kilowatts, reach)
 
 
@@ -112,9 +81,8 @@ def _draw(
     errors: dict[str, list[float]], kilowatts: dict[str, Array], reach: dict[str, Array], figure: Any
 ) -> None:
     figure.set_size_inches(12, 4)
-    for axes, (kind, values) in zip(
-        figure.subplots(1, len(errors), sharey=True), errors.items(), strict=True
-    ):
+    panels = figure.subplots(1, len(errors), sharey=True)
+    for axes, (kind, values) in zip(panels, errors.items(), strict=True):
         percent = 100 * np.array(values)
         for name, powers, shares in zip(TUNING, kilowatts[kind], reach[kind], strict=True):
             axes.plot(percent, powers, ".-", label=name)

@@ -75,16 +75,14 @@ def fit(law: Array, matched: Array) -> float:
 
 def run(runner: Runner) -> Findings:
     seas, duration = ([3, 10], 100.0) if runner.quick else (list(SEAS), 300.0)
-    outcomes = runner.run_each(
-        {
-            (name, sea): Case(config_for(sea, controller, forecaster), duration, SETTLE_S)
-            for (name, (controller, forecaster, _)), sea in product(COLUMNS.items(), seas)
-        },
-        "Table 2.1",
-    )
-    shares = {
-        name: 100 * np.array([outcomes[name, sea]["share_of_bound"] for sea in seas]) for name in COLUMNS
-    }
+
+    def case(name: str, sea: int) -> Case:
+        controller, forecaster, _ = COLUMNS[name]
+        return Case(config_for(sea, controller, forecaster), duration, SETTLE_S)
+
+    outcomes = runner.grid("Table 2.1", case, COLUMNS, seas)
+    watts = dict(zip(COLUMNS, outcomes["mean_power_w"], strict=True))
+    shares = dict(zip(COLUMNS, 100 * outcomes["share_of_bound"], strict=True))
     printed = {
         name: (100 * np.array(row[2]) / PUBLISHED_BOUND)[np.array(seas) - 1] for name, row in COLUMNS.items()
     }
@@ -92,7 +90,7 @@ def run(runner: Runner) -> Findings:
     rows = [
         [
             str(sea),
-            f"{outcomes['P', sea]['bound_w']:.1f} ({PUBLISHED_BOUND[sea - 1]})",
+            f"{outcomes['bound_w'][0, row]:.1f} ({PUBLISHED_BOUND[sea - 1]})",
             *(f"{shares[name][row]:.1f} ({printed[name][row]:.1f})" for name in COLUMNS),
         ]
         for row, sea in enumerate(seas)
@@ -100,12 +98,9 @@ def run(runner: Runner) -> Findings:
     title = f"Share of the complex-conjugate bound in %, over {duration:g} s (published in brackets)"
     findings.tables.append(Table(title, ["sea", "bound, W", *COLUMNS], rows))
     for name, law in LAWS.items():
-        errors = [
-            outcomes[name, sea]["mean_power_w"]
-            / frequency_domain_power(config_for(sea, "damper"), law, SETTLE_S, SETTLE_S + duration)
-            - 1
-            for sea in seas
-        ]
+        end = SETTLE_S + duration
+        expected = [frequency_domain_power(config_for(sea, "damper"), law, SETTLE_S, end) for sea in seas]
+        errors = watts[name] / expected - 1
         claim = f"{name}: % off its frequency-domain power, worst sea"
         findings.claims.append(at_most(claim, "not given", 100 * np.abs(errors).max(), 2).as_own())
     for name in COLUMNS:
@@ -116,30 +111,21 @@ def run(runner: Runner) -> Findings:
 
 
 def _matched(runner: Runner, findings: Findings, seas: list[int], duration: float) -> None:
-    for name, (law, published_fit, published_loss) in MATCHED.items():
+    def case(law: str, sea: int, limits: dict) -> Case:
+        return Case(config_for(sea, f"mpc-{law}", limits=limits), duration, SETTLE_S / 3)
+
+    for name, (law, paper_fit, paper_loss) in MATCHED.items():
         fits = [
             fit(*(run_scored(config_for(sea, each), FIT_S).force for each in (law, f"mpc-{law}")))
             for sea in runner.track(seas, f"MPC-{name} against {name}")
         ]
-        outcomes = runner.run(
-            [
-                Case(config_for(sea, f"mpc-{law}", limits=limits), duration, SETTLE_S / 3)
-                for sea, limits in product(seas, (NO_LIMITS, {"force_n": 1e4}))
-            ],
-            f"MPC-{name} under 10 kN",
-        )
-        free, limited = np.reshape([outcome["mean_power_w"] for outcome in outcomes], (-1, 2)).T
+        limits = (NO_LIMITS, {"force_n": 1e4})
+        outcomes = runner.grid(f"MPC-{name} under 10 kN", partial(case, law), seas, limits)
+        free, limited = outcomes["mean_power_w"].T
         loss = 100 * (1 - limited / free).max()
         findings.claims += [
-            at_least(
-                f"MPC-{name}: % fit to the force of {name}, worst sea",
-                published_fit,
-                min(fits),
-                published_fit,
-            ),
-            at_most(
-                f"MPC-{name}: % lost under the 10 kN limit, worst sea", published_loss, loss, published_loss
-            ),
+            at_least(f"MPC-{name}: % fit to the force of {name}, worst sea", paper_fit, min(fits), paper_fit),
+            at_most(f"MPC-{name}: % lost under the 10 kN limit, worst sea", paper_loss, loss, paper_loss),
         ]
 
 
@@ -150,7 +136,6 @@ def _draw(seas: list[int], shares: dict[str, Array], printed: dict[str, Array], 
         axes.bar(places, shares[name], width, label=name)
         axes.plot(places, printed[name], "k_", markersize=6)
     axes.set_xticks(range(len(seas)), map(str, seas))
-    axes.set(
-        xlabel="sea", ylabel="% of the complex-conjugate bound", title="Bars: measured. Dashes: published"
-    )
+    axes.set(xlabel="sea", ylabel="% of the complex-conjugate bound")
+    axes.set_title("Bars: measured. Dashes: published")
     figure.legend(loc="outside right upper")

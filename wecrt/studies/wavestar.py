@@ -1,7 +1,6 @@
 """The Wavestar MPC of Soltani, Sichani and Mirzaei: power against horizon, on stand-in hydrodynamics."""
 
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -22,77 +21,43 @@ def _mpc(horizon: float) -> str:
     return f"MPC, perfect, {horizon:g} s"
 
 
+PAPER_MPC = {"controller": "mpc-wavestar", "forecaster": "perfect"}
 RUNS: dict[str, dict[str, object]] = {
-    **{
-        _mpc(horizon): {
-            "control": {"controller": "mpc-wavestar", "forecaster": "perfect"},
-            "mpc.horizon_s": horizon,
-        }
-        for horizon in HORIZONS_S
-    },
+    **{_mpc(horizon): {"control": PAPER_MPC, "mpc.horizon_s": horizon} for horizon in HORIZONS_S},
     OPTIMAL: {"control": {"controller": "optimal", "forecaster": "perfect"}, "mpc.horizon_s": 30.0},
     DAMPER: {"control.controller": "damper"},
     DEFAULT: {},
 }
 
 
+def _case(name: str, seed: int) -> Case:
+    changes = ({} if name == DEFAULT else KNOWN_MODEL) | RUNS[name] | {"plant.seed": seed}
+    return Case(load_config("wavestar", changes), DURATION_S, SETTLE_S)
+
+
 def run(runner: Runner) -> Findings:
     seeds = range(2 if runner.quick else 10)
-    outcomes = runner.run_each(
-        {
-            (name, seed): Case(
-                load_config(
-                    "wavestar", ({} if name == DEFAULT else KNOWN_MODEL) | RUNS[name] | {"plant.seed": seed}
-                ),
-                DURATION_S,
-                SETTLE_S,
-            )
-            for name, seed in product(RUNS, seeds)
-        },
-        "horizons",
-    )
-    mean, peak, reverse, bound = (
-        {name: float(np.mean([outcomes[name, seed][metric] for seed in seeds])) / 1e3 for name in RUNS}
-        for metric in METRICS
-    )
-    table = Table(
-        f"Power in kW, means over {len(seeds)} seas of {DURATION_S:g} s",
-        ["controller", "mean", "% of the bound", "peak", "reverse"],
-        [
-            [
-                name,
-                f"{mean[name]:.1f}",
-                f"{100 * mean[name] / bound[name]:.1f}",
-                f"{peak[name]:.0f}",
-                f"{reverse[name]:.0f}",
-            ]
-            for name in RUNS
-        ],
-    )
+    outcomes = runner.grid("horizons", _case, RUNS, seeds)
+    kilowatts = np.array([outcomes[metric].mean(axis=1) for metric in METRICS]) / 1e3
+    rows = [
+        [name, f"{mean:.1f}", f"{100 * mean / bound:.1f}", f"{peak:.0f}", f"{reverse:.0f}"]
+        for name, mean, peak, reverse, bound in zip(RUNS, *kilowatts, strict=True)
+    ]
+    title = f"Power in kW, means over {len(seeds)} seas of {DURATION_S:g} s"
+    table = Table(title, ["controller", "mean", "% of the bound", "peak", "reverse"], rows)
+    mean, _, reverse, _ = (dict(zip(RUNS, row, strict=True)) for row in kilowatts)
     ten, longer = mean[_mpc(10)], max(mean[_mpc(horizon)] for horizon in HORIZONS_S if horizon > 10)
-    optimal, damper = (
-        np.array([outcomes[name, seed]["mean_power_w"] for seed in seeds]) for name in (OPTIMAL, DAMPER)
-    )
+    draws = dict(zip(RUNS, outcomes["mean_power_w"], strict=True))
+    optimal_gain = 100 * (draws[OPTIMAL] / draws[DAMPER] - 1)
+    of_optimal, of_damper = 100 * ten / mean[OPTIMAL], 100 * mean[_mpc(5)] / mean[DAMPER]
+    reverse_ratio = reverse[_mpc(5)] / reverse[OPTIMAL]
     claims = [
         at_most("Perfect preview past 10 s: % more power", "insignificant", 100 * (longer / ten - 1), 5),
-        at_least(
-            "Perfect preview of 10 s: % of the optimal law", "very close", 100 * ten / mean[OPTIMAL], 95
-        ),
+        at_least("Perfect preview of 10 s: % of the optimal law", "very close", of_optimal, 95),
         at_most("Perfect preview of 1 s: % of the power at 10 s", "lower", 100 * mean[_mpc(1)] / ten, 90),
-        at_most(
-            "MPC at 5 s over the optimal law, both perfect: reverse power",
-            "lower",
-            reverse[_mpc(5)] / reverse[OPTIMAL],
-            1,
-        ),
-        among("The optimal law, perfect: % more power than the damper", 10.0, 100 * (optimal / damper - 1)),
-        between(
-            "Perfect preview of 5 s: % of the damper's power",
-            "slightly lower",
-            100 * mean[_mpc(5)] / mean[DAMPER],
-            90,
-            100,
-        ),
+        at_most("MPC at 5 s over the optimal law, both perfect: reverse power", "lower", reverse_ratio, 1),
+        among("The optimal law, perfect: % more power than the damper", 10.0, optimal_gain),
+        between("Perfect preview of 5 s: % of the damper's power", "slightly lower", of_damper, 90, 100),
     ]
     why = f"{STAND_IN} This one resonates at a shorter period than the waves', where a damper does poorly."
     notes = [STAND_IN] * 4 + [why] * 2

@@ -4,17 +4,20 @@ import contextlib
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterable, Iterator
+from itertools import product
+from typing import Any, TypeVar
 
+import numpy as np
 from rich import progress
 from rich.console import Console
 
+from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
-from wecrt.simulation.metrics import dropped_share
+from wecrt.simulation.metrics import NAMES, dropped_share
 from wecrt.simulation.run import WITNESS, Result
-from wecrt.sweep.case import FAILED, Case, Outcome
+from wecrt.sweep.case import FAILED, Case
 from wecrt.sweep.workers import run_locally
 
 T = TypeVar("T")
@@ -66,19 +69,16 @@ class Runner:
         yield from with_progress(items, label, len(items))
         self._label = OTHER_RUNS
 
-    def run(self, cases: Sequence[Case], label: str) -> list[Outcome]:
-        """On worker processes; the outcomes are in the cases' order."""
+    def grid(self, label: str, case_at: Callable[..., Case], *axes: Collection[Any]) -> dict[str, Array]:
+        """Run the case at each point, on worker processes. Gives each metric, with one dimension an axis."""
+        cases, outcomes = [case_at(*point) for point in product(*axes)], {}
         with contextlib.closing(run_locally([case.text() for case in cases], self._jobs)) as finished:
-            outcomes = {}
             for index, outcome in with_progress(finished, label, len(cases)):
                 if outcome["state"] == FAILED:
-                    raise InputError(
-                        f"a run of {cases[index].config.control.controller} failed: {outcome['note']}"
-                    )
+                    controller = cases[index].config.control.controller
+                    raise InputError(f"a run of {controller} failed: {outcome['note']}")
                 outcomes[index] = outcome
         for index, case in enumerate(cases):
             self.dropped[label, case.config.control.controller].append(outcomes[index]["dropped_share"])
-        return [outcomes[index] for index in range(len(cases))]
-
-    def run_each(self, cases: dict[T, Case], label: str) -> dict[T, Outcome]:
-        return dict(zip(cases, self.run(list(cases.values()), label), strict=True))
+        shape = [len(axis) for axis in axes]
+        return {name: np.reshape([outcomes[n][name] for n in range(len(cases))], shape) for name in NAMES}
