@@ -48,17 +48,14 @@ def run(runner: Runner) -> Findings:
     }
     rows, behind, gained = [], [], {}
     for angle, published in PUBLISHED.items():
-        watts = np.mean([draws[angle, seed][0] for seed in seeds], axis=0)
-        coupled, isolated = np.stack([draws[angle, seed][1] for seed in seeds], axis=1)
-        index, above = watts[0] / watts[1], 100 * np.mean(coupled > isolated, axis=1)
-        indices = [draws[angle, seed][0][0] / draws[angle, seed][0][1] for seed in seeds]
-        gained[f"{angle:g}°"] = (
-            np.cumsum(np.subtract(*draws[angle, 0][1])) * DURATION_S / draws[angle, 0][1].shape[1]
-        )
+        means, powers = map(np.array, zip(*(draws[angle, seed] for seed in seeds), strict=True))
+        watts, indices = means.mean(axis=0), means[:, 0] / means[:, 1]
+        gain = powers[:, 0] - powers[:, 1]  # coupled less isolated, (seed, tick)
+        index, above = watts[0] / watts[1], 100 * np.mean(gain > 0, axis=1)
+        gained[f"{angle:g}°"] = np.cumsum(gain[0]) * DURATION_S / gain.shape[1]
         behind.append(100 * watts[0] / watts[3])
-        rows.append(
-            [f"{angle:g}°", *(f"{value / 1e3:.1f}" for value in watts), f"{index:.4f}", f"{above.mean():.1f}"]
-        )
+        kilowatts = [f"{value / 1e3:.1f}" for value in watts]
+        rows.append([f"{angle:g}°", *kilowatts, f"{index:.4f}", f"{above.mean():.1f}"])
         side = "above" if published > 50 else "below"
         claims = [
             Claim(
@@ -101,17 +98,15 @@ def _dense(runner: Runner, findings: Findings) -> None:
     findings.tables.append(Table(f"The dense problem, over {DENSE_S:g} s at 45°", ["controller", "kW"], rows))
     dense, knots, _ = watts.values()
     apart = 100 * abs(knots / dense - 1)
-    findings.claims.append(
-        at_most("20 knots against 500 steps, perfect: % apart", "not given", apart, 1).as_own()
-    )
+    claim = at_most("20 knots against 500 steps, perfect: % apart", "not given", apart, 1)
+    findings.claims.append(claim.as_own())
 
 
 def _draw(gained: dict[str, Array], figure: Any) -> None:
     axes = figure.subplots()
     for name, joules in gained.items():
         axes.plot(np.linspace(0, DURATION_S, len(joules)), joules / 1e3, label=name)
-    axes.set(
-        xlabel="s", ylabel="energy, kJ", title="Coupled less isolated buoys, under the paper's MPC, perfect"
-    )
+    title = "Coupled less isolated buoys, under the paper's MPC, perfect"
+    axes.set(xlabel="s", ylabel="energy, kJ", title=title)
     axes.grid(alpha=0.3)
     axes.legend(title="waves")

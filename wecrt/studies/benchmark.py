@@ -63,16 +63,8 @@ def _settle_s(config: Config) -> float:
 def _live(name: str, duration_s: float) -> Row:
     """The same phases in a real run, with its telemetry, where caches go cold between ticks."""
     with tempfile.TemporaryDirectory() as folder:
-        words = [
-            "--config",
-            name,
-            "--duration",
-            str(duration_s),
-            "--telemetry",
-            f"ipc://{folder}/t",
-            "--json",
-        ]
-        command = [sys.executable, "-m", "wecrt", "--emulate", *words]
+        words = ["--config", name, "--duration", str(duration_s), "--telemetry", f"ipc://{folder}/t"]
+        command = [sys.executable, "-m", "wecrt", "--emulate", *words, "--json"]
         run = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     if not run.stdout:
         raise InputError(f"the real-time run of {name} gave no result: {run.stderr.strip()[-300:]}")

@@ -18,9 +18,7 @@ class Claim:
     measured: float | str
     holds: bool
     note: str = ""  # above all, why it does not hold
-    spread: tuple[float, float] | None = (
-        None  # the least and the most of the draws, if `measured` is their mean
-    )
+    spread: tuple[float, float] | None = None  # the draws' least and most, if `measured` is their mean
     own: bool = False  # this project's claim, which the paper does not make
 
     def as_own(self) -> "Claim":
@@ -40,22 +38,16 @@ def at_most(what: str, published: float | str, measured: float, most: float) -> 
 
 
 def between(what: str, published: float | str, measured: float, least: float, most: float) -> Claim:
-    return Claim(
-        f"{what} ({least:.4g} to {most:.4g})", published, float(measured), bool(least <= measured <= most)
-    )
+    holds = bool(least <= measured <= most)
+    return Claim(f"{what} ({least:.4g} to {most:.4g})", published, float(measured), holds)
 
 
 def among(what: str, published: float, draws: ArrayLike, of: str = "draws") -> Claim:
     """A paper's figure is one more draw, so it holds if it lies among ours. There is no tolerance to choose."""
     values = np.asarray(draws, dtype=float)
     least, most = float(values.min()), float(values.max())
-    return Claim(
-        f"{what} (inside the spread of {values.size} {of})",
-        published,
-        float(values.mean()),
-        least <= published <= most,
-        spread=(least, most),
-    )
+    claim = f"{what} (inside the spread of {values.size} {of})"
+    return Claim(claim, published, float(values.mean()), least <= published <= most, spread=(least, most))
 
 
 @dataclass(frozen=True)

@@ -119,11 +119,7 @@ class SparseOsqp:
         waves = np.hstack([waves[:-1], waves[1:]])
         centre = np.zeros_like(self._upper)
         centre[0, :n], centre[1:, :n] = estimate.state, waves[:-1] @ self._push.T
-        self._osqp.update(
-            q=(self._slope @ waves[:, :, None]).ravel(),
-            l=(centre - self._upper).ravel(),
-            u=(centre + self._upper).ravel(),
-        )
-        return ControlAction(
-            self._force * np.clip(self._osqp.solve(raise_error=False).x[n : n + self._units], -1, 1)
-        )
+        q = (self._slope @ waves[:, :, None]).ravel()
+        self._osqp.update(q=q, l=(centre - self._upper).ravel(), u=(centre + self._upper).ravel())
+        shares = self._osqp.solve(raise_error=False).x[n : n + self._units]
+        return ControlAction(self._force * np.clip(shares, -1, 1))

@@ -74,12 +74,7 @@ class _Turn:
     """A damper runs for the first half of the settling, while the waves build up."""
 
     def __init__(
-        self,
-        damper: Damper,
-        then: Controller,
-        start_s: float,
-        end_s: float,
-        pause: Callable[[], object],
+        self, damper: Damper, then: Controller, start_s: float, end_s: float, pause: Callable[[], object]
     ) -> None:
         self._damper, self._then, self._start_s = damper, then, start_s
         self._pause, self._pauses = pause, np.linspace(start_s, end_s, 2 * ROUNDS + 1)[1::2].tolist()
@@ -166,9 +161,8 @@ class DoMpc:
         model.set_expression("cost", vector.T @ times_vector(cost / (point.power * step)))
         softs = soft_limits(stage, problem.limits)
         for index, soft in enumerate(softs):
-            model.set_expression(
-                f"use{index}", times_vector(soft.signal / np.minimum(soft.limit, soft.physical)[:, None])
-            )
+            use = soft.signal / np.minimum(soft.limit, soft.physical)[:, None]
+            model.set_expression(f"use{index}", times_vector(use))
         model.setup()
 
         self._mpc = mpc = do_mpc.controller.MPC(model)
@@ -186,8 +180,7 @@ class DoMpc:
         mpc.set_initial_guess()
 
     def step(self, estimate: Estimate) -> ControlAction:
-        waves = np.array(
-            [np.interp(self._times, estimate.lead_times, unit) for unit in estimate.forecast.T]
-        ).T
+        leads = estimate.lead_times
+        waves = np.transpose([np.interp(self._times, leads, unit) for unit in estimate.forecast.T])
         self._waves.master[:] = np.hstack([waves, np.vstack([waves[1:], waves[-1]])]).ravel()
         return ControlAction(self._force * self._mpc.make_step(estimate.state[:, None]).ravel())

@@ -1,6 +1,6 @@
 """The WEC Control Competition's six seas. No entrant's score is public, so the rivals are our own."""
 
-from collections import defaultdict
+from dataclasses import astuple
 from functools import partial
 from itertools import product
 from typing import Any
@@ -54,18 +54,15 @@ def _scores(config: Config, end_s: float) -> dict[str, Score]:
 
 def run(runner: Runner) -> Findings:
     draws, found = 1 if runner.quick else DRAWS, Findings()
-    rows: dict[str, dict[str, list[Score]]] = {actuator: defaultdict(list) for actuator in ACTUATORS}
+    draws_of: dict[str, list[dict[str, Score]]] = {actuator: [] for actuator in ACTUATORS}
     for actuator, sea, draw in runner.track(product(ACTUATORS, SEAS, range(draws)), "seas"):
         # The controller is never told which sea it is in. The hindsight optimum has the same limit on its moment.
         config = load_config("wecccomp", {**ACTUATORS[actuator], "plant.sea": sea, "plant.seed": draw})
         end_s = UNSCORED_S + QUICK_PERIODS * sea["tp_s"] if runner.quick else PERIODS * sea["tp_s"]
-        for name, score in _scores(config, end_s).items():
-            rows[actuator][name].append(score)
-    for actuator, by_name in rows.items():
-        scores = {
-            name: np.reshape([(one.criterion_w, one.power_w) for one in each], (len(SEAS), draws, 2))
-            for name, each in by_name.items()
-        }
+        draws_of[actuator].append(_scores(config, end_s))
+    for actuator, each in draws_of.items():
+        shape = len(SEAS), draws, 2
+        scores = {name: np.reshape([astuple(one[name]) for one in each], shape) for name in each[0]}
         found.tables += [_table(scores, actuator, 0, [DAMPER, PI, MPC, HINDSIGHT])]
         found.tables += [_table(scores, actuator, 1, [DAMPER, POWER_PI, MPC, HINDSIGHT])]
         found.claims += _claims(scores, actuator, runner.quick)
@@ -80,12 +77,9 @@ def _share(scores: Scores, name: str, rival: str, column: int) -> Array:
 
 def _table(scores: Scores, actuator: str, column: int, names: list[str]) -> Table:
     title, name, rival = [("Criterion", MPC, PI), ("Electrical power", MPC, HINDSIGHT)][column]
+    milliwatts = np.transpose([1e3 * scores[each][..., column].mean(axis=1) for each in names])
     rows = [
-        [
-            str(sea + 1),
-            *(f"{1e3 * scores[each][sea, :, column].mean():.4g}" for each in names),
-            f"{share:.1f}",
-        ]
+        [str(sea + 1), *(f"{value:.4g}" for value in milliwatts[sea]), f"{share:.1f}"]
         for sea, share in enumerate(_share(scores, name, rival, column))
     ]
     return Table(f"{title} in mW, {actuator}", ["sea", *names, f"{name}, % of {rival}"], rows)
@@ -98,10 +92,8 @@ def _claims(scores: Scores, actuator: str, quick: bool) -> list[Claim]:
         at_least(f"Criterion, {actuator}: % of the best PI, worst sea", "none", criterion.min(), 104),
         at_most(f"Power, {actuator}: % short of hindsight, mean of the seas", "about 10", short.mean(), 5),
     ]
-    return [
-        claim.as_own().or_because("These runs are short, so the MPC is still learning." * quick)
-        for claim in claims
-    ]
+    why = "These runs are short, so the MPC is still learning." if quick else ""
+    return [claim.as_own().or_because(why) for claim in claims]
 
 
 def _draw(scores: Scores, actuator: str, figure: Any) -> None:
