@@ -19,24 +19,12 @@ RESET_TICKS = 5  # for a fault reset to go out, act and show in the status word
 
 
 class CanopenBench(Bench):
-    def __init__(
-        self,
-        rig: Rig,
-        clock: Clock,
-        bitrate: int = 1_000_000,
-        mode: int = 4,
-        vendor: str = "auto",
-        supervision: str = "auto",
-        timeout_s: float = 0.15,
-        velocity: bool = True,
-        velocity_unit_counts_s: float | None = None,
-        adapter: Options | None = None,
-    ) -> None:
+    def __init__(self, rig: Rig, clock: Clock, bitrate: int, adapter: Options, **settings: Any) -> None:
         split_url(rig.url)
         nodes = {axis.node for axis in rig.axes}
         if len(nodes) != rig.units or not nodes <= set(range(1, codec.MASTER_NODE)):
             raise LinkError("on CAN each of rig.axes needs a `node` of its own, from 1 to 126")
-        self._rig, self._clock, self._bitrate, self._adapter = rig, clock, bitrate, adapter or {}
+        self._rig, self._clock, self._bitrate, self._adapter = rig, clock, bitrate, adapter
 
         def read_s(status_bytes: int) -> float:
             """SYNC, and for each drive its two PDOs and a guard request with its answer."""
@@ -44,14 +32,12 @@ class CanopenBench(Bench):
             return (codec.frame_bits(0) + rig.units * each) / bitrate
 
         write_s = rig.units * codec.frame_bits(4) / bitrate
-        event_word = vendor != "generic" and fits(read_s(8), write_s, rig.period_s)
+        event_word = settings["vendor"] != "generic" and fits(read_s(8), write_s, rig.period_s)
         wire_s = require_fit(
             rig.url, read_s(8 if event_word else 4), write_s, rig.period_s, "raise the bit rate"
         )
-        self._settings = setup.Settings(
-            rig.period_s, mode, vendor, supervision, timeout_s, velocity, velocity_unit_counts_s, event_word
-        )
-        self.survey = Survey(wire_s=wire_s, delay_s=rig.period_s if mode == 10 else wire_s)
+        self._settings = setup.Settings(rig.period_s, event_word=event_word, **settings)
+        self.survey = Survey(wire_s=wire_s, delay_s=rig.period_s if self._settings.mode == 10 else wire_s)
         self.grace_s = 0.0
         self._port: CanPort | None = None
         self._drives: dict[int, Drive] = {}
@@ -130,9 +116,8 @@ class CanopenBench(Bench):
         port = self._open_port()
         self._driving, self._resetting = True, 0
         for (node, drive), newtons in zip(self._drives.items(), force.tolist(), strict=True):
-            drive.unsent = (
-                0 if port.send(codec.COMMAND_PDO + node, drive.drive(newtons)) else drive.unsent + 1
-            )
+            sent = port.send(codec.COMMAND_PDO + node, drive.drive(newtons))
+            drive.unsent = 0 if sent else drive.unsent + 1
             if drive.unsent >= MAX_UNSENT_WRITES:
                 raise LinkError(f"{self._rig.url} takes no more frames; check the adapter and the wiring")
 

@@ -28,7 +28,7 @@ class Settings:
     supervision: str  # auto, guarding, heartbeat or none
     timeout_s: float
     velocity: bool
-    velocity_unit: float | None  # counts/s
+    velocity_unit_counts_s: float | None
     event_word: bool  # the wire has room for it
 
 
@@ -68,16 +68,15 @@ def prepare(node: Node, axis: Axis, settings: Settings, survey: Survey) -> dict[
         faults, events = node.number(0x2183) or 0, node.number(codec.EVENT_WORD) or 0
         facts["latched_faults"] = copley_codec.words_for(faults, copley_codec.LATCHED_FAULTS)
         obstacles = copley_codec.words_for(events, copley_codec.STATUS_OBSTACLES)
-    else:
-        obstacles = ["an internal limit is active, such as a limit switch"] * bool(
-            status & codec.INTERNAL_LIMIT
-        )
-    survey.obstacles += [f"{node}: {words}" for words in obstacles]
+        survey.obstacles += [f"{node}: {words}" for words in obstacles]
+    elif status & codec.INTERNAL_LIMIT:
+        survey.obstacles.append(f"{node}: an internal limit is active, such as a limit switch")
 
     pdos = map_pdos(node, _wanted(node, settings, extras), cyclic=settings.mode == 10)
     facts |= {f"{name}_pdo": pdo.names() for name, pdo in pdos._asdict().items()}
-    facts["velocity_unit"] = settings.velocity_unit or (copley_codec.VELOCITY_UNIT if copley else 1.0)
-    if settings.velocity and not (copley or settings.velocity_unit):
+    stated_unit = settings.velocity_unit_counts_s
+    facts["velocity_unit"] = stated_unit or (copley_codec.VELOCITY_UNIT if copley else 1.0)
+    if settings.velocity and not (copley or stated_unit):
         survey.notices.append(f"{node}: 0x606C is taken as counts/s; set rig.can.velocity_unit_counts_s")
     if codec.ACTUAL_TORQUE not in dict(pdos.status.objects):
         survey.notices.append(f"{node} cannot send its actual torque, so no force is measured")
@@ -102,9 +101,8 @@ def _choose_mode(node: Node, settings: Settings) -> None:
     mode = settings.mode
     other = f"rig.can.mode = {14 - mode}"
     if (modes := node.number(0x6502)) and not modes >> (mode - 1) & 1:
-        cure = (
-            f"set {other}" if modes >> (13 - mode) & 1 else "it has no torque mode, so wecrt cannot drive it"
-        )
+        has_other = modes >> (13 - mode) & 1
+        cure = f"set {other}" if has_other else "it has no torque mode, so wecrt cannot drive it"
         raise LinkError(f"{node} does not have mode {mode}; {cure}")
     if mode == 10:
         _set_cycle(node, settings.period_s)
