@@ -23,10 +23,8 @@ class PowerStage:
         if self._on:
             self.phasing_s -= now - self._since
         self._on, self._since = on and self.hardware_enable and not self.output_cut, now
-        giving, most = (
-            self._on and not self.limit_switch and self.phasing_s <= 0,
-            min(peak_a, self.folded_back_a),
-        )
+        giving = self._on and not self.limit_switch and self.phasing_s <= 0
+        most = min(peak_a, self.folded_back_a)
         self.amps, self.limited = giving * min(max(amps, -most), most), giving and abs(amps) > most
         self._mechanics.push(now, self._index, self.amps * self._axis.force_constant_n_a)
 

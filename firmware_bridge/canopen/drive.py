@@ -51,11 +51,10 @@ class Drive:
         """Position, velocity and force, in the model's frame."""
         assert self.motion and self.status
         axis, counts_s, torque = self.axis, self.motion.velocity, self.status.torque
+        speed = None if counts_s is None else counts_s * self._velocity_unit / axis.counts_per_m
         return (
             axis.model_position(self.motion.position / axis.counts_per_m),
-            None
-            if counts_s is None
-            else axis.model_velocity(counts_s * self._velocity_unit / axis.counts_per_m),
+            None if speed is None else axis.model_velocity(speed),
             None if torque is None else axis.model_force(torque * self._step_n),
         )
 

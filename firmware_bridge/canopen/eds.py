@@ -8,18 +8,9 @@ from dataclasses import dataclass
 
 Address = tuple[int, int]  # index and sub-index
 
-# The bytes of each data type that holds a whole number, and whether it is signed.
-_INTEGERS = {
-    1: (1, False),
-    2: (1, True),
-    3: (2, True),
-    4: (4, True),
-    5: (1, False),
-    6: (2, False),
-    7: (4, False),
-}
-_INTEGERS |= {0x10: (3, True), 0x12: (5, True), 0x13: (6, True), 0x14: (7, True), 0x15: (8, True)}
-_INTEGERS |= {0x16: (3, False), 0x18: (5, False), 0x19: (6, False), 0x1A: (7, False), 0x1B: (8, False)}
+# The bytes of each data type that holds a number.
+_SIGNED = {2: 1, 3: 2, 4: 4, 0x10: 3, 0x12: 5, 0x13: 6, 0x14: 7, 0x15: 8}
+_UNSIGNED = {1: 1, 5: 1, 6: 2, 7: 4, 0x16: 3, 0x18: 5, 0x19: 6, 0x1A: 7, 0x1B: 8}
 _REALS = {8: 4, 0x11: 8}
 _ACCESS = ("ro", "wo", "rw", "rwr", "rww", "const")
 _OBJECT = re.compile(r"([0-9a-f]{4})(?:sub([0-9a-f]{1,2}))?")
@@ -88,12 +79,13 @@ def _entry(keys: dict[str, str]) -> Entry:
     if access not in _ACCESS or not kind:
         raise ValueError(f"it needs a DataType, and an AccessType from {', '.join(_ACCESS)}")
     mappable = bool(_integer(keys.get("pdomapping") or "0"))
-    if _integer(kind) not in _INTEGERS:
-        return Entry(_REALS.get(_integer(kind), 0), access=access, mappable=mappable)
+    code = _integer(kind)
+    if not (size := _SIGNED.get(code) or _UNSIGNED.get(code)):
+        return Entry(_REALS.get(code, 0), access=access, mappable=mappable)
     written = (keys.get("parametervalue") or keys.get("defaultvalue") or "").replace(" ", "").lower()
     number, plus_node = re.subn(r"\$nodeid\+?|\+\$nodeid", "", written)
     value = _integer(number or "0") if written else None
-    return Entry(*_INTEGERS[_integer(kind)], access, mappable, value, bool(plus_node))
+    return Entry(size, code in _SIGNED, access, mappable, value, bool(plus_node))
 
 
 def _integer(text: str) -> int:

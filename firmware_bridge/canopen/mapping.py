@@ -44,11 +44,8 @@ def _map(node: Node, index: int, function: int, timing: int, wanted: Pdo) -> Pdo
     for mapped, standard_bits in wanted.objects:
         room = 64 - sum(bits for _, bits in objects)
         for bits in dict.fromkeys([standard_bits, 8 * len(node.optional(mapped) or b"")]):
-            if (
-                bits in (16, 32)
-                and bits <= room
-                and node.offer(mapping, len(objects) + 1, 4, mapped << 16 | bits)
-            ):
+            fits = bits in (16, 32) and bits <= room
+            if fits and node.offer(mapping, len(objects) + 1, 4, mapped << 16 | bits):
                 objects.append((mapped, bits))
                 break
         else:

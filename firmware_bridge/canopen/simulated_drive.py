@@ -61,19 +61,13 @@ class Cia402Drive(PowerStage):
         constant, peak = axis.force_constant_n_a * axis.gearing, min(round(axis.current_limit_a * 110), 3600)
         most = round(1100 * axis.current_limit_a / self._rated_a)
         settings = {(0x1018, 1): self._dictionary.vendor_id, (0x6072, 0): most, (0x6073, 0): most}
-        settings |= {
-            (0x6075, 0): round(1e3 * self._rated_a),
-            (0x6076, 0): round(1e3 * self._rated_a * constant),
-        }
+        milliamps = 1e3 * self._rated_a
+        settings |= {(0x6075, 0): round(milliamps), (0x6076, 0): round(milliamps * constant)}
         if self._copley:
             settings |= {(0x2110, 0): peak, (0x2111, 0): min(peak, 1200)}
             for motor, drive in ((0x6410, 0x6510), (0x2383, 0x2384)):
-                settings |= {
-                    (motor, 1): int(axis.motor == "linear"),
-                    (motor, 12): round(1e5 * constant),
-                    (drive, 3): 3600,
-                    (drive, 4): 1200,
-                }
+                settings |= {(motor, 1): int(axis.motor == "linear"), (motor, 12): round(1e5 * constant)}
+                settings |= {(drive, 3): 3600, (drive, 4): 1200}
         usual = {(0x1000, 0): 402, (0x1005, 0): 0x80, (0x60C2, 2): -3, (0x6502, 0): 0x3ED}
         usual |= {(0x60E0, 0): most, (0x60E1, 0): most}
         settings |= {at: value for at, value in usual.items() if not self.values.get(at)}
@@ -85,9 +79,7 @@ class Cia402Drive(PowerStage):
         return self.values.get((index, sub), absent)
 
     def _show(self, values: dict[int, int]) -> None:
-        self.values.update(
-            {(index, 0): value for index, value in values.items() if (index, 0) in self.values}
-        )
+        self.values |= {(index, 0): value for index, value in values.items() if (index, 0) in self.values}
 
     def hear(self, can_id: int, data: bytes, remote: bool, now: float) -> None:
         if remote:
@@ -137,20 +129,17 @@ class Cia402Drive(PowerStage):
         if self.state != FAULT and (control != CANOPEN or (self.state != READY and not self.hardware_enable)):
             self.state = DISABLED
         rated_a = self._amps_at_rated_torque()
-        follows = self._mode == 10 or (
-            self._mode == 4 and (self._copley or self._value(0x6087, absent=1) > 0)
-        )
+        slopes = self._copley or self._value(0x6087, absent=1) > 0
+        follows = self._mode == 10 or (self._mode == 4 and slopes)
         on, amps = self.state == ENABLED, follows * self._value(0x6071) * rated_a / 1000
         if control == PROGRAMMED_CURRENT:
             on, amps = self.state != FAULT, self._value(0x2340) / 100
         limits = [self.values.get((index, 0), math.inf) * rated_a / 1000 for index in (0x6072, 0x6073)]
-        self.deliver(
-            now, on, amps, self.values.get((0x2110, 0), math.inf) / 100 if self._copley else min(limits)
-        )
+        peak_a = self.values.get((0x2110, 0), math.inf) / 100 if self._copley else min(limits)
+        self.deliver(now, on, amps, peak_a)
         flags = (self.output_cut or self.limit_switch) << 7 | (self.limited or self.limit_switch) << 11
-        self._show(
-            {0x6041: self.state | flags, 0x6061: self._mode, 0x6077: round(1000 * self.amps / rated_a)}
-        )
+        torque = round(1000 * self.amps / rated_a)
+        self._show({0x6041: self.state | flags, 0x6061: self._mode, 0x6077: torque})
         if self._copley:
             self._show({0x1002: self.event_word(not on, self.state == FAULT), 0x2183: self._faults})
 

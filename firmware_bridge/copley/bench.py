@@ -20,13 +20,6 @@ UNANSWERED_TO_BREAK = 2
 ALL_FAULTS = 0xFFFFFFFF
 
 
-def port_paths(url: str) -> list[str]:
-    return url.removeprefix("serial://").split(",")
-
-
-_Work = list[tuple[Drive, Request]]
-
-
 class CopleyBench(Bench):
     def __init__(
         self,
@@ -40,7 +33,7 @@ class CopleyBench(Bench):
         self._rig, self._clock, self._baud, self._reply_s = rig, clock, baud, reply_s
         self._codec = codec.CODECS[protocol]
         self._signals = [codec.POSITION, codec.MOTOR_VELOCITY] if velocity else [codec.POSITION]
-        paths = port_paths(rig.url)
+        paths = rig.url.removeprefix("serial://").split(",")
         self._paths = paths * rig.units if len(paths) == 1 else paths
         places = {(path, axis.node) for path, axis in zip(self._paths, rig.axes, strict=False)}
         if len(self._paths) != rig.units or len(places) != rig.units or not all(paths):
@@ -53,9 +46,7 @@ class CopleyBench(Bench):
         self._ports: dict[Port, list[Drive]] = {}
         self._drives: list[Drive] = []
         self._driving = False
-        self._broken: dict[
-            Port, int
-        ] = {}  # ports that have had a break, with the nodes not yet told "off" since
+        self._broken: dict[Port, int] = {}  # those that have had a break, with the nodes not told "off" since
         self._turn = self._blind_turn = 0
         self.grace_s = 0.0
 
@@ -261,7 +252,7 @@ class CopleyBench(Bench):
                 if reply:
                     drive.status, drive.latched, drive.refusal = 0, 0, ""
 
-    def _exchange(self, work: _Work, timeout_s: float) -> list[Reply | None]:
+    def _exchange(self, work: list[tuple[Drive, Request]], timeout_s: float) -> list[Reply | None]:
         """The good replies, in the order of the requests."""
         by_port: dict[Port, list[Request]] = {}
         for drive, request in work:
@@ -271,8 +262,7 @@ class CopleyBench(Bench):
         for drive, request in work:
             reply = answers[drive.port].get(request)
             if reply and reply.error and reply.error not in codec.TRANSIENT_ERRORS:
-                drive.refusal = (
-                    f"refused parameter 0x{request.parameter.id:02X}: {codec.error_text(reply.error)}"
-                )
+                why = codec.error_text(reply.error)
+                drive.refusal = f"refused parameter 0x{request.parameter.id:02X}: {why}"
             replies.append(reply if reply and not reply.error else None)
         return replies

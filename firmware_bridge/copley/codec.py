@@ -151,9 +151,8 @@ class Ascii:
     def encode(self, request: Request) -> bytes:
         node = f"{request.node} " if request.node else ""
         name = f"{'f' if request.parameter.flash else 'r'}0x{request.parameter.id:02x}"
-        return (
-            f"{node}g {name}\r" if request.value is None else f"{node}s {name} {request.value}\r"
-        ).encode()
+        command = f"g {name}" if request.value is None else f"s {name} {request.value}"
+        return f"{node}{command}\r".encode()
 
     def decode(self, request: Request, data: bytes) -> Reply | None:
         if b"\r" not in data and len(data) < MAX_REPLY_BYTES:

@@ -5,6 +5,8 @@ Like the real one, as far as its manuals say, it has no serial timeout: it holds
 
 import re
 import struct
+from functools import reduce
+from operator import xor
 
 from firmware_bridge.link import Axis
 from firmware_bridge.simulated import Mechanics
@@ -58,9 +60,8 @@ class CopleyDrive(PowerStage):
             raise Refusal(WRONG_BANK)
         if number in (0x17, 0x32, 0x18, 0x5E):
             position, load_velocity, motor_velocity = self.counts(now, 0.1)
-            return {0x18: motor_velocity, 0x5E: load_velocity if self.flash[0x5D] else 0}.get(
-                number, position
-            )
+            velocities = {0x18: motor_velocity, 0x5E: load_velocity if self.flash[0x5D] else 0}
+            return velocities.get(number, position)
         if number == 0x90:
             return self.baud + self.baud // 16000  # the divider is not exact
         status = self.event_word(disabled=self.ram[0x24] == 0, faulted=self.ram[0xA4] != 0)
@@ -100,20 +101,13 @@ def answer(drives: dict[int, CopleyDrive], command: bytes, now: float) -> tuple[
             return f"e {refusal.args[0]}\r".encode(), node != 0
     node, error, data = command[0] & 0x7F, 0, b""
     try:
-        if _parity(command) != 0x5A:
+        if reduce(xor, command) != 0x5A:
             raise Refusal(BAD_CHECKSUM)
         data = _binary(_reach(drives, node), command[3], command[4:], now)
     except Refusal as refusal:
         error = refusal.args[0]
     tail = bytes([len(data) // 2, error]) + data
-    return bytes([0, _parity(tail) ^ 0x5A]) + tail, node != 0
-
-
-def _parity(data: bytes) -> int:
-    total = 0
-    for byte in data:
-        total ^= byte
-    return total
+    return bytes([0, reduce(xor, tail) ^ 0x5A]) + tail, node != 0
 
 
 def _reach(drives: dict[int, CopleyDrive], node: int) -> CopleyDrive:

@@ -68,8 +68,7 @@ class UdpBench(Bench):
 
     def open(self) -> None:
         self._bind(sending_will_do=False)
-        assert self._socket is not None
-        address = "{}:{}".format(*self._socket.getsockname())
+        address = "{}:{}".format(*self._open_socket().getsockname())
         deadline = self._clock.now() + PATIENCE_S
         try:
             while self._clock.now() < deadline:
@@ -171,18 +170,15 @@ class UdpBench(Bench):
         # The counter stays exact in a float32.
         others = {"enable": float(self._driving), "counter": float(self._counter % 2**24), "unused": 0.0}
         values = [s.sign * force[s.unit] if s.signal == "force" else others[s.signal] for s in self._sent]
+        packet = self._outgoing.encode(values, self._send_id, self._counter, self._surplus)
         try:
-            self._open_socket().sendto(
-                self._outgoing.encode(values, self._send_id, self._counter, self._surplus), self._target
-            )
+            self._open_socket().sendto(packet, self._target)
         except OSError as error:
             raise LinkError(f"cannot send to {self._rig.url}: {error.strerror}; check the network") from error
 
     def _newest(self, deadline: float) -> Packet | None:
-        packet = self._drain(deadline)
-        while packet is None and self._clock.now() < deadline:
+        while (packet := self._drain(deadline)) is None and self._clock.now() < deadline:
             self._clock.wait([self._open_socket().fileno()], deadline)
-            packet = self._drain(deadline)
         return packet
 
     def _drain(self, deadline: float) -> Packet | None:

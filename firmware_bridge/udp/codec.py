@@ -60,10 +60,8 @@ def describe(data: bytes, number: str) -> str:
         count = (len(data) - struct.calcsize("<" + HEADERS[header])) // width
         if count > 0 and (packet := Layout(header, number, byte_order, count).decode(data)):
             order = f', byte_order = "{byte_order}"' * (header != "none")
-            cut = "; the unedited example drops the model's last one, so add a spare there" * bool(
-                packet.surplus
-            )
-            return f'header = "{header}"{order} and {count} signals in `receive`{cut}'
+            cut = "; the unedited example drops the model's last one, so add a spare there"
+            return f'header = "{header}"{order} and {count} signals in `receive`' + cut * bool(packet.surplus)
     return f'no header with number = "{number}"'
 
 

@@ -107,9 +107,7 @@ class UdpRig(Device):
         if self._blocks.header != "none":
             self._message_id = self._message_id + 1 if self._message_id < 2**31 - 1 else -(2**31)
             header = np.zeros(1, self._header)
-            spare = (
-                self._header.itemsize - self._counted
-            )  # a last output that is cut off, and is there for that
+            spare = self._header.itemsize - self._counted  # a last output, which is there to be cut off
             header[0] = (self._blocks.output_id, self._message_id, len(packet) + spare)
             packet = header.tobytes() + packet
         for delay_s, piece in self.pieces(packet):

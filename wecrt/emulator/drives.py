@@ -114,9 +114,8 @@ def make_device(config: Config, mechanics: Bolted) -> Device:
     outputs = [*map(linear_name, udp.receive or default_signals(rig.units, "position", "velocity"))]
     inputs = [*map(linear_name, udp.send or default_signals(rig.units, "force"))]
     layout = (udp.header, udp.number, udp.byte_order)
-    return UdpRig(
-        mechanics, rig.units, Blocks(outputs, inputs, udp.receive_id, udp.send_id, *layout, rig.period_s / 5)
-    )
+    blocks = Blocks(outputs, inputs, udp.receive_id, udp.send_id, *layout, rig.period_s / 5)
+    return UdpRig(mechanics, rig.units, blocks)
 
 
 def _dictionary(can: Can) -> eds.Dictionary:

@@ -178,9 +178,7 @@ class PacedLink(Link):
         return max(self._cpu() - self._cpu_then, 0.0)
 
     def write(self, seq: int, force: Vector) -> None:
-        if (
-            self._line
-        ):  # the force is late by the wire and by our own work, and not by the machine's other work
+        if self._line:  # the force is late by the wire and by our own work, not by the machine's other work
             self._lead(min((self.survey.wire_s or 0.0) + self._worked_s(), self._period))
         self._link.write(seq, force)
 
