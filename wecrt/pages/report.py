@@ -61,7 +61,7 @@ def _peak(recording: Recording, summary: Message, signal: str) -> str:
 
 def _facts(recording: Recording, digest: Message, said: dict[str, str]) -> dict[str, str]:
     header, summary = recording.header, digest["summary"]
-    tick, spells = summary["tick_ms"], summary["controllers"]
+    spells = summary["controllers"]
     reasons = [one["text"] for one in digest["events"] if one["name"] in ("fault", "state")]
     reason = with_cure(reasons[-1]).removeprefix("degraded: ") if reasons else ""
     return {
@@ -73,9 +73,8 @@ def _facts(recording: Recording, digest: Message, said: dict[str, str]) -> dict[
         "Controllers": "; ".join(map(words.spell_words, spells)) if len(spells) > 1 else "",
         "Energy": f"{si(summary['energy_j'], 'J')} in {summary['duration_s']:,.1f} s",
         **{f"Peak {said[signal]}": _peak(recording, summary, signal) for signal in words.SIGNALS},
-        "Tick time": f"median {tick['p50']:.2f} ms, 99% under {tick['p99']:.2f} ms, worst {tick['max']:.2f} ms",
-        "Ticks": f"{summary['ticks']:,}; {summary['missed']} missed, {summary['fallbacks']} fallbacks, "
-        f"{summary['bad_samples']} bad samples",
+        "Tick time": words.tick_time(summary),
+        "Ticks": f"{summary['ticks']:,}; {words.mishaps(summary)}",
         "Ended": (words.ending(summary["state"]) or "before its first tick was written")
         + (f": {reason}" if reason and summary["state"] in ("fault", "degraded") else ""),
         "Notes": "; ".join(recording.notes()),
@@ -105,9 +104,8 @@ def _events(digest: Message) -> str:
         for event in digest["events"]
     ]
     if left_out := digest["summary"]["events"] - len(rows):
-        rows.insert(
-            len(rows) // 2, f'<tr><td colspan="3">{left_out} more, which wecrt export lists</td></tr>'
-        )
+        gap = f'<tr><td colspan="3">{left_out} more, which wecrt export lists</td></tr>'
+        rows.insert(len(rows) // 2, gap)
     return f'<table class="events">{"".join(rows)}</table>' if rows else ""
 
 
@@ -131,9 +129,8 @@ def _law(recording: Recording) -> str:
 
 
 def _config(recording: Recording) -> str:
-    return _folded(
-        "Show", json.dumps({"versions": recording.header.versions, **recording.header.config}, indent=1)
-    )
+    header = recording.header
+    return _folded("Show", json.dumps({"versions": header.versions, **header.config}, indent=1))
 
 
 def render(
@@ -150,9 +147,8 @@ def render(
         with recording.trusting():
             info = recording.header.info | words.view_of(recording.header.info | digest["summary"])
             laws.append(_law(recording))
-        data.append(
-            {"name": printable(name), "info": info, "curves": digest["curves"], "events": digest["events"]}
-        )
+        drawn = {key: digest[key] for key in ("curves", "events")}
+        data.append({"name": printable(name), "info": info, **drawn})
 
     def section(heading: str, cells: Sequence[str]) -> str:
         labels = [f"<h3>{_text(name)}</h3>" if len(runs) > 1 else "" for name in names]
@@ -177,16 +173,12 @@ def render(
         section("Your law, as it ran", laws),
         section("Config and versions", [_config(recording) for recording, _ in runs]),
     ]
-    title = words.title(runs[0][0].header.info | runs[0][1]["summary"])
-    more = f"<p>The first {len(runs)} are drawn below; `wecrt report` draws any others.</p>" * (
-        cases > MAX_RUNS
-    )
+    title = f"{len(runs)} runs compared" if runs[1:] else data[0]["info"]["title"]
+    more = f"<p>The first {len(runs)} are drawn below; `wecrt report` draws any others.</p>"
     return Template(asset("report.html")).substitute(
-        title=_text(
-            f"A campaign of {cases} cases" if cases else f"{len(runs)} runs compared" if runs[1:] else title
-        ),
+        title=_text(f"A campaign of {cases} cases" if cases else title),
         style=asset("page.css"),
-        table=f"<section>{_table(table, 'results')}{more}</section>" if table else "",
+        table=f"<section>{_table(table, 'results')}{more * (cases > MAX_RUNS)}</section>" if table else "",
         summary=summary,
         sections="\n".join(sections),
         data=to_json(data, inf_nan_mode="null").decode().replace("<", "\\u003c"),  # no text can end its tag

@@ -10,15 +10,8 @@ from wecrt.base.event import Event
 from wecrt.config.schema import Config
 from wecrt.service.tally import Tally
 from wecrt.service.tick_record import TickRecord
-from wecrt.telemetry.messages import (
-    DEFAULT_URL,
-    Message,
-    event_message,
-    info_message,
-    news,
-    outlook,
-    tick_message,
-)
+from wecrt.telemetry import messages
+from wecrt.telemetry.messages import DEFAULT_URL, Message
 
 log = logging.getLogger(__name__)
 
@@ -49,21 +42,21 @@ class Publisher:
 
     def tick(self, record: TickRecord) -> None:
         if record.config is not self._config:  # the first tick, a `ctl set`, or a campaign's next case
-            self._config, self._info = record.config, info_message(record.config)
+            self._config, self._info = record.config, messages.info_message(record.config)
             self._info_due = self._outlook_due = 0.0
         if record.t >= self._info_due:
             self._info_due = record.t + 0.999
-            self._send(b"info", self._info | news(record, self._tally))
-        message = tick_message(record, self._tally)
+            self._send(b"info", self._info | messages.news(record, self._tally))
+        message = messages.tick_message(record, self._tally)
         if record.t >= self._outlook_due:
             self._outlook_due = record.t + OUTLOOK_S
-            message["outlook"] = outlook(record)
+            message["outlook"] = messages.outlook(record)
         self._send(b"tick", message)
         if record.estimate.surface:
             self._send(b"field", record.estimate.surface)
 
     def event(self, event: Event) -> None:
-        self._send(b"event", event_message(event))
+        self._send(b"event", messages.event_message(event))
 
     def close(self) -> None:
         self._socket.close()

@@ -68,21 +68,25 @@ def word_for(signal: str, kinds: Sequence[Kind]) -> str:
 
 def peaks_by_kind(unit_peaks: Message, kinds: Sequence[Kind]) -> dict[Kind, dict[str, float]]:
     """Metres and radians have no common peak."""
-    return {
-        kind: {
-            signal: max(
-                (peak for peak, own in zip(unit_peaks[signal], kinds, strict=False) if own is kind),
-                default=0.0,
-            )
-            for signal in SIGNALS
-        }
-        for kind in dict.fromkeys(kinds)
-    }
+
+    def peak(signal: str, kind: Kind) -> float:
+        pairs = zip(unit_peaks[signal], kinds, strict=False)
+        return max((value for value, own in pairs if own is kind), default=0.0)
+
+    return {kind: {signal: peak(signal, kind) for signal in SIGNALS} for kind in dict.fromkeys(kinds)}
 
 
 def spell_words(spell: Message) -> str:
     power = "never in charge" if spell["mean_power_w"] is None else si(spell["mean_power_w"], "W")
     return printable(f"{spell['controller']} from {spell['start_s']:.1f} to {spell['end_s']:.1f} s: {power}")
+
+
+def tick_time(summary: Message) -> str:
+    return "median {p50:.2f} ms, 99% under {p99:.2f} ms, worst {max:.2f} ms".format_map(summary["tick_ms"])
+
+
+def mishaps(summary: Message) -> str:
+    return "{missed} missed, {fallbacks} fallbacks, {bad_samples} bad samples".format_map(summary)
 
 
 def ending(state: str) -> str:

@@ -14,21 +14,9 @@ from rich.text import Text
 
 from wecrt.base.kinds import kinds_in
 from wecrt.safety.faults import with_cure
+from wecrt.telemetry import words
 from wecrt.telemetry.messages import Message
-from wecrt.telemetry.words import (
-    MODEL_NOTE,
-    amount,
-    ending,
-    loss_words,
-    model_lines,
-    peaks_by_kind,
-    printable,
-    si,
-    spell_words,
-    take_offs,
-    title,
-    word_for,
-)
+from wecrt.telemetry.words import amount, printable, si
 
 MAX_ROWS, MAX_MODEL_LINES = 12, 6
 _COLOURS = {
@@ -48,7 +36,8 @@ def _counts(message: Message) -> str:
 
 def _alarms(tick: Message) -> list[str]:
     reason = tick.get("fault") or tick.get("reason")
-    return list(filter(None, [reason and with_cure(printable(reason)), loss_words(tick.get("recording"))]))
+    loss = words.loss_words(tick.get("recording"))
+    return list(filter(None, [reason and with_cure(printable(reason)), loss]))
 
 
 def status_line(tick: Message) -> str:
@@ -71,15 +60,12 @@ def _gauge(value: float, limit: float | None, reach: int) -> Text:
 
 def _units_table(info: Message, tick: Message, first: int, compact: bool) -> Table:
     """A large array has several of these side by side, with gauges in place of numbers."""
-    kinds, units = kinds_in(info), take_offs(info)
-    position, force = (word_for(signal, kinds).replace(" or ", "/") for signal in ("position", "force"))
+    kinds, units = kinds_in(info), words.take_offs(info)
+    position, force = (words.word_for(name, kinds).replace(" or ", "/") for name in ("position", "force"))
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=0)
-    columns = (
-        [("power", 9), (position, 9), (force, 9)]
-        if compact
-        else [("power", 9), (position, 10), ("", 13), (force, 10), ("", 13)]
-    )
-    for name, width in [(units[0]["noun"], 4), *columns]:
+    numbered = [(position, 10), ("", 13), (force, 10), ("", 13)]
+    columns = [(position, 9), (force, 9)] if compact else numbered
+    for name, width in [(units[0]["noun"], 4), ("power", 9), *columns]:
         table.add_column(name, justify="right", min_width=width, no_wrap=True)
     for unit in range(first, min(first + MAX_ROWS, len(units))):
         limits, at, pushing = units[unit]["limits"], tick["position"][unit], tick["force"][unit]
@@ -87,11 +73,8 @@ def _units_table(info: Message, tick: Message, first: int, compact: bool) -> Tab
         reach = 4 if compact else 6
         where, gauge = amount(at, "position", kinds[unit]), _gauge(at, stroke, reach)
         effort = _gauge(pushing, limits.get("force_n"), reach)
-        cells = (
-            [gauge or where, effort]
-            if compact
-            else [where, gauge, amount(pushing, "force", kinds[unit]), effort]
-        )
+        pushes = amount(pushing, "force", kinds[unit])
+        cells = [gauge or where, effort] if compact else [where, gauge, pushes, effort]
         label = Text(units[unit]["label"].removeprefix(units[unit]["noun"] + " "))
         table.add_row(label, si(tick["power"][unit], "W"), *cells)
     return table
@@ -101,7 +84,7 @@ def live_table(info: Message, tick: Message) -> RenderableType:
     info = info | {"units": len(tick["power"])}  # a watcher may get a tick before the first `info`
     state, units = printable(tick["state"]), info["units"]
     head = Text.assemble(
-        (title(info), "bold"), "  ", (state, _COLOURS.get(state, "")), f"  {tick['t']:.1f} s"
+        (words.title(info), "bold"), "  ", (state, _COLOURS.get(state, "")), f"  {tick['t']:.1f} s"
     )
     power = Text.assemble(
         "mean power ", (si(tick["mean_power_w"], "W"), "bold"), f"   now {si(sum(tick['power']), 'W')}"
@@ -110,10 +93,10 @@ def live_table(info: Message, tick: Message) -> RenderableType:
     channels = "   ".join(
         f"{printable(name)} {value:.4g}" for name, value in tick.get("channels", {}).items()
     )
-    learnt = model_lines(info)
+    learnt = words.model_lines(info)
     if len(learnt) > MAX_ROWS:
         learnt = [*learnt[:MAX_MODEL_LINES], "… and the rest in `wecrt ctl status`"]
-    quiet = [channels, *([f"learnt, {MODEL_NOTE}:"] if learnt else []), *learnt]
+    quiet = [channels, *([f"learnt, {words.MODEL_NOTE}:"] if learnt else []), *learnt]
     quiet.append(f"tick {tick['tick_ms']:.2f} ms  {_counts(tick)}")
     return Group(
         head,
@@ -128,7 +111,7 @@ def progress_bar(info: Message, tick: Message, duration_s: float | None) -> Rend
     row = Table.grid(padding=(0, 1))
     done = f"{tick['t']:.0f}" + (f" of {duration_s:g} s" if duration_s else " s")
     bar = ProgressBar(total=duration_s, completed=tick["t"], width=24)
-    row.add_row(Text(title(info)), bar, done, f"mean {si(tick['mean_power_w'], 'W')}")
+    row.add_row(Text(words.title(info)), bar, done, f"mean {si(tick['mean_power_w'], 'W')}")
     return row
 
 
@@ -173,34 +156,23 @@ class Screen:
 
 
 def closing_summary(info: Message, summary: dict[str, Any]) -> str:
-    tick, kinds, spells = summary["tick_ms"], kinds_in(info), summary["controllers"]
+    spells, reason = summary["controllers"], summary["fault"] or summary["reason"]
     peaks = "; ".join(
         ", ".join(amount(peak, signal, kind) for signal, peak in found.items())
-        for kind, found in peaks_by_kind(summary["unit_peaks"], kinds).items()
+        for kind, found in words.peaks_by_kind(summary["unit_peaks"], kinds_in(info)).items()
     )
-    reason = summary["fault"] or summary["reason"]
-    stalls = (
-        f"; the emulator waited out {summary['stalls']} stalls of this machine" if summary["stalls"] else ""
-    )
+    power, energy = si(summary["mean_power_w"], "W"), si(summary["energy_j"], "J")
+    ticks = f"{summary['ticks']}; {words.mishaps(summary)}"
+    if summary["stalls"]:
+        ticks += f"; the emulator waited out {summary['stalls']} stalls of this machine"
     rows = [
-        (
-            "mean power",
-            f"{si(summary['mean_power_w'], 'W')}, {si(summary['energy_j'], 'J')} in all, from {summary['power_from']}",
-        ),
-        *(("", spell_words(spell)) for spell in spells if len(spells) > 1),
+        ("mean power", f"{power}, {energy} in all, from {summary['power_from']}"),
+        *(("", words.spell_words(spell)) for spell in spells if len(spells) > 1),
         ("peaks", peaks),
-        (
-            "ticks",
-            f"{summary['ticks']}; {summary['missed']} missed, {summary['fallbacks']} fallbacks, "
-            f"{summary['bad_samples']} bad samples{stalls}",
-        ),
-        (
-            "tick time",
-            f"median {tick['p50']:.2f} ms, 99% under {tick['p99']:.2f} ms, worst {tick['max']:.2f} ms",
-        ),
-        ("recording", loss_words(summary["recording"])),
-        ("ended", ending(summary["state"]) + (f": {with_cure(printable(reason))}" if reason else "")),
+        ("ticks", ticks),
+        ("tick time", words.tick_time(summary)),
+        ("recording", words.loss_words(summary["recording"])),
+        ("ended", words.ending(summary["state"]) + (f": {with_cure(printable(reason))}" if reason else "")),
     ]
-    return "\n".join(
-        [title(info | {"controllers": spells}), *(f"  {name:<11} {text}" for name, text in rows if text)]
-    )
+    lines = [f"  {name:<11} {text}" for name, text in rows if text]
+    return "\n".join([words.title(info | {"controllers": spells}), *lines])
