@@ -15,6 +15,7 @@ from wecrt.telemetry.words import loss_words, view_of
 WINDOW_S = 60.0
 ROW_S = 0.1
 MAX_EVENTS, MAX_UNITS = 200, 4096
+_MISSHAPEN = (LookupError, AttributeError, TypeError, ValueError, OverflowError)
 _LISTS = ("position", "velocity", "wave_force", "force", "power")
 
 
@@ -31,10 +32,7 @@ class Board:
 
     def take(self, topic: str, message: Message) -> None:
         # Any program can publish on the address, so a message of another shape is dropped.
-        with (
-            self._lock,
-            contextlib.suppress(LookupError, AttributeError, TypeError, ValueError, OverflowError),
-        ):
+        with self._lock, contextlib.suppress(*_MISSHAPEN):
             self._cursor += 1
             if topic == "tick":
                 self._take_tick(message)
@@ -82,10 +80,8 @@ class Board:
         words = {name: str(message[name] or "") for name in ("state", "fault", "solver")}
         recording = message.get("recording")
         words["reason"] = with_cure(str(message.get("reason") or words["fault"]))
-        words |= {
-            "loss": loss_words(recording),
-            "recording": str(recording["file"] or "") if recording else "",
-        }
+        words["loss"] = loss_words(recording)
+        words["recording"] = str(recording["file"] or "") if recording else ""
         outlook = message.get("outlook") and {**message["outlook"], "t": row["t"]}
         if self._tick and (row["t"] < self._tick["t"] or len(row["force"]) != len(self._tick["force"])):
             self._begin_run()

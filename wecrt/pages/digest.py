@@ -84,13 +84,8 @@ class _Digest:
         for name, values in signals.items():
             self._peaks[name] = np.fmax(self._peaks[name], np.fmax.reduce(np.abs(values)))
         self._worst_ms = float(np.fmax.reduce(numbers["tick_time"], initial=self._worst_ms))
-        columns = [
-            t,
-            numbers["power"].sum(axis=1),
-            numbers["energy"],
-            *signals.values(),
-            numbers["wave_force"],
-        ]
+        power = numbers["power"].sum(axis=1)
+        columns = [t, power, numbers["energy"], *signals.values(), numbers["wave_force"]]
         self._spans.add(numbers["seq"], np.column_stack([*columns, numbers["channels"][:, :MAX_CHANNELS]]))
         detail = np.column_stack([t, velocity[:, 0], numbers["wave_force"][:, 0]])
         self._detail = np.vstack([self._detail, detail])[-DETAIL_TICKS:]
@@ -106,9 +101,8 @@ class _Digest:
         """The energy, among the units and among the controllers."""
         t, seconds = block.numbers["t"], np.zeros(len(good))
         if good.any():
-            seconds[good] = np.diff(
-                t[good], prepend=t[good][0] if self._metered_to is None else self._metered_to
-            )
+            since = t[good][0] if self._metered_to is None else self._metered_to
+            seconds[good] = np.diff(t[good], prepend=since)
             self._metered_to = float(t[good][-1])
         energy = np.nan_to_num(block.numbers["power"]) * seconds[:, None]
         self._unit_energy += energy.sum(axis=0)
@@ -158,10 +152,7 @@ class _Digest:
             "power": _rounded(mean[:, 1]),
             "unit_power": _rounded(self._unit_energy / (seconds or 1.0)),
             "energy": _rounded(mean[:, 2] - self._ends[0][2]),
-            **{
-                name: {"low": part(low, index), "high": part(high, index)}
-                for index, name in enumerate(SIGNALS)
-            },
+            **{name: {"low": part(low, n), "high": part(high, n)} for n, name in enumerate(SIGNALS)},
             "channels": [
                 {"name": name, "low": _rounded(low[:, column]), "high": _rounded(high[:, column])}
                 for column, name in enumerate(self._recording.channels[:MAX_CHANNELS], 3 + 4 * units)

@@ -6,7 +6,6 @@ import json
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,6 +23,7 @@ VERSION = 1
 MAX_MAT_BYTES = 400_000_000  # a variable; SciPy holds two copies of the one that it is writing
 _SLICE_BYTES = 1 << 24
 _ALL = (*NUMBERS, *WORDS, CHANNELS)
+_EVENT_WORDS = ("level", "name", "text")
 
 
 def number_rows(table: Array) -> list[str]:
@@ -98,16 +98,14 @@ def _spooled(blocks: Iterable[Block], output: Path) -> Iterator[_Spool]:
 
 
 def _about(recording: Recording) -> dict[str, Any]:
+    header = recording.header
+    optional = {name: table for name, table in (("law", header.law), ("tags", header.tags)) if table}
+    tables = {"config": header.config, "versions": header.versions, **optional}
     return {
         "export_version": VERSION,
-        "started_utc": f"{recording.header.started:%Y-%m-%dT%H:%M:%SZ}",
+        "started_utc": f"{header.started:%Y-%m-%dT%H:%M:%SZ}",
         "period_s": recording.period,
-        "config_json": json.dumps(recording.header.config),
-        "versions_json": json.dumps(recording.header.versions),
-    } | {
-        f"{name}_json": json.dumps(value)
-        for name, value in (("law", recording.header.law), ("tags", recording.header.tags))
-        if value
+        **{f"{name}_json": json.dumps(table) for name, table in tables.items()},
     }
 
 
@@ -133,16 +131,13 @@ def write_mat(recording: Recording, blocks: Iterable[Block], path: Path) -> int:
             yield block
 
     with _spooled(fitting(), path) as spool, path.open("wb") as file:
-        events = [asdict(event) for event in spool.events]
+        texts = {key: np.array([getattr(one, key) for one in spool.events], object) for key in _EVENT_WORDS}
         layout = list(_layout(recording))
         small = _about(recording) | {
             "units": {named.name: named.unit for column, named, _ in layout if column in NUMBERS},
             "descriptions": {named.name: named.meaning for _, named, _ in layout},
             "channel_names": np.array(recording.channels, dtype=object),
-            "events": {"t": np.array([event.t for event in spool.events])}
-            | {
-                key: np.array([one[key] for one in events], dtype=object) for key in ("level", "name", "text")
-            },
+            "events": {"t": np.array([event.t for event in spool.events]), **texts},
             **{f"{name}_names": np.array(list(codes), dtype=object) for name, codes in spool.codes.items()},
         }
         savemat(file, small, oned_as="column")
@@ -166,9 +161,8 @@ def write_netcdf(recording: Recording, blocks: Iterable[Block], path: Path) -> i
             file.create_variable("channel", ("channel",), text)[:] = np.array(names, dtype=object)
         rows = _SLICE_BYTES // (8 * max(recording.units, len(names)))
         for column, named, across in _layout(recording):
-            variable = file.create_variable(
-                named.name, ("t", *across), np.int32 if column in WORDS else float
-            )
+            kind = np.int32 if column in WORDS else float
+            variable = file.create_variable(named.name, ("t", *across), kind)
             variable.attrs["long_name"] = named.meaning
             if codes := spool.codes.get(column.name):
                 variable.attrs["flag_values"] = np.array(list(codes.values()), dtype=np.int32)
@@ -180,7 +174,7 @@ def write_netcdf(recording: Recording, blocks: Iterable[Block], path: Path) -> i
                     variable[index * rows : index * rows + len(values)] = values
         times = file.create_variable("event_t", ("event",), float)
         times.attrs["units"] = "s"
-        for key in ("level", "name", "text"):
+        for key in _EVENT_WORDS:
             words = file.create_variable(f"event_{key}", ("event",), text)
             if spool.events:
                 words[:] = np.array([printable(getattr(one, key)) for one in spool.events], dtype=object)

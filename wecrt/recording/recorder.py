@@ -140,10 +140,9 @@ class Recorder:
                 yield "event", asdict(waiting.popleft())
             new_model, self._model = record.model is not self._model, record.model
             tick = encode_tick(record, energy_j, dropped, self._whole_forecast, new_model)
-            yield (
-                "tick",
-                tick | {"start_force": self.start_force} if self.start_force and not record.seq else tick,
-            )
+            if self.start_force and not record.seq:
+                tick["start_force"] = self.start_force
+            yield "tick", tick
         yield from (("event", asdict(event)) for event in waiting)
 
     def _sync(self) -> None:

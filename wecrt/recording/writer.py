@@ -96,14 +96,10 @@ class RecordingWriter:
         for name, content in _files_of(header.config) if attachments is None else attachments.items():
             self._mcap.add_attachment(0, header.started_ns, name, "application/octet-stream", content)
         self._named: set[str] = set()
-        self._channels = {
-            topic: self._mcap.register_channel(
-                topic,
-                "json",
-                self._mcap.register_schema(f"wecrt.{topic.title()}", "jsonschema", _json(schema)),
-            )
-            for topic, schema in SCHEMAS.items()
-        }
+        self._channels: dict[str, int] = {}
+        for topic, schema in SCHEMAS.items():
+            schema_id = self._mcap.register_schema(f"wecrt.{topic.title()}", "jsonschema", _json(schema))
+            self._channels[topic] = self._mcap.register_channel(topic, "json", schema_id)
         if error := self.error():
             self.discard()
             raise error
