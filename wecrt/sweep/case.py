@@ -3,6 +3,7 @@
 import json
 import math
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 from wecrt.base.errors import InputError
@@ -30,13 +31,8 @@ class Case:
 
     def text(self, release: str = __version__, anywhere: bool = False) -> str:
         """`anywhere` leaves out where the law's file is."""
-        config = self.config.model_dump(exclude_defaults=True)
-        fields: dict[str, Any] = {
-            "wecrt": release,
-            "config": config,
-            "duration_s": self.duration_s,
-            "settle_s": self.settle_s,
-        }
+        fields: dict[str, Any] = {"wecrt": release, "config": self.config.model_dump(exclude_defaults=True)}
+        fields |= {"duration_s": self.duration_s, "settle_s": self.settle_s}
         if self.law and isinstance(code := self.law.code, Source):
             fields["law"] = code.text if anywhere else asdict(code)
         if self.bench:
@@ -56,12 +52,11 @@ def uncoupled(config: Config) -> Config:
 def run_case(case: Case) -> Outcome:
     config, alone = case.config, None
     laws = {case.law.name: case.law} if case.law else {}
-    result = run_scored(config, case.duration_s, case.settle_s, laws=laws)
+    run = partial(run_scored, duration_s=case.duration_s, settle_s=case.settle_s, laws=laws)
+    result = run(config)
     if config.units > 1:
         apart = uncoupled(config)
-        alone = (
-            result if apart == config else run_scored(apart, case.duration_s, case.settle_s, laws=laws)
-        ).mean_power_w
+        alone = (result if apart == config else run(apart)).mean_power_w
     metrics = measure(config, result, alone)
     if not all(value is None or math.isfinite(value) for value in metrics.values()):
         return failure("the plant's motion overflowed")

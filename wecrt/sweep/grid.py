@@ -6,7 +6,7 @@ import os
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 
 from wecrt.base.errors import InputError
 from wecrt.config.load import load_config, parse_setting
@@ -55,7 +55,7 @@ def _steps(text: str, parts: list[str]) -> list[object]:
             raise InputError(
                 f"--vary {text}: the step must lead from first to last in under {MAX_CASES:,} values"
             )
-    except (ValueError, ArithmeticError, InvalidOperation):
+    except (ValueError, ArithmeticError):
         raise InputError(
             f"--vary {text}: write a range as FIRST:LAST:STEP, with a step that is not zero"
         ) from None

@@ -52,18 +52,19 @@ class Journal:
 
     def add(self, key: str, outcome: Outcome) -> None:
         self.outcomes[key], self.releases[key] = outcome, __version__
-        print(
-            json.dumps({"case": key, "outcome": outcome, "wecrt": __version__}), file=self._file, flush=True
-        )
+        self._append(case=key, outcome=outcome, wecrt=__version__)
 
     def set_grid(self, keys: set[str]) -> None:
         """Outcomes outside it stay, should they be wanted again."""
         if keys != self.grid:
             self.grid = keys
-            print(json.dumps({"grid": sorted(keys)}), file=self._file, flush=True)
+            self._append(grid=sorted(keys))
 
     def close(self) -> None:
         self._file.close()
+
+    def _append(self, **entry: object) -> None:
+        print(json.dumps(entry), file=self._file, flush=True)
 
     def _lock(self, path: Path) -> None:
         if sys.platform != "win32":
@@ -82,7 +83,7 @@ class Journal:
         self._file.seek(0)
         lines = self._file.readlines()
         if not lines:
-            print(json.dumps({"format": FORMAT, "version": VERSION}), file=self._file, flush=True)
+            self._append(format=FORMAT, version=VERSION)
             return
         head, *entries = map(_parsed, lines)
         if head.get("format") != FORMAT or type(head.get("version")) is not int:

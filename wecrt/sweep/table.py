@@ -48,9 +48,8 @@ def grouped(rows: Iterable[Row], keys: Sequence[str]) -> dict[tuple[str, ...], l
 def changes_nothing(rows: Sequence[Row], key: str, labels: Sequence[str]) -> bool:
     """Whether the cases that differ only in this key all gave exactly the same figures."""
     scored = [row for row in rows if row["mean_power_w"]]
-    groups = [
-        group for group in grouped(scored, [other for other in labels if other != key]).values() if group[1:]
-    ]
+    others = [other for other in labels if other != key]
+    groups = [group for group in grouped(scored, others).values() if group[1:]]
     return bool(groups) and all(row | {key: 0} == group[0] | {key: 0} for group in groups for row in group)
 
 

@@ -77,12 +77,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _table(rows: list[dict[str, Any]]) -> Table:
     keys = [key for key in _COLUMNS if any(row.get(key) is not None for row in rows)]
-    table = Table(
-        *(_COLUMNS[key] for key in keys),
-        title="Computation in one 20 ms tick",
-        box=None,
-        padding=(0, 1, 0, 0),
-    )
+    headings = [_COLUMNS[key] for key in keys]
+    table = Table(*headings, title="Computation in one 20 ms tick", box=None, padding=(0, 1, 0, 0))
     for row in rows:
         values = (row.get(key) for key in keys)
         table.add_row(*("-" if v is None else f"{v:.3g}" if isinstance(v, float) else str(v) for v in values))

@@ -74,15 +74,11 @@ def run(args: argparse.Namespace) -> int:
         changed = True
     if result.first:
         result.notes.append(_OPEN_LOOP if changed else _likely_cause(recording))
-    rms = dict(
-        zip(("recorded", "replayed", "difference"), np.sqrt(result.squares / result.ticks), strict=True)
-    )
+    roots = np.sqrt(result.squares / result.ticks)
+    rms = dict(zip(("recorded", "replayed", "difference"), roots, strict=True))
     facts = {name: value for name, value in asdict(result).items() if name != "squares"}
-    print(
-        json.dumps({"same": not result.first, **facts, "rms_n": rms})
-        if args.json
-        else _words(result, rms, recording)
-    )
+    answer = {"same": not result.first, **facts, "rms_n": rms}
+    print(json.dumps(answer) if args.json else _words(result, rms, recording))
     return EXIT_DIFFERS if result.first and not changed else 0
 
 

@@ -52,11 +52,8 @@ def run(args: argparse.Namespace) -> int:
         if claim.note:
             print(f"{number}. {claim.note}", file=stream)
     if args.json:
-        print(
-            json.dumps(
-                [dataclasses.asdict(claim) | {"holds": bool(claim.holds)} for claim in findings.claims]
-            )
-        )
+        claims = [dataclasses.asdict(claim) | {"holds": bool(claim.holds)} for claim in findings.claims]
+        print(json.dumps(claims))
     try:
         if paths := save_figures(findings.figures, folder):
             log.info("wrote %s", ", ".join(map(str, paths)))
@@ -94,6 +91,5 @@ def _verdicts(claims: list[Claim]) -> list[Table]:
         figures = text(claim.published), text(claim.measured) + spread
         row = [str(number), claim.claim, *figures, "yes" if claim.holds else "NO"]
         rows.setdefault(titles[claim.own], []).append(row)
-    return [
-        Table(title, ["", "claim", "published", "measured", "holds"], each) for title, each in rows.items()
-    ]
+    header = ["", "claim", "published", "measured", "holds"]
+    return [Table(title, header, each) for title, each in rows.items()]

@@ -159,12 +159,9 @@ def _is_live(args: argparse.Namespace) -> bool:
     live = args.emulate or args.bench is not None
     for flag in ("jobs", "scheduler") if live else _BENCH_FLAGS:
         if getattr(args, flag):
-            cure = (
-                "a simulated sweep; drop it"
-                if live
-                else "a sweep on a bench; drop it, or add --bench or --emulate"
-            )
-            raise InputError(f"--{flag.replace('_', '-')} is for {cure}")
+            other = "a simulated sweep" if live else "a sweep on a bench"
+            cure = "drop it" if live else "drop it, or add --bench or --emulate"
+            raise InputError(f"--{flag.replace('_', '-')} is for {other}; {cure}")
     return live
 
 
@@ -189,11 +186,8 @@ def _open(folder: Path, keys: set[str], force: bool) -> Journal:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: not a folder; choose another with -o")
     folder.mkdir(parents=True, exist_ok=True)
-    if (
-        not force
-        and not (folder / JOURNAL).exists()
-        and any([*folder.glob(TABLE), *folder.glob(REPORT), *folder.glob("*.png")])
-    ):
+    results = [*folder.glob(TABLE), *folder.glob(REPORT), *folder.glob("*.png")]
+    if results and not force and not (folder / JOURNAL).exists():
         raise InputError(f"{folder}: already holds results; {cure}")
     journal = Journal(folder / JOURNAL)
     if (journal.grid & journal.outcomes.keys()) - keys:
@@ -208,11 +202,8 @@ def _open(folder: Path, keys: set[str], force: bool) -> Journal:
 
 def _run(args: argparse.Namespace, journal: Journal, texts: dict[str, str], total: int) -> None:
     keys, work = list(texts), list(texts.values())
-    finished = (
-        run_on_cluster(work, args.scheduler)
-        if args.scheduler
-        else run_locally(work, args.jobs or usable_cores())
-    )
+    jobs = args.jobs or usable_cores()
+    finished = run_on_cluster(work, args.scheduler) if args.scheduler else run_locally(work, jobs)
     with contextlib.closing(finished):
         for index, outcome in with_progress(finished, "cases", total, total - len(keys)):
             journal.add(keys[index], outcome)
@@ -249,58 +240,36 @@ def _report(
         if key not in idle and changes_nothing(rows, key, labels):
             log.warning("%s had no effect: each of its values gave exactly the same figures", key)
             idle = idle | {key}
-    varied = [key for key in varied if key not in idle or key in (grid.CONTROLLER, grid.FORECASTER)]
+    always = (grid.CONTROLLER, grid.FORECASTER)
+    varied = [key for key in varied if key not in idle or key in always]
     write_csv(args.output / TABLE, rows, labels)
     written = [args.output / TABLE, *save_figures(sweep_figures(rows, varied), args.output)]
-    shown = [
-        key
-        for key in labels
-        if key in (grid.CONTROLLER, grid.FORECASTER) or key in varied and key != grid.SEED
-    ]
+    shown = [key for key in labels if key in always or (key in varied and key != grid.SEED)]
     while len(groups := grouped(rows, shown)) > MAX_SUMMARY_ROWS and len(shown) > 2:
         shown.pop()
     known = [name for name in SUMMARY if mean(rows, name) is not None]
-    lines = [
-        [
-            *key,
-            str(len(group)),
-            *(figure(name, mean(group, name)) for name in known),
-            _dropped(group),
-            _state(group),
-        ]
-        for key, group in groups.items()
-    ]
+    lines = [[*key, *_summary_cells(group, known)] for key, group in groups.items()]
     table = Table("Means", [*map(heading, shown), "cases", *map(heading, known), "dropped", "ended"], lines)
     show_table(table, sys.stderr if args.json else sys.stdout)
     if "recording" in rows[0]:
-        written += _write_page(
-            args, rows, [key for key in labels if key in varied or key == grid.CONTROLLER], table
-        )
+        named = [key for key in labels if key in varied or key == grid.CONTROLLER]
+        written += _write_page(args, rows, named, table)
     for (state,), group in grouped(rows, ["state"]).items():
         if state != "running":
             ended = "failed" if state == FAILED else f"ended in the state '{state}'"
-            log.warning(
-                "%d of %d cases %s; the first: %s",
-                len(group),
-                len(rows),
-                ended,
-                group[0]["note"] or "no fault",
-            )
+            note = group[0]["note"] or "no fault"
+            log.warning("%d of %d cases %s; the first: %s", len(group), len(rows), ended, note)
     if spoilt := sum((row["dropped_share"] or 0) > metrics.MAX_DROPPED for row in rows):
-        log.warning(
-            "in %d of %d cases over 1%% of the answers were dropped (!); try --vary control.solver=daqp",
-            spoilt,
-            len(rows),
-        )
+        cure = "try --vary control.solver=daqp"
+        log.warning("in %d of %d cases over 1%% of the answers were dropped (!); %s", spoilt, len(rows), cure)
     log.info("wrote %s", ", ".join(map(str, written)))
 
 
-def _dropped(rows: list[Row]) -> str:
-    return metrics.dropped_words(row["dropped_share"] for row in rows)
-
-
-def _state(rows: list[Row]) -> str:
-    return ", ".join(sorted({row["state"] for row in rows} - {"running"})) or "normally"
+def _summary_cells(rows: list[Row], names: list[str]) -> list[str]:
+    """The number of cases, the mean of each named metric, the dropped answers, and how they ended."""
+    means = [figure(name, mean(rows, name)) for name in names]
+    ended = ", ".join(sorted({row["state"] for row in rows} - {"running"})) or "normally"
+    return [str(len(rows)), *means, metrics.dropped_words(row["dropped_share"] for row in rows), ended]
 
 
 def _write_page(args: argparse.Namespace, rows: list[Row], keys: list[str], table: Table) -> list[Path]:
