@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 
-MAX_CHANNELS, MAX_NAME_LETTERS = 256, 64
+MAX_CHANNELS, MAX_NAME_LETTERS = 256, 64  # of extra signals: they bound what a sample costs the tick
 
 
 class LinkError(Exception):

@@ -3,7 +3,7 @@
 import math
 
 START_S = 5.0  # for finding the motor's phase, or lifting its brake
-LIMITED_S = 0.2
+LIMITED_S = 0.2  # a limit that is active for less is no fault: a step in the setpoint can reach one
 
 
 class OutputWatch:

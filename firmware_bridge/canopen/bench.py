@@ -14,7 +14,7 @@ from firmware_bridge.canopen.sdo import Node
 from firmware_bridge.clock import Clock
 from firmware_bridge.link import Rig, Survey, check_ratings, fits, require_fit
 
-MAX_UNSENT_WRITES = 3
+MAX_UNSENT_WRITES = 3  # in a row, and the link is lost: fewer trips sooner, and forgives less
 RESET_TICKS = 5  # for a fault reset to go out, act and show in the status word
 
 

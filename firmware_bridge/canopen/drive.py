@@ -10,7 +10,7 @@ from firmware_bridge.copley import codec as copley_codec
 from firmware_bridge.link import Axis
 from firmware_bridge.output import OutputWatch
 
-ENABLE_TIMEOUT_S = 1.0
+ENABLE_TIMEOUT_S = 1.0  # a drive that takes longer to enable has a fault
 
 
 class Drive:

@@ -8,7 +8,7 @@ from firmware_bridge.canopen.sdo import Node, Refused
 RECEIVE, TRANSMIT, MAPPING = 0x1400, 0x1800, 0x200  # the last is added to the others
 INVALID, NO_REMOTE_FRAMES = 1 << 31, 1 << 30
 SYNCHRONOUS, ON_ARRIVAL = 1, 255
-STANDARD_PDOS = 4
+STANDARD_PDOS = 4  # each way; past these, the first that is missing ends the search
 
 _SPARABLE = (codec.ACTUAL_TORQUE, codec.EVENT_WORD)
 

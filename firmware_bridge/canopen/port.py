@@ -13,7 +13,7 @@ import serial
 from firmware_bridge.bench import LinkError
 from firmware_bridge.clock import Clock
 
-SEND_TIMEOUT_S = 0.002
+SEND_TIMEOUT_S = 0.002  # for room in the adapter's queue; the tick waits meanwhile
 FRAME_TIMEOUT_S = 0.002  # for the rest of a frame whose first byte is here
 SPARE_LINES = 64  # acknowledgements and foreign frames to pass over once the deadline has come
 BUS_OFF = 0x40  # in the id of a SocketCAN error frame

@@ -6,7 +6,7 @@ from firmware_bridge.bench import LinkError
 from firmware_bridge.canopen.sdo import Node
 from firmware_bridge.link import Axis
 
-AGREEMENT = 0.05
+AGREEMENT = 0.05  # the share by which the drive's motor data may differ from the config's
 # Copley keeps these records in one place or the other, by the age of the firmware.
 MOTOR_DATA, DRIVE_DATA = (0x6410, 0x2383), (0x6510, 0x2384)
 MOTOR_TYPE, TORQUE_CONSTANT, LOAD_ENCODER = 1, 12, 30

@@ -7,7 +7,7 @@ from firmware_bridge.canopen import codec
 from firmware_bridge.canopen.port import CanPort
 from firmware_bridge.clock import Clock
 
-TIMEOUT_S = 0.3
+TIMEOUT_S = 0.3  # for each answer
 WRONG_LENGTH = (0x06070010, 0x06070012, 0x06070013)
 
 

@@ -16,7 +16,7 @@ COPLEY_ID = 0xAB
 COPLEY_STATE, COPLEY_OFF, COPLEY_CANOPEN = 0x2300, 0, 30
 # Per mille a second, and the same in 16 bits. Zero means no limit on some drives and no torque on others.
 TORQUE_SLOPES = (1_000_000, 0x7FFF)
-LIFE_FACTOR = 3
+LIFE_FACTOR = 3  # guard times in the supervision's timeout
 UNSUPERVISED = 'set rig.can.supervision = "none" to rely on the hardware enable alone'
 
 

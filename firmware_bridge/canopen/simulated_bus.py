@@ -11,7 +11,7 @@ from firmware_bridge.canopen.simulated_drive import Cia402Drive
 from firmware_bridge.link import Axis
 from firmware_bridge.simulated import Device, Mechanics
 
-SUPERVISION_STEP_S = 0.01
+SUPERVISION_STEP_S = 0.01  # between the drives' checks that their master lives
 _BITRATES = [10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 1_000_000]
 _FRAME = re.compile(rb"([tr])([0-7][0-9A-F]{2})[0-8]((?:[0-9A-F]{2}){0,8})")
 

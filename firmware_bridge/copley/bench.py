@@ -15,8 +15,8 @@ from firmware_bridge.copley.port import BITS_PER_BYTE, POWER_UP_BAUD, Port, exch
 from firmware_bridge.link import Axis, Rig, Survey, check_ratings, fits, require_fit
 from firmware_bridge.output import OutputWatch
 
-MAX_UNCONFIRMED_WRITES = 3
-UNANSWERED_TO_BREAK = 2
+MAX_UNCONFIRMED_WRITES = 3  # in a row, and the link is lost: fewer trips sooner, and forgives less
+UNANSWERED_TO_BREAK = 2  # silent exchanges in a row, before a drive that will not switch off gets a break
 ALL_FAULTS = 0xFFFFFFFF
 
 

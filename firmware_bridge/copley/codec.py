@@ -7,7 +7,7 @@ from operator import xor
 from typing import Protocol
 
 CHECKSUM = 0x5A
-MAX_REPLY_BYTES = 128
+MAX_REPLY_BYTES = 128  # a longer one is garbled
 
 
 @dataclass(frozen=True, slots=True)

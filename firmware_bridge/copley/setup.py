@@ -9,8 +9,8 @@ from firmware_bridge.copley.codec import Parameter, Reply, Request
 from firmware_bridge.copley.port import POWER_UP_BAUD, Port, exchange, send_break
 from firmware_bridge.link import Axis
 
-ATTEMPTS = 3
-REPLY_TIMEOUT_S = 0.25
+ATTEMPTS = 3  # at each command, while opening and closing
+REPLY_TIMEOUT_S = 0.25  # for each attempt while opening
 BAUD_CHANGE_S = 0.15  # the command's own 16 ms on the wire, then the 100 ms that the drive asks for
 
 

@@ -13,8 +13,8 @@ from firmware_bridge.link import Rig, Survey
 from firmware_bridge.udp import codec
 from firmware_bridge.udp.codec import Layout, Packet, Slot
 
-PATIENCE_S = 2.0
-STALE_TICKS = 5
+PATIENCE_S = 2.0  # for the model's first packet
+STALE_TICKS = 5  # after a longer gap between reads, what the socket holds is dropped
 
 
 def resolve(url: str) -> tuple[str, int]:

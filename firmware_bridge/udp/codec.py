@@ -13,7 +13,7 @@ HEADERS = {"opal": "hih", "opal-padded": "h2xih6x", "none": ""}
 # RT-LAB's example sends and accepts 8 bytes more than the header states, however it is compiled. So unless it was
 # edited, the length in a padded header counts that header's last 8 bytes, and the model's last value is cut off.
 UNEDITED_SURPLUS = 8
-MAX_OPAL_VALUES = 64
+MAX_OPAL_VALUES = 64  # in a packet with RT-LAB's header
 
 RECEIVED = (("position", "velocity", "force"), ("time", "fault", "unused"))
 SENT = (("force",), ("enable", "counter", "unused"))

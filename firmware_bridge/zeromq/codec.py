@@ -10,7 +10,7 @@ import numpy as np
 from firmware_bridge.bench import MAX_CHANNELS, MAX_NAME_LETTERS, Sample, Vector
 
 VERSION = 1
-MAX_MESSAGE_BYTES = 1 << 20
+MAX_MESSAGE_BYTES = 1 << 20  # a peer that sends more is disconnected
 
 
 def encode(op: str, **fields: object) -> bytes:

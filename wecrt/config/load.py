@@ -19,9 +19,9 @@ from wecrt.config.schema import VERSION, Config
 from wecrt.config.section import Section, section_in, unit_of
 from wecrt.text.file import MEGABYTE, read_text
 
-LIMIT_BYTES = 16 * MEGABYTE
-MAX_EXTENDS = 16
-MAX_KEYS = 50_000
+LIMIT_BYTES = 16 * MEGABYTE  # of one file
+MAX_EXTENDS = 16  # files in a chain of `extends`
+MAX_KEYS = 50_000  # and tables in one file, which bounds the parser's time
 MAX_PARTS = 8  # of a dotted key
 MAX_DEPTH = 16  # of tables and lists within each other
 _PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""

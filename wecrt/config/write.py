@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-WIDTH = 110
+WIDTH = 110  # at which comments and lists wrap
 
 
 def to_toml(data: Mapping[str, Any], comments: Mapping[str, list[str]]) -> str:

@@ -24,9 +24,9 @@ from wecrt.emulator.world import IDLE_S, WorldClock
 from wecrt.service.wiring import at_address, describe_rig, link_for, link_of
 from wecrt.text.file import MEGABYTE, read_text
 
-STAND_IN_CURRENT_A = 10.0
+STAND_IN_CURRENT_A = 10.0  # at the force limit, where the config describes no drives
 STAND_IN_CONSTANT = 1000.0  # N/A at most: a stronger motor's data would overflow a drive's objects
-EDS_LIMIT_BYTES = 8 * MEGABYTE
+EDS_LIMIT_BYTES = 8 * MEGABYTE  # a larger file is refused
 
 
 def emulated_rig(config: Config, via: str) -> Config:

@@ -12,9 +12,9 @@ from wecrt.safety.faults import with_cure
 from wecrt.telemetry.messages import Message
 from wecrt.telemetry.words import loss_words, view_of
 
-WINDOW_S = 60.0
-ROW_S = 0.1
-MAX_EVENTS, MAX_UNITS = 200, 4096
+WINDOW_S = 60.0  # that the charts show
+ROW_S = 0.1  # between their points
+MAX_EVENTS, MAX_UNITS = 200, 4096  # the events kept, and the largest array that is believed
 _MISSHAPEN = (LookupError, AttributeError, TypeError, ValueError, OverflowError)
 _LISTS = ("position", "velocity", "wave_force", "force", "power")
 

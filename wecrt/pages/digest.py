@@ -18,8 +18,8 @@ MAX_SPANS = 2000  # on a time axis
 FULL_UNITS = 6  # with more, each has fewer spans
 MAX_CHANNELS = 16  # drawn; an export has them all
 _BY_HAND = ("mark", "command", "case", "state")
-MAX_EVENTS = 500
-DETAIL_TICKS = 2000
+MAX_EVENTS = 500  # listed; an export has them all
+DETAIL_TICKS = 2000  # the last ones, drawn one by one
 TICK_EDGES_MS = np.logspace(-3, 5, 8 * 100 + 1)
 
 

@@ -16,7 +16,7 @@ from wecrt.telemetry.words import printable, si
 
 Run = tuple[Recording, Message]  # with its digest
 
-MAX_RUNS = 12
+MAX_RUNS = 12  # side by side on one page
 _CHARTS = {
     "power": "Absorbed power",
     "units": "Mean power of each unit",

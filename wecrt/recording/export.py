@@ -21,7 +21,7 @@ from wecrt.telemetry.words import printable
 
 VERSION = 1
 MAX_MAT_BYTES = 400_000_000  # a variable; SciPy holds two copies of the one that it is writing
-_SLICE_BYTES = 1 << 24
+_SLICE_BYTES = 1 << 24  # of a NetCDF variable in memory at a time
 _ALL = (*NUMBERS, *WORDS, CHANNELS)
 _EVENT_WORDS = ("level", "name", "text")
 

@@ -21,7 +21,7 @@ from wecrt.base.kinds import kinds_in
 from wecrt.recording.codec import CHANNEL_NAMES, METADATA, SCHEMAS, VERSION, Header
 from wecrt.telemetry.messages import Message
 
-MAX_RECORD_BYTES = 1 << 27
+MAX_RECORD_BYTES = 1 << 27  # a larger one is taken for damage, and not read into memory
 _BROKEN = (McapError, ZstdError, struct.error, ValueError, OverflowError, MemoryError, RuntimeError)
 _UNEXPECTED = (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError)
 

@@ -19,7 +19,7 @@ from wecrt.telemetry.messages import Message
 BATCH_S = 0.49  # what a killed run loses, on a disk that keeps up
 MAX_BATCHES = 60  # half a minute of a stalled disk loses nothing
 MAX_EVENTS = 1000  # kept while ticks are being dropped
-SYNC_S = 2.0
+SYNC_S = 2.0  # between syncs to the disk: about what a power cut loses
 PATIENCE_S = 10.0  # for the disk: at the end, and in lockstep, where nothing is late
 
 

@@ -7,7 +7,7 @@ from wecrt.recording.reader import Recording
 from wecrt.recording.writer import RecordingWriter
 from wecrt.telemetry.messages import Message
 
-CHUNK_MESSAGES = 50
+CHUNK_MESSAGES = 50  # more compress better, and more are lost with a damaged chunk
 
 
 def repair(recording: Recording, path: Path) -> int:

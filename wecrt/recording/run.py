@@ -14,7 +14,7 @@ from wecrt.base.errors import InputError, require, suggestion
 from wecrt.recording.columns import CHANNELS, NUMBERS, PER_UNIT, WORDS, blocks, headings, worded
 from wecrt.recording.reader import Recording
 
-MAX_BYTES = 4_000_000_000
+MAX_BYTES = 4_000_000_000  # of signals in memory; a longer run is read in parts
 
 
 class Run(Mapping[str, Array]):

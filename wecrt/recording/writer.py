@@ -17,7 +17,7 @@ from firmware_bridge.bench import MAX_CHANNELS
 from wecrt.recording.codec import CHANNEL_NAMES, METADATA, SCHEMAS, VERSION, Header, files_in
 from wecrt.telemetry.messages import Message
 
-MAX_ATTACHED_BYTES = 16_000_000
+MAX_ATTACHED_BYTES = 16_000_000  # a larger file that the config names is left out
 
 
 class _Disk:

@@ -23,7 +23,7 @@ PAPER: dict[str, object] = {
     "mpc.horizon_s": 10.0,
 }
 COLUMNS = ("coupled", "isolated buoys", "isolated models", "best damper", "default MPC")
-DURATION_S, SETTLE_S, DENSE_S = 50.0, 20.0, 15.0
+DURATION_S, SETTLE_S, DENSE_S = 50.0, 20.0, 15.0  # scored, unscored before, and scored at 500 steps
 ONE_DRAW = (
     "The cause is not known. The paper's figure is from one unpublished draw, and it does not print its filter "
     "for the extra wave force, which is zero here."

@@ -26,9 +26,9 @@ from wecrt.simulation.run import run_scored
 from wecrt.studies import rivals
 
 CASES = ("array3", "wavebot", "w2power", "farm24")
-SIZES = (1, 3, 6, 12, 24, 48)
-SETTLE_PERIODS = 4
-MAX_LIVE_S = 20.0
+SIZES = (1, 3, 6, 12, 24, 48)  # of the arrays, in buoys
+SETTLE_PERIODS = 4  # of the waves, before the timing starts
+MAX_LIVE_S = 20.0  # of the run in real time
 COUNTED = [phase not in ("read", "write") for phase in PHASES]  # those two are the plant's own work here
 
 Row = dict[str, Any]

@@ -30,7 +30,7 @@ from wecrt.studies.claims import KNOWN_MODEL, Claim, Findings, Table, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
-PEAK_PERIOD_S = 8.0
+PEAK_PERIOD_S = 8.0  # of the sea in the config `radar`
 LEAD_TIMES = [PEAK_PERIOD_S * periods for periods in range(4)]
 # One a seed: the height and period that the filter assumes, over the true ones.
 WRONG_SPECTRA = [(0.8, 1.2), (1.2, 0.8), (0.8, 0.8)]
@@ -43,7 +43,7 @@ TOLD: dict[str, dict[str, object]] = {
 BANDS = {BUOY_BAND: "the band that moves the buoy", WHOLE_BAND: "the whole band"}
 FORECASTS = ("perfect", "radar, blended", "radar alone", "observer alone")
 UNSCORED_S = 40.0  # of each run, while the observer and the buoy settle
-MAP_SIDE_M, MAP_POINTS, MAP_END_S = 2000.0, 80, 100.0
+MAP_SIDE_M, MAP_POINTS, MAP_END_S = 2000.0, 80, 100.0  # the error maps' square, grid and run
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
 FORECASTERS = ("observer", "radar", "perfect")
-SETTLE_S = 30.0
+SETTLE_S = 30.0  # unscored, at the start of each run
 LONG_CRESTED = {**KNOWN_MODEL, "sea.field": {"spread_deg": 0}, "preview.filter.spread_deg": 0}
 
 

@@ -30,7 +30,7 @@ from wecrt.studies.rival_solvers import Piqp, ProxQp, SparseOsqp, StockOsqp
 
 MAX_UNITS = 3  # the dense QP has 500 unknowns a unit
 PATIENCE_S = 10.0  # a rival is timed for no longer than this, after its first few ticks
-WARM_UP_TICKS, TICKS, ROUNDS = 3, 100, 7
+WARM_UP_TICKS, TICKS, ROUNDS = 3, 100, 7  # a rival's ticks left out and replayed; pauses to time ours
 HOPELESS = 5.0  # nor once its best tick takes this many times the first solver's median
 
 # With the module that each needs. The first that is installed closes the loop, so DAQP's exact answers do.

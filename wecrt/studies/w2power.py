@@ -14,7 +14,7 @@ from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, among, at_least, 
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
-DURATION_S, SETTLE_S = 200.0, 20.0
+DURATION_S, SETTLE_S = 200.0, 20.0  # scored, and unscored before that
 # The paper knows the wave force, and never trips.
 PAPER = {
     **KNOWN_MODEL,

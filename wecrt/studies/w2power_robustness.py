@@ -13,7 +13,7 @@ from wecrt.studies.claims import Claim, Findings, Table, at_least, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
-DURATION_S, ADDED_MASS = 120.0, 167700.0
+DURATION_S, ADDED_MASS = 120.0, 167700.0  # of each run; and the model's, in kg
 # Its Table 7: the tick, the prediction time, and the weights that differ from Table 4's.
 TUNING: dict[str, tuple[float, float, dict[str, float]]] = {
     "mpc1": (0.05, 1.5, {"force": 1.1e-7 / 2}),

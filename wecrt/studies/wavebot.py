@@ -44,7 +44,7 @@ LAWS: dict[str, gains.Tuner] = {
 }
 MATCHED = {"PI": ("pi", 99.64, 7.26), "FBR": ("fbr", 99.35, 7.09)}  # with the published fit and loss, in %
 NO_LIMITS = {"force_n": 5e4}  # the report's tables have none, and no controller here comes near this one
-SETTLE_S, FIT_S = 60.0, 40.0
+SETTLE_S, FIT_S = 60.0, 40.0  # unscored at a run's start; and over which two forces are compared
 OTHER_MODEL = "The cause is not known. The report prints no excitation, so ours is from Sandia's WAMIT run."
 
 

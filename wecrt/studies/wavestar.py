@@ -10,7 +10,7 @@ from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, among, at_least, 
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
-DURATION_S, SETTLE_S = 200.0, 20.0
+DURATION_S, SETTLE_S = 200.0, 20.0  # scored, and unscored before that
 HORIZONS_S = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 8.0, 10.0, 12.0, 15.0, 20.0]
 OPTIMAL, DAMPER, DEFAULT = "optimal law, perfect", "optimal damper", "default MPC, observer"
 METRICS = ("mean_power_w", "peak_power_w", "reverse_power_w", "bound_w")

@@ -18,7 +18,7 @@ from wecrt.studies.claims import Claim, Findings, Table, at_least, at_most
 from wecrt.studies.wecccomp_rules import PERIODS, SEAS, UNSCORED_S, Record, Score, actuator_keys
 from wecrt.sweep.runner import Runner
 
-DRAWS, QUICK_PERIODS = 3, 20
+DRAWS, QUICK_PERIODS = 3, 20  # of each sea; and the peak periods that --quick scores
 ACTUATORS = {"ideal actuator": {}, "actuator filter": actuator_keys()}
 DAMPER, PI, MPC = "best damper", "best PI", "MPC"
 POWER_PI, HINDSIGHT = "best PI for power", "hindsight"

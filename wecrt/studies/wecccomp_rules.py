@@ -17,7 +17,7 @@ SEAS = [
     for gamma in (1.0, 3.3)
     for height, period in ((0.0208, 0.988), (0.0625, 1.412), (0.1042, 1.836))
 ]
-PERIODS, UNSCORED_S = 100, 25.0
+PERIODS, UNSCORED_S = 100, 25.0  # peak periods in a run, and the start that is left out
 FORCE_N, TRAVEL_M = 60.0, 0.08  # of the cylinder; they enter only the criterion
 # The cylinder joins a point above the pivot to one on the arm. At rest the angle between those is REST_RAD.
 POST_M, ARM_M, REST_RAD = 0.412, 0.2, 1.170165

@@ -16,7 +16,7 @@ from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.service.forecasters import check_forecaster
 from wecrt.sweep.case import Case
 
-MAX_CASES = 100_000
+MAX_CASES = 100_000  # each is checked and held in memory before the first runs
 CONTROLLER, FORECASTER, SEA_FILE, SEED = "control.controller", "control.forecaster", "sea.file", "plant.seed"
 
 Axes = dict[str, list[object]]  # config key: its values

@@ -21,7 +21,7 @@ from wecrt.sweep.case import FAILED, Case
 from wecrt.sweep.workers import run_locally
 
 T = TypeVar("T")
-LINE_EVERY_S = 15.0
+LINE_EVERY_S = 15.0  # between lines of progress, with no terminal
 OTHER_RUNS = "other runs"
 
 

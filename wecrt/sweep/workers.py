@@ -18,7 +18,7 @@ from wecrt.sweep.case import Outcome, failure, run_text
 log = logging.getLogger(__name__)
 
 Finished = Generator[tuple[int, Outcome], None, None]
-CONNECT_S = 10
+CONNECT_S = 10  # for a Dask scheduler to answer
 
 
 def usable_cores() -> int:

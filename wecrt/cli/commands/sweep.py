@@ -49,7 +49,7 @@ log = logging.getLogger(__name__)
 
 JOURNAL, TABLE, REPORT = "journal.jsonl", "results.csv", "report.html"
 SUMMARY = ("mean_power_w", "electrical_power_w", "share_of_bound", "wecccomp_w")
-MAX_SUMMARY_ROWS = 60
+MAX_SUMMARY_ROWS = 60  # past this, the last axes are averaged over
 EXIT_NOTHING_RAN = 2
 _BENCH_FLAGS = ("arm", "via", "restart_waves", "telemetry", "dashboard", "control", "keys")
 

@@ -10,7 +10,7 @@ from wecrt.cli.shared.terminal import Screen
 from wecrt.telemetry.messages import Message
 from wecrt.telemetry.subscriber import Subscriber
 
-STALE_S = 2.0
+STALE_S = 2.0  # of silence, before it says so
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

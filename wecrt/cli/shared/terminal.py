@@ -18,7 +18,7 @@ from wecrt.telemetry import words
 from wecrt.telemetry.messages import Message
 from wecrt.telemetry.words import amount, printable, si
 
-MAX_ROWS, MAX_MODEL_LINES = 12, 6
+MAX_ROWS, MAX_MODEL_LINES = 12, 6  # units in one table; lines shown of a learnt model that is too long
 _COLOURS = {
     "running": "green",
     "damping": "cyan",
