@@ -276,9 +276,24 @@ def test_ctl_says_so_when_only_the_watchdog_is_left(command, capsys, short_path)
 
 
 def test_without_posix_a_live_run_says_that_it_needs_linux(command, capsys, monkeypatch):
-    for name in ("wecrt.cli.commands.run", "wecrt.cli.shared.site", "firmware_bridge.lock"):
+    importers = (
+        "wecrt.cli.commands.run",
+        "wecrt.cli.shared.live",
+        "wecrt.session.",
+        "wecrt.emulator.",
+        "firmware_bridge.lock",
+    )
+    for name in [name for name in sys.modules if name.startswith(importers)]:
         monkeypatch.delitem(sys.modules, name, raising=False)
     monkeypatch.setitem(sys.modules, "fcntl", None)
     monkeypatch.delattr(os, "getuid")
     assert command("--emulate") == command("ctl", "status") == 2
     assert capsys.readouterr().err.count("live runs need Linux") == 2
+
+
+def test_without_posix_a_simulation_and_a_sweep_still_load():
+    script = (
+        "import sys; sys.modules.update(fcntl=None, termios=None); import wecrt, wecrt.cli.commands.sweep; "
+    )
+    script += "print(wecrt.simulate('wavebot', duration_s=0.1).summary['ticks'])"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "5\n"

@@ -13,7 +13,6 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import Any
 
-from firmware_bridge import lock
 from firmware_bridge.bench import LinkError
 from firmware_bridge.catalog import make_link
 from firmware_bridge.clock import Clock
@@ -153,6 +152,8 @@ def _watch(line: Line, rig: Rig, timeout_s: float, priority: int, locks: list[in
 
 
 def _hold(link: Link, rig: Rig, plan: DampingPlan, locks: list[int]) -> None:
+    from firmware_bridge import lock  # it needs POSIX, and a simulation must not
+
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, frame: signals.append(number))
