@@ -1,5 +1,4 @@
 import gzip
-from datetime import datetime, timedelta, timezone
 
 import pytest
 from hypothesis import given, settings
@@ -7,7 +6,8 @@ from hypothesis import strategies as st
 from support import public_data
 
 from wecrt.base.errors import InputError
-from wecrt.sea.ndbc import read_ndbc
+from wecrt.config.sea import Sea
+from wecrt.sea import measured
 
 # A triangle of base 0.1 Hz and height 5 m²/Hz holds 0.25 m², so Hm0 is 2 m. The next record has 4 m.
 MODERN = """#YY  MM DD hh mm .0500 .1000 .1500
@@ -31,6 +31,11 @@ LAYOUTS = {
     "tabs": MODERN.replace("  ", " ").replace(" ", "\t").replace(".", ","),
     "decimal commas": MODERN.replace(".", ","),
 }
+
+
+def read_ndbc(path, date=None):
+    measured._read.cache_clear()  # files of one size can share a time stamp
+    return measured.read_sea(Sea(kind="file", file=str(path), date=date)).spectrum
 
 
 def saved(folder, text):
@@ -60,19 +65,17 @@ def test_encodings(tmp_path, raw):
 
 def test_a_date_picks_the_nearest_valid_record(tmp_path):
     path = saved(tmp_path, MODERN)
-    assert read_ndbc(path, datetime(2021, 3, 4, 7)).hm0 == pytest.approx(4)
-    assert read_ndbc(path, datetime(2021, 3, 4, 4, 40)).hm0 == pytest.approx(2)
-    assert read_ndbc(path, datetime(2021, 3, 4, 7, tzinfo=timezone(timedelta(hours=2)))).hm0 == pytest.approx(
-        2
-    )
+    assert read_ndbc(path, "2021-03-04T07:00").hm0 == pytest.approx(4)
+    assert read_ndbc(path, "2021-03-04T04:40").hm0 == pytest.approx(2)
+    assert read_ndbc(path, "2021-03-04T07:00+02:00").hm0 == pytest.approx(2)
     with pytest.raises(InputError, match="nearest is 2021-03-04T06:40"):
-        read_ndbc(path, datetime(2022, 1, 1))
+        read_ndbc(path, "2022-01-01")
 
 
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "no NDBC header"),
+        ("", "no rows of numbers; give an NDBC spectrum"),
         ("#YY MM DD hh mm WVHT SwH SwP\n2020 06 08 03 40 1.1 1.0 5.6\n", "summary table"),
         ("#YY MM DD hh mm alpha1_1 (freq_1) alpha1_2 (freq_2)\n", "not spectral density"),
         ("YYYY MM DD hh .05 .10 .15\n2001 03 04 05 120 135 140\n", "directions"),

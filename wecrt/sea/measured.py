@@ -14,12 +14,13 @@ from wecrt.sea import library, ndbc
 from wecrt.sea.elevation_table import read_elevation
 from wecrt.sea.matlab import read_matlab
 from wecrt.sea.reading import Choices, Measured
-from wecrt.sea.records import Record, choose, parse_date
+from wecrt.sea.records import Record, choose
 from wecrt.sea.spectrum_table import frequency_columns, is_hump, read_spectrum
 from wecrt.text.columns import Columns, read_columns
-from wecrt.text.file import ascii_numbers, binary_kind, read_bytes, text_blocks
+from wecrt.text.file import MEGABYTE, ascii_numbers, binary_kind, read_bytes, text_blocks
 from wecrt.text.table import split_rows
 
+LIMIT_BYTES = 50 * MEGABYTE
 _WANTED = "an NDBC spectrum, or columns of frequency and density, or of time and elevation"
 _NOT_READ = {
     "JSON": r'\A\s*(\{\s*"|\[\s*([{"\[]|[-\d][^\n]*,))',
@@ -57,7 +58,7 @@ def _read(path: Path, version: tuple[int, int], choices: Choices) -> Measured:
 
 
 def _open(path: Path, choices: Choices) -> Measured | Columns:
-    raw = read_bytes(path, ndbc.LIMIT_BYTES)
+    raw = read_bytes(path, LIMIT_BYTES)
     kind = binary_kind(raw) or ""
     # MATLAB's oldest layout has no mark. `save -ascii` writes text under the same suffix.
     if kind == "MATLAB" or (path.suffix.lower() == ".mat" and not kind and b"\0\0" in raw[:4]):
@@ -73,7 +74,7 @@ def _open(path: Path, choices: Choices) -> Measured | Columns:
     head = list(islice(rows, 50))
     if any(map(ndbc.is_header, head)):
         choices.refuse(path, "an NDBC spectrum", "site")
-        return _series(path, "NDBC", choices, list(ndbc.records(path, chain(head, rows))), [])
+        return _series(path, "NDBC", choices, ndbc.records(path, chain(head, rows)), [])
     if path.suffix.lower() == ".spt":
         raise InputError(
             f"{path}: a Datawell spectrum has 12 lines of one number, then rows of six; export it again"
@@ -87,16 +88,15 @@ def _series(path: Path, name: str, choices: Choices, found: list[Record], notes:
     if found[0].time == library.UNDATED:
         choices.refuse(path, "a spectrum with no time", "date")
         return Measured(found[0].spectrum, (f"{name} spectrum", *notes), records=(found[0],))
-    chosen = choose(path, found, parse_date(choices.date) if choices.date else None)
+    chosen = choose(path, found, choices.date)
     later = {record.time: record for record in found if record.time > chosen.time}
     times = [record.time for record in found]
     note = (
         f"{name} spectrum of {chosen.time:%Y-%m-%d %H:%M} UTC, among {len(found)} valid records "
         f"from {min(times):%Y-%m-%d %H:%M} to {max(times):%Y-%m-%d %H:%M}"
     )
-    return Measured(
-        chosen.spectrum, (note, *notes), records=(chosen, *(later[time] for time in sorted(later)))
-    )
+    records = (chosen, *(later[time] for time in sorted(later)))
+    return Measured(chosen.spectrum, (note, *notes), records=records)
 
 
 def _content(table: Columns, choices: Choices) -> str:

@@ -1,7 +1,7 @@
 """Spectral density files of the US National Data Buoy Center, historical and real-time."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -9,28 +9,21 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.sea.records import MISSING, Record, are_bins, choose, valid_spectrum
+from wecrt.sea.records import MISSING, Record, are_bins, valid_spectrum
 from wecrt.sea.spectrum import Spectrum
-from wecrt.text.file import MEGABYTE, read_bytes
-from wecrt.text.table import Row, number, split_rows
+from wecrt.text.table import Row, number
 
-LIMIT_BYTES = 50 * MEGABYTE
 _HEADER = re.compile(r"#?\s*(YY|YYYY)\s+MM\s+DD\s+hh\b(\s+mm\b)?(.*)", re.IGNORECASE)
 _CURE = "use the station's spectral wave density file (swden or .data_spec)"
-
-
-def read_ndbc(path: Path, when: datetime | None = None) -> Spectrum:
-    """The file's first valid record, or the one nearest to `when`."""
-    return choose(path, records(path, split_rows(path, read_bytes(path, LIMIT_BYTES))), when).spectrum
 
 
 def is_header(row: Row) -> bool:
     return _HEADER.match(" ".join(row.cells)) is not None
 
 
-def records(path: Path, rows: Iterable[Row]) -> Iterator[Record]:
+def records(path: Path, rows: Iterable[Row]) -> list[Record]:
     """The valid records, in the file's order; at least one. Files joined end to end may change their bins."""
-    date_cells, bins, valid = 0, None, 0
+    date_cells, bins, found = 0, None, []
     cut: Row | None = None
     for row in rows:
         if header := _HEADER.match(" ".join(row.cells)):
@@ -49,18 +42,12 @@ def records(path: Path, rows: Iterable[Row]) -> Iterator[Record]:
         if len(values) != len(frequency) or not are_bins(frequency):
             cut = row
         elif spectrum := _spectrum(path, row, frequency, _numbers(path, row, values)):
-            valid += 1
-            yield Record(_time(path, row, words[:date_cells]), spectrum)
-    if not date_cells:
-        raise InputError(f"{path}: no NDBC header line (YY MM DD hh, then frequencies); {_CURE}")
-    if not valid:
-        raise (
-            _ragged(path, cut)
-            if cut
-            else InputError(
-                f"{path}: no valid record: each is missing (999.00) or has no waves; use another period"
-            )
-        )
+            found.append(Record(_time(path, row, words[:date_cells]), spectrum))
+    if found:
+        return found
+    if cut:
+        raise _ragged(path, cut)
+    raise InputError(f"{path}: no valid record: each is missing (999.00) or has no waves; use another period")
 
 
 def _bins(path: Path, line: int, names: list[str]) -> Array | None:

@@ -1,6 +1,5 @@
 """A series of spectra in time, from a buoy or a hindcast."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -21,20 +20,16 @@ class Record:
     spectrum: Spectrum
 
 
-def parse_date(text: str) -> datetime:
+def choose(path: Path, found: list[Record], date: str | None) -> Record:
+    """The record nearest to the date, or else the first."""
+    if not date:
+        return found[0]
     try:
-        return datetime.fromisoformat(text)
+        when = datetime.fromisoformat(date)
     except ValueError:
-        raise InputError(
-            f"'{text}' is not a date; write it as 2018-01-31 or 2018-01-31T06:40, in UTC"
-        ) from None
-
-
-def choose(path: Path, found: Iterable[Record], when: datetime | None) -> Record:
-    if when is None:
-        return next(iter(found))
+        cure = "write it as 2018-01-31 or 2018-01-31T06:40, in UTC"
+        raise InputError(f"'{date}' is not a date; {cure}") from None
     wanted = when.astimezone(UTC).replace(tzinfo=None) if when.tzinfo else when
-    found = list(found)
     nearest = min(found, key=lambda record: abs(record.time - wanted))
     if abs(nearest.time - wanted) > NEAR:
         times = [record.time for record in found]
