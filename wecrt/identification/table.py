@@ -30,12 +30,8 @@ def read_test(path: Path, unit: int, kind: Kind) -> tuple[Array, Array, Array, l
     }
     columns, assumed = [], []
     for quantity, index in chosen.items():
-        hint = f"{cure}, as the config's take-off is {kind.name}"
-        stated = (
-            None
-            if index in table.stamps
-            else table.unit(index, quantity, cure if quantity == "time" else hint)
-        )
+        hint = cure if quantity == "time" else f"{cure}, as the config's take-off is {kind.name}"
+        stated = None if index in table.stamps else table.unit(index, quantity, hint)
         columns.append(table.numbers(index) * (stated.scale if stated else 1))
         if not stated and quantity != "time":
             assumed.append(table.label(index))
@@ -45,19 +41,11 @@ def read_test(path: Path, unit: int, kind: Kind) -> tuple[Array, Array, Array, l
 def _column(table: Columns, role: str, word: str, quantity: str, unit: int, cure: str) -> int:
     """By its plain name if there is one, as in an export; else the only column that can be it."""
     words = [heading.words for heading in table.headings]
-    own = [index for index, name in enumerate(words) if re.findall(r"\d+", name) in ([], [str(unit + 1)])]
-    plain = [index for index in own if re.fullmatch(rf"({_PLAIN[role]})( \d+)?", words[index])]
-    named = [index for index in table.having(role) if index in own and not _NOT_THE_RIG.search(words[index])]
-    symbols = [index for index in table.having("", "sideways", "frequency") if index in own]  # such as x or F
-    measured = [
-        index for index in symbols if (stated := table.headings[index].unit) and stated.quantity == quantity
-    ]
-    for found in (plain, named, measured):
-        found = [index for index in found if table.headings[index].fits(quantity)] or found
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise InputError(
-                f"{table.path}: the {word} could be any of {table.listed(found)}; head one of them '{word}'"
-            )
+    own = {index for index, name in enumerate(words) if re.findall(r"\d+", name) in ([], [str(unit + 1)])}
+    plain = {index for index in own if re.fullmatch(rf"({_PLAIN[role]})( \d+)?", words[index])}
+    named = {index for index in own & set(table.having(role)) if not _NOT_THE_RIG.search(words[index])}
+    symbols = own & set(table.having("", "sideways", "frequency"))  # such as x or F
+    measured = {i for i in symbols if (stated := table.headings[i].unit) and stated.quantity == quantity}
+    if found := plain or named or measured:
+        return table.one_of((found & table.fitting(quantity)) or found, word, f"head one of them '{word}'")
     raise InputError(f"{table.path}: no column '{word}'{f' of unit {unit + 1}' if unit else ''}; {cure}")

@@ -43,7 +43,7 @@ def filter_grid(config: Config) -> Grid:
 
     It is drawn in to what the sensors see, and so holds shorter waves than that field does.
     """
-    grid, given = Grid.of(config.sea, config.sea.field), config.preview.filter.spread_deg
+    grid, given = Grid.of(config.sea), config.preview.filter.spread_deg
     # A few buoys cannot tell directions apart, and a radar can.
     covered = max(grid.spread, math.radians(COVERED_DEG) * config.preview.radar.enabled)
     size = float(np.clip(2 * max(_reaches(config).values()) / INTERIOR, _SMALLEST * grid.size, grid.size / 2))

@@ -20,7 +20,7 @@ def make_spectrum(sea: Sea) -> Spectrum:
 
 
 def make_field(sea: Sea, seed: int) -> Field:
-    return Field.draw(Grid.of(sea, sea.field), make_spectrum(sea), seed)
+    return Field.draw(Grid.of(sea), make_spectrum(sea), seed)
 
 
 def make_waves(sea: Sea, seed: int) -> Waves:

@@ -106,40 +106,27 @@ def _counts(values: Array) -> bool:
 
 def _elevation_column(table: Columns, axis: int | None) -> int:
     taken = {axis, *table.times(), *table.having("counter")}
-    filled = table.filled()
-    others = [index for index in range(len(table.headings)) if index not in taken and index in filled]
+    others = set(table.filled()) - taken
     if not others:
         for index in set(table.strays) - taken:
             table.numbers(index)  # has the message
         raise InputError(f"{table.path}: no column of elevations beside the time; give time and elevation")
-    lengths = [index for index in others if table.headings[index].fits("length")]
+
+    def holding(*roles: str) -> set[int]:
+        return set(table.having(*roles)) - taken
+
     # A probe in volts, or one that is mostly empty, is still the probe: no other column may stand in for it.
-    probes = [index for index in table.having("elevation") if index not in taken]
-    usable = [index for index in probes if index in lengths]
-    rest = [index for index in lengths if table.headings[index].role in ("", "amplitude")]
-    rest = sorted(
-        {*rest, *(index for index in table.having("motion") if table.headings[index].fits("length"))} - taken
-    )
-    alone = [
-        index for index in others if table.headings[index].role in ("", "motion", "amplitude", "sideways")
-    ]
-    found = usable if usable == probes or _same_names(table, probes) else probes
-    found = found or probes or rest or alone
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(
-            f"{table.path}: the elevation could be any of {table.listed(found)}; choose one ({option('column')})"
-        )
+    probes, lengths = holding("elevation"), table.fitting("length")
+    if len({table.headings[index].words for index in probes}) == 1:  # one, before and after its calibration
+        probes = (probes & others & lengths) or probes
+    rest = ((holding("", "amplitude") & others) | holding("motion")) & lengths
+    alone = holding("", "motion", "amplitude", "sideways") & others
+    if found := probes or rest or alone:
+        return table.one_of(found, "elevation", f"choose one ({option('column')})")
     raise InputError(
         f"{table.path}: no column of elevations among {table.listed(others)}; "
         f"if one of them is, choose it ({option('column')})"
     )
-
-
-def _same_names(table: Columns, indices: list[int]) -> bool:
-    """Whether these are one probe, before and after its calibration."""
-    return len({table.headings[index].words for index in indices}) == 1
 
 
 def _length(table: Columns, chosen: int, given: str | None, notes: list[str]) -> tuple[str, float, bool]:
@@ -147,10 +134,8 @@ def _length(table: Columns, chosen: int, given: str | None, notes: list[str]) ->
     if given and (unit := parse_unit(given)):
         stated = table.headings[chosen].stated("length")
         differs = stated and (stated.quantity, stated.scale) != (unit.quantity, unit.scale)
-        notes.append(
-            f"unit is {given}"
-            + (f", as given, though the header says {stated.text}" if stated and differs else "")
-        )
+        remark = f", as given, though the header says {stated.text}" if stated and differs else ""
+        notes.append(f"unit is {given}{remark}")
         return given, unit.scale, False
     cure = f"convert the column to a length, or give its unit if it is one ({option('unit')})"
     if unit := table.unit(chosen, "length", cure):

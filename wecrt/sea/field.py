@@ -35,8 +35,8 @@ class Grid:
     spread: float  # rad, standard deviation of direction
 
     @classmethod
-    def of(cls, sea: Sea, field: WaveField | None) -> "Grid":
-        field = field or WaveField()
+    def of(cls, sea: Sea) -> "Grid":
+        field = sea.field or WaveField()
         direction, spread = np.radians([sea.direction_deg, field.spread_deg]).tolist()
         return cls(field.size_m, field.points, sea.depth_m, direction, spread)
 

@@ -69,12 +69,9 @@ def _spotter_csv(source: Source) -> Any:
     header = next(row.text for row in rows if "varianceDensity_0" in row.text)
     names = [name.strip('" ') for name in re.split(r"[,;\t|]", header.rstrip(",;\t| "))]
     padded = (row.cells + [""] * row.blanks for row in rows)
-    whole = [
-        cells[: len(names)]
-        for cells in padded
-        if len(cells) >= len(names) and number(cells[names.index("f_0")])
-    ]
-    lines = [names, *([cell if number(cell) is not None else "" for cell in cells] for cells in whole)]
+    whole = (cells[: len(names)] for cells in padded if len(cells) >= len(names))
+    spectra = (cells for cells in whole if number(cells[names.index("f_0")]))
+    lines = [names, *([cell if number(cell) is not None else "" for cell in cells] for cells in spectra)]
     return source.library.read_spotter(source.copy("\n".join(map(",".join, lines))), "csv", dd=None)
 
 
@@ -86,9 +83,8 @@ def _spotter_json(source: Source) -> Any:
         )
     # The library takes the times from the summaries, of which there may be more than spectra.
     waves = [{"timestamp": spectrum["timestamp"], "latitude": 0} for spectrum in spectra]
-    return source.library.read_spotter(
-        source.copy(json.dumps({"data": {"waves": waves, "frequencyData": spectra}})), "json", dd=None
-    )
+    text = json.dumps({"data": {"waves": waves, "frequencyData": spectra}})
+    return source.library.read_spotter(source.copy(text), "json", dd=None)
 
 
 def _datawell(source: Source) -> Any:
@@ -160,9 +156,8 @@ def _netcdf(source: Source) -> Any:
         if "log10" in units and name == "efth":  # WAVEWATCH III can pack them so
             data[name] = (10 ** data[name].astype(float) - 1e-12).clip(min=0)
         if name in ("spectral_wave_density", "waveEnergyDensity"):
-            return (
-                require("wavespectra.input.ndbc", "waves").from_ndbc(data[[name]], directional=False).load()
-            )
+            ndbc = require("wavespectra.input.ndbc", "waves")
+            return ndbc.from_ndbc(data[[name]], directional=False).load()
         if "freq" in data[name].dims:  # the library's own layout, which is per degree
             return (data[[name]] * (np.pi / 180 if "rad" in units else 1)).load()
         return source.library.read_dataset(data)[["efth"]].load()
@@ -176,21 +171,17 @@ class Format:
 
 
 _ALONE = r"[ \t\"]*[-+]?[\d.,]++(?:[Ee][-+]?\d+)?[ \t\",;]*\n\s*"
+# Twelve lines of one number, then rows of six that begin with a frequency.
+_DATAWELL = rf"\A(?:[^\d\n].*\n|\n){{0,5}}(?:{_ALONE}){{12}}\"?0[.,]\d+(?:[\"\t ,;]++[-+\d.E]++){{5}}"
+_SPOTTER_JSON = r'\A\s*\{\s*"data"(?s:.*)"(spotterId|frequencyData|significantWaveHeight)"'
 NETCDF = Format("NetCDF", "", _netcdf)
 FORMATS = (
     Format("Spotter", r"varianceDensity_0", _spotter_csv),
-    Format(
-        "Spotter", r'\A\s*\{\s*"data"(?s:.*)"(spotterId|frequencyData|significantWaveHeight)"', _spotter_json
-    ),
+    Format("Spotter", _SPOTTER_JSON, _spotter_json),
     Format("TRIAXYS", r"TRIAXYS BUOY (DATA )?REPORT", _triaxys),
     Format("SWAN", r"^ *SWAN +1\b", _swan),
     Format("WAVEWATCH III", r"'WAVEWATCH III SPECTRA'", _wavewatch),
-    # Twelve lines of one number, then rows of six that begin with a frequency.
-    Format(
-        "Datawell",
-        rf"\A(?:[^\d\n].*\n|\n){{0,5}}(?:{_ALONE}){{12}}\"?0[.,]\d+(?:[\"\t ,;]++[-+\d.E]++){{5}}",
-        _datawell,
-    ),
+    Format("Datawell", _DATAWELL, _datawell),
 )
 
 
@@ -215,11 +206,9 @@ def read_records(path: Path, raw: bytes, form: Format, site: int | None) -> tupl
 
 
 def _records(source: Source, data: Any) -> tuple[list[Record], list[str]]:
-    density = (
-        data["efth"]
-        if "time" in data["efth"].dims
-        else data["efth"].drop_vars("time", errors="ignore").expand_dims(time=[UNDATED])
-    )
+    density = data["efth"]
+    if "time" not in density.dims:
+        density = density.drop_vars("time", errors="ignore").expand_dims(time=[UNDATED])
     places = [name for name in density.dims if name not in ("time", "freq", "dir")]
     shape = [density.sizes[name] for name in places]
     site = 0 if data.attrs.get("site_chosen") else source.chosen(int(np.prod(shape)))
@@ -237,9 +226,8 @@ def _records(source: Source, data: Any) -> tuple[list[Record], list[str]]:
     if not are_bins(frequency[order]):
         raise ValueError("its frequencies repeat, or are not in Hz")
     times = density["time"].values.astype("datetime64[s]").tolist()
-    stated = (
-        data["hs"].values.ravel() if "hs" in data and data["hs"].size == len(times) else [np.nan] * len(times)
-    )
+    has_heights = "hs" in data and data["hs"].size == len(times)
+    stated = data["hs"].values.ravel() if has_heights else [np.nan] * len(times)
     records, heights = [], []
     for time, row, height in zip(times, values, stated, strict=True):
         spectrum = valid_spectrum(frequency[order], row[order])

@@ -44,13 +44,11 @@ def read_matlab(path: Path, raw: bytes) -> Columns:
         ((name, table),) = matrices.items()
         table = table.T if table.shape[1] > table.shape[0] else table
         names = _names(name, table.shape[1])
+    elif matrices:
+        held = f"{', '.join(matrices):.80}"
+        raise InputError(f"{path}: this MATLAB file holds several matrices ({held}); {_CURE}")
     else:
-        held = (
-            f"several matrices ({', '.join(matrices):.80})"
-            if matrices
-            else "no matrix outside structs and cells"
-        )
-        raise InputError(f"{path}: this MATLAB file holds {held}; {_CURE}")
+        raise InputError(f"{path}: this MATLAB file holds no matrix outside structs and cells; {_CURE}")
     table = np.where(np.isfinite(table), table, np.nan).astype(float, copy=False)
     return Columns(path, list(map(read_heading, names)), table, range(1, len(table) + 1))
 
@@ -106,9 +104,8 @@ def _version_5(path: Path, raw: bytes) -> dict[str, Array]:
             (_, shape), (_, name), (kind, values) = islice(parts, 3)
             sizes = np.frombuffer(shape, f"{order}u4").tolist()
             arrays[str(name, "ascii")] = np.frombuffer(values, order + _TYPES[kind]).reshape(sizes, order="F")
-    return {
-        name: arrays[name] for name in _wanted(path, {name: values.shape for name, values in arrays.items()})
-    }
+    shapes = {name: values.shape for name, values in arrays.items()}
+    return {name: arrays[name] for name in _wanted(path, shapes)}
 
 
 def _version_7_3(path: Path, raw: bytes) -> dict[str, Array]:

@@ -11,6 +11,7 @@ from wecrt.sea.spectrum import Spectrum
 from wecrt.text.columns import Columns
 
 _HERTZ = 2 * np.pi  # rad/s
+_GIVEN: dict[str | None, float] = {"hz": _HERTZ, "rad/s": 1.0}  # the units that a user may choose
 _CURE = "give frequencies in Hz and densities in m²/Hz"
 _NO_DENSITY = {
     "amplitude": "holds amplitudes, not densities; give a² / (2 Δf) in m²/Hz, or list them in sea.sines",
@@ -80,29 +81,18 @@ def read_spectrum(table: Columns, choices: Choices) -> Measured:
 
 
 def _density_column(table: Columns, axes: list[int]) -> int:
-    others = [index for index in range(len(table.headings)) if index not in axes]
-    plausible = [
-        index for index in others if table.headings[index].role in ("", "density", "elevation", "motion")
-    ]
-    stated = [index for index in table.measured_in("spectral density") if index not in table.having("other")]
-    named = [index for index in table.having("density") if index in others]
-    unnamed = [
-        index
-        for index in plausible
-        if index in table.filled() and table.headings[index].fits("spectral density", "variance", "length")
-    ]
+    plausible = set(table.having("", "density", "elevation", "motion")) - set(axes)
+    stated = set(table.measured_in("spectral density")) - set(table.having("other"))
+    named = set(table.having("density")) - set(axes)
+    possible = table.fitting("spectral density", "variance", "length")
+    unnamed = sorted(plausible & possible & set(table.filled()))
     if len(unnamed) == 2 and not table.headings[unnamed[1]].text and _are_phases(table.values[:, unnamed[1]]):
         unnamed = unnamed[:1] if is_hump(table.values[:, unnamed[0]]) else unnamed
     # A named density with no unit is a rival to one with a unit; one in another unit is not.
-    rivals = [index for index in named if table.headings[index].fits("spectral density")]
-    found = sorted({*stated, *rivals}) or named or table.having("amplitude")[:1] or unnamed
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise InputError(
-            f"{table.path}: the density could be any of {table.listed(found)}; choose one ({option('column')})"
-        )
-    for index in set(plausible) & set(table.strays):
+    rivals = named & table.fitting("spectral density")
+    if found := (stated | rivals) or named or table.having("amplitude")[:1] or unnamed:
+        return table.one_of(found, "density", f"choose one ({option('column')})")
+    for index in plausible & set(table.strays):
         table.numbers(index)  # has the message
     raise InputError(f"{table.path}: no column of densities beside {table.label(axes[0])}; {_CURE}")
 
@@ -130,7 +120,7 @@ def _counting(table: Columns, index: int, quantity: str) -> float | None:
 
 def _axis(table: Columns, axes: list[int], chosen: int, given: str | None) -> int:
     """Of several, the one that the density is per."""
-    wanted = {"hz": _HERTZ, "rad/s": 1.0}.get(given or "") or _counting(table, chosen, "spectral density")
+    wanted = _GIVEN.get(given) or _counting(table, chosen, "spectral density")
     countings = [_counting(table, index, "frequency") for index in axes]
     if wanted is None and len(set(countings)) > 1:
         raise InputError(
@@ -154,7 +144,7 @@ def _units(table: Columns, axis: int, chosen: int, choices: Choices) -> tuple[Ar
         raise InputError(f"{table.path}: {table.label(axis)} holds periods; {_CURE}")
     if table.headings[axis].role not in ("", "frequency", "period", "sideways") and not (periods or along):
         raise InputError(f"{table.path}: no column of frequencies, as {table.label(axis)} is none; {_CURE}")
-    counting = {"hz": _HERTZ, "rad/s": 1.0}.get(given or "") or along or per or _HERTZ
+    counting = _GIVEN.get(given) or along or per or _HERTZ
     cure = f"head the columns as in 'f (Hz)' and 'S (m2/Hz)', or say that they go by rad/s ({option('unit')})"
     across = table.unit(axis, "time" if periods else "frequency", cure, 1.0 if periods else counting)
     density = table.unit(chosen, "spectral density", cure, 1 / counting)

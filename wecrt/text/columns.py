@@ -4,7 +4,7 @@ import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from itertools import chain, islice
@@ -23,9 +23,8 @@ MAX_CELLS = 25_000_000
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)")
-_GAP = re.compile(
-    r"-{0,3}|mm|na|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE
-)  # the last is a spreadsheet's error
+# What stands for a missing value. The last is a spreadsheet's error.
+_GAP = re.compile(r"-{0,3}|mm|na|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
 _HEAD_ROWS = 300
 _MIN_ALONE = 32  # rows, for a single column to count as a table
 
@@ -37,16 +36,26 @@ class Columns:
     values: Array  # (row, column); NaN where a cell holds no number. Dates and clock times are in seconds
     lines: Sequence[int]  # of each row in the file
     stamps: Sequence[int] = ()  # the columns that held dates or clock times
-    strays: dict[int, tuple[int, str]] = field(
-        default_factory=dict
-    )  # by column: its first cell that is no number
+    # By column: the line and text of its first cell that is no number.
+    strays: dict[int, tuple[int, str]] = field(default_factory=dict)
     titles: Sequence[Row] = ()  # other text that may name a unit
 
     def label(self, index: int) -> str:
         return f"'{self.headings[index].text:.60}'" if self.headings[index].text else f"column {index + 1}"
 
-    def listed(self, indices: Sequence[int]) -> str:
-        return ", ".join(map(self.label, indices[:12]))
+    def listed(self, indices: Iterable[int]) -> str:
+        return ", ".join(map(self.label, sorted(indices)[:12]))
+
+    def one_of(self, found: Collection[int], what: str, cure: str) -> int:
+        """The only one of these columns; several are an error."""
+        if len(found) > 1:
+            raise InputError(f"{self.path}: the {what} could be any of {self.listed(found)}; {cure}")
+        return min(found)
+
+    def fitting(self, *quantities: str) -> set[int]:
+        """The columns whose unit, if they give one, is of one of these."""
+        units = enumerate(heading.stated(*quantities) for heading in self.headings)
+        return {index for index, unit in units if unit is None or unit.quantity in quantities}
 
     def having(self, *roles: str) -> list[int]:
         return [index for index, heading in enumerate(self.headings) if heading.role in roles]
@@ -78,16 +87,10 @@ class Columns:
     def find(self, wanted: str | int) -> int:
         """By number from 1, or by name with or without its unit."""
         word = str(wanted).strip().lower()
-        forms = [
-            (
-                heading.text.lower(),
-                re.split(r"\s*[(\[/]", heading.text)[0].lower(),
-                str(index + 1),
-                heading.words,
-            )
-            for index, heading in enumerate(self.headings)
-        ]
-        for form in zip(*forms, strict=True):
+        texts = [heading.text.lower() for heading in self.headings]
+        bare = [re.split(r"\s*[(\[/]", text)[0] for text in texts]
+        numbers = [str(index + 1) for index in range(len(texts))]
+        for form in (texts, bare, numbers, [heading.words for heading in self.headings]):
             found = [index for index, name in enumerate(form) if name and name == word]
             if len(found) > 1:
                 raise InputError(
@@ -95,7 +98,7 @@ class Columns:
                 )
             if found:
                 return found[0]
-        known = {name for form in forms for name in form[1:3] if name}
+        known = {*bare, *numbers} - {""}
         raise InputError(f"{self.path}: no column '{wanted}'; {suggestion(word, known)}")
 
     def numbers(self, index: int) -> Array:
@@ -139,24 +142,14 @@ def read_columns(path: Path, rows: Iterable[Row], wanted: str) -> Columns:
     body = [row for row, count in zip(head, counts, strict=True) if count >= least]
     # A title or a header can hold numbers too, but not where the rows below begin with one.
     led = 2 * sum(_count(row.cells[:1]) for row in body) > len(body)
-    first = next(
-        (
-            row
-            for row in body
-            if _count(row.cells) >= usual - 1
-            and (not led or _count(row.cells[:1]) or _GAP.fullmatch(row.cells[0]))
-        ),
-        body[0],
-    )
+    full = (row for row in body if _count(row.cells) >= usual - 1)
+    begun = (row for row in full if not led or _count(row.cells[:1]) or _GAP.fullmatch(row.cells[0]))
+    first = next(begun, body[0])
     start = head.index(first)
     width = max(len(row.cells) for row in body if row.line >= first.line)
     stamps = [index for index, cell in enumerate(first.cells) if _seconds(cell) is not None]
     # A logger's first rows can have gaps. Taken for the header, they would hide its units.
-    while (
-        start > 1
-        and _is_spoilt(head[start - 1].cells)
-        and usual <= len(head[start - 1].cells) + head[start - 1].blanks
-    ):
+    while start > 1 and _is_spoilt(head[start - 1], usual):
         start -= 1
     # The header may also name last columns that are empty so far, such as one for remarks.
     names, titles = read_header(path, head[:start], usual, max(width, len(first.cells) + first.blanks))
@@ -217,12 +210,8 @@ class _Cells:
     def _check_repeated_header(self, row: Row) -> None:
         for heading, cell in zip(self._headings, row.cells, strict=False):
             again = read_heading(cell)
-            if (
-                heading.unit
-                and again.unit
-                and again.words == heading.words
-                and not _same(heading.unit, again.unit)
-            ):
+            old, new = heading.unit, again.unit
+            if old and new and again.words == heading.words and not _same(old, new):
                 raise InputError(
                     f"{self._path}, line {row.line}: '{cell:.40}' changes the column's unit; give each part a file"
                 )
@@ -253,11 +242,10 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "%")) and not _GAP.fullmatch(cells[0])
 
 
-def _is_spoilt(cells: list[str]) -> bool:
-    """Whether it is a row of numbers with gaps or slips in it, and no title."""
-    return bool(_count(cells)) and all(
-        _GAP.fullmatch(cell) or re.search(r"(?<![^\W\d])\d", cell) or _count([cell]) for cell in cells
-    )
+def _is_spoilt(row: Row, width: int) -> bool:
+    """Whether it is a whole row of numbers with gaps or slips in it, and no title."""
+    slips = (_GAP.fullmatch(c) or re.search(r"(?<![^\W\d])\d", c) or _count([c]) for c in row.cells)
+    return width <= len(row.cells) + row.blanks and _count(row.cells) > 0 and all(slips)
 
 
 def _count(cells: list[str]) -> int:

@@ -42,22 +42,19 @@ def _names(row: Row, least: int, width: int) -> list[str]:
     text = row.text.strip().lstrip("#%!/ ")
     cells = [row.cells[0].lstrip("#%! "), *row.cells[1:]]
     own = cells[1:] if row.cells[0] and not cells[0] and len(cells) > least else cells
+    marks = (r"\s*[,;|]\s*", r"\s*\t\s*", r"\s{2,}", r"(?<=[)\]])\s+(?![(\[])")
     for words in (
         own + [""] * min(row.blanks, max(0, least - len(own))),
         _with_brackets(own),
         re.findall(r'"([^"]*)"', text),
-        *(
-            re.split(mark, text)
-            for mark in (r"\s*[,;|]\s*", r"\s*\t\s*", r"\s{2,}", r"(?<=[)\]])\s+(?![(\[])")
-        ),
+        *(re.split(mark, text) for mark in marks),
         _with_brackets(text.split()),
     ):
         if len(words) == width + 1:  # a date is joined to its clock time
             words = [word for word in words if word.lower() != "date"]
         split_unit = any(word[:1] in ("(", "[") for word in words) and words[0][:1].isalpha()
-        if least <= len(words) <= width and (
-            any(words) and not (split_unit and "," not in text and ";" not in text)
-        ):
+        torn = split_unit and "," not in text and ";" not in text
+        if least <= len(words) <= width and any(words) and not torn:
             return words + [""] * (width - len(words))
     return []
 
@@ -80,11 +77,8 @@ def _hides_something(row: Row) -> bool:
     roles = {read_heading(word).role for word in re.findall(r"[^\W_]+", row.text[:300])} - {""}
     plain = ("length", "time", "frequency", "spectral density")  # Columns.unit minds these
     odd = roles - {"time", "frequency", "elevation", "density", "motion", "counter", "sideways"}
-    headed = (
-        len(roles) > 1
-        and roles & {"time", "frequency", "period"}
-        and not re.search(r"(?<![\w^-])\d", row.text)
-    )
+    numbered = re.search(r"(?<![\w^-])\d", row.text)
+    headed = len(roles) > 1 and roles & {"time", "frequency", "period"} and not numbered
     return bool(headed and (odd or any(unit.quantity not in plain for unit in units_named(row.text))))
 
 

@@ -36,9 +36,8 @@ _IN = re.compile(r"(?<![^\W_])in[ _]+(?=[^\W\d])", re.IGNORECASE)  # the word, n
 _NUMERATOR = re.compile(
     r"(?:^|[\W_])(?:(?:[mc]?m|ft|in)\^?[2²](?: ?s)?|rad\w*|(?-i:[mc]?m)|cycles?)\)?$", re.IGNORECASE
 )
-_HUMP = re.compile(
-    r"(?<=[a-z]{2})(?:(?=kN)|(?<!k)(?=[A-Z])|(?=[mc]m$)|(?<=me)(?=ms$))"
-)  # as in etaCm or etamm
+# Where a unit is written on to a name, as in etaCm or etamm.
+_HUMP = re.compile(r"(?<=[a-z]{2})(?:(?=kN)|(?<!k)(?=[A-Z])|(?=[mc]m$)|(?<=me)(?=ms$))")
 # What stands in brackets or after a slash and is no unit: an argument, a label or a remark.
 _REMARK = re.compile(
     r"[-–\d\s.#]*|[tfwxyzω, ]+|\\?omega|(?!normali|scaled|uncal)[a-z]{3,}ed|[hmsdy:./ -]{5,}f*"
@@ -59,10 +58,6 @@ class Heading:
         """Its unit, for a column that should hold one of these."""
         return self.unit if self.unit and (self.sure or self.unit.quantity in quantities) else None
 
-    def fits(self, *quantities: str) -> bool:
-        unit = self.stated(*quantities)
-        return unit is None or unit.quantity in quantities
-
 
 def read_heading(text: str) -> Heading:
     name, unit, sure = _split_unit(_PLACE.sub(" ", _HUMP.sub(" ", text[:200])))
@@ -78,11 +73,8 @@ def units_named(line: str) -> list[Unit]:
     )
     words = (word.strip(".") for word in re.split(r"[\s,;:=()\[\]\"|_]+", line))
     parts = (part for word in words for part in (word, word.partition("/")[2]))
-    return [
-        unit
-        for part in parts
-        if part.lower() not in ("in", "a", "d", "h", "us") and (unit := parse_unit(part))
-    ]
+    unambiguous = (part for part in parts if part.lower() not in ("in", "a", "d", "h", "us"))
+    return list(filter(None, map(parse_unit, unambiguous)))
 
 
 def _split_unit(text: str) -> tuple[str, Unit | None, bool]:
@@ -114,14 +106,9 @@ def _split_unit(text: str) -> tuple[str, Unit | None, bool]:
 def _bare_unit(text: str) -> tuple[str, Unit | None, bool]:
     """As in "eta/cm", "eta in mm" or "density_m2_hz"."""
     before, slash, after = (part.strip() for part in text.partition("/"))
-    within = _NUMERATOR.search(before) or (
-        before[-2:].strip() == "1" and after == "s"
-    )  # the slash is the unit's own
-    if (
-        slash
-        and not within
-        and ((unit := parse_unit(after)) or len(after) == 1 or not _REMARK.fullmatch(after))
-    ):
+    unit = parse_unit(after)
+    inside_unit = _NUMERATOR.search(before) or (before[-2:].strip() == "1" and after == "s")
+    if slash and not inside_unit and (unit or len(after) == 1 or not _REMARK.fullmatch(after)):
         return before, unit or Unit(after, ""), True
     # A first letter that stands alone is a symbol, such as S or h.
     return _longest_unit(text, int(bool(re.match(r"[^\Wk][\s_.,:-]+\S", text))))

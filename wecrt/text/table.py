@@ -114,12 +114,8 @@ def _units_joined(words: list[str]) -> list[str]:
     cells = words[:1]
     for word in words[1:]:
         flag = word.isupper() and len(word) < 3 and word != "N"
-        if (
-            not flag
-            and not word[0].isdigit()
-            and with_unit(f"{cells[-1].replace(',', '.')} {word}")
-            and " " not in cells[-1]
-        ):
+        joinable = not flag and not word[0].isdigit() and " " not in cells[-1]
+        if joinable and with_unit(f"{cells[-1].replace(',', '.')} {word}"):
             cells[-1] += f" {word}"
         else:
             cells.append(word)
