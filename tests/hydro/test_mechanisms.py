@@ -89,8 +89,8 @@ def test_a_sphere_pivoted_at_its_centre_is_a_pendulum():
     hydro = read_hydro(public_data("bem/wamit/mpc_sphere/sphere.out"), modes="all", rho=1000)
     pendulum = build_mechanism(hydro, Description(version=1, bodies=[body], modes=[mode]))
     mass = 1000 * 2 / 3 * np.pi * 5**3
-    assert pendulum.mass.item() == pytest.approx(2e6 + 4 * mass, rel=0.01)
-    assert pendulum.stiffness.item() == pytest.approx(2 * mass * 9.81, rel=0.025)
+    assert pendulum.structure.mass.item() == pytest.approx(2e6 + 4 * mass, rel=0.01)
+    assert pendulum.structure.stiffness.item() == pytest.approx(2 * mass * 9.81, rel=0.025)
     assert abs(pendulum.hydro.at(1.0)[2].item()) < 0.02 * abs(hydro.at(1.0)[2][0, 4])
 
 

@@ -54,12 +54,9 @@ def scaled(config: Config, ratio: float, keep_tick: bool = False) -> Config:
             unit = unit_of(section.model_fields[name])
             if name not in powers and unit:
                 powers[name] = _power(unit, turns and name in rotary.rotary_keys(section))
-            if np.any(powers.get(name, 0)) and not (
-                keep_tick and rotary.dotted((*place, name)) in _WITH_THE_TICK
-            ):
-                changed[name] = (
-                    rounded(np.multiply(value, ratio ** powers[name])) if np.size(value) else value
-                )
+            kept = keep_tick and rotary.dotted((*place, name)) in _WITH_THE_TICK
+            if np.any(powers.get(name, 0)) and np.size(value) and not kept:
+                changed[name] = rounded(np.multiply(value, ratio ** powers[name]))
         return changed
 
     new = rotary.each_table(tables, Config, change)
@@ -68,9 +65,8 @@ def scaled(config: Config, ratio: float, keep_tick: bool = False) -> Config:
     # The default horizon has a ceiling in seconds, which must not make the two controllers differ.
     horizon = Problem.of(config).scales.horizon * ratio**0.5
     if not np.isclose(Problem.of(result).scales.horizon, horizon, rtol=1e-3) and horizon <= 60:
-        return result.model_copy(
-            update={"mpc": result.mpc.model_copy(update={"horizon_s": rounded(horizon)})}
-        )
+        mpc = result.mpc.model_copy(update={"horizon_s": rounded(horizon)})
+        return result.model_copy(update={"mpc": mpc})
     return result
 
 

@@ -12,7 +12,7 @@ from wecrt.hydro.bem.fortran import numbers, read_lines, sibling
 from wecrt.hydro.bem.haskind import wavenumbers
 from wecrt.hydro.bem.hydro import Body, Hydro, Mode
 from wecrt.hydro.bem.reading import MAX_COEFFICIENTS, Reading, Scales, rescaled
-from wecrt.hydro.bem.rigid import TURNS, point, with_restoring
+from wecrt.hydro.bem.rigid import TURNS, about_centre, point
 from wecrt.sea.waves import GRAVITY
 
 SUFFIXES = (".ah1", ".lis")
@@ -44,6 +44,9 @@ class _Database:
             elif word and self.sections[""] and not word.startswith("*"):
                 raise InputError(f"{path}, line {place}: expected numbers or a keyword; {_AGAIN}")
 
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}: {cause}; {_AGAIN}")
+
     def flat(self, name: str) -> Array:
         return np.array([value for row in self.sections.get(name, []) for value in row])
 
@@ -56,7 +59,7 @@ class _Database:
             indices = table[:, : len(counts)] - 1
             if ((indices >= 0) & (indices < counts) & (indices % 1 == 0)).all():
                 return zip(map(tuple, indices.astype(int)), table[:, len(counts) :], strict=True)
-        raise InputError(f"{self.path}: the section {name} is cut short or damaged; {_AGAIN}")
+        raise self.error(f"the section {name} is cut short or damaged")
 
     def each(self, name: str, bodies: int, width: int) -> Array:
         values = np.full((bodies, width), np.nan)
@@ -87,7 +90,7 @@ def read(path: Path, scales: Scales) -> Reading:
     mass = kilogram * np.outer(lever, lever)
     centres = metre * data.each("COG", count, 3)
     if np.isnan(centres).any():
-        raise InputError(f"{file}: the section COG is cut short or damaged; {_AGAIN}")
+        raise data.error("the section COG is cut short or damaged")
     forces = np.full((len(omega), len(headings), count, 6), np.nan, complex)
     k, angles = wavenumbers(omega, depth, gravity), np.radians(headings)
     for (body, heading, row), values in data.records("FORCERAO", (count, len(headings), len(omega)), 12):
@@ -100,18 +103,15 @@ def read(path: Path, scales: Scales) -> Reading:
     )
 
     def body_of(index: int) -> Body:
-        centre, own, volume = point(centres[index]), inertia[index], volumes[index] * metre**3
+        own, volume = inertia[index], volumes[index] * metre**3
         described = Body(
             f"body{index + 1}",
             mass=float(own[2, 2]) if own[2, 2] > 0 else None,
             volume=float(volume) if volume > 0 else None,
-            position=centre and centre[:2],
-            reference=centre,
-            centre_of_gravity=centre,
             centre_of_buoyancy=point(metre * lifts[index]),
             inertia=own if own[2, 2] > 0 else None,
         )
-        return with_restoring(described, stiffness[index], np.zeros(3))
+        return about_centre(described, point(centres[index]), stiffness[index])
 
     notes = [f"format: AQWA, in {units}, as its gravity and density show"]
     if "ADDEDMASS_HF" in data.sections:
@@ -136,25 +136,17 @@ def read(path: Path, scales: Scales) -> Reading:
         tuple(Mode(body, motion) for body in range(count) for motion in range(6)),
         gravity,
     )
-    return Reading(rescaled(hydro, scales.rho), -1)
+    return Reading(rescaled(hydro, scales), -1)
 
 
 def _cases(data: _Database) -> tuple[int, Array, Array]:
     """The number of structures, the headings and the frequencies."""
     flat = data.flat("")
     if "ADDEDMASS" not in data.sections or "DAMPING" not in data.sections:
-        raise InputError(
-            f"{data.path}: has no ADDEDMASS or no DAMPING, so it is cut short or not AQWA's; {_AGAIN}"
-        )
-    if (
-        len(flat) < 4
-        or not (flat[:3] >= [1, 0, 1]).all()
-        or (flat[:3] % 1).any()
-        or len(flat) != 3 + sum(flat[1:3])
-    ):
-        raise InputError(
-            f"{data.path}: its headings and frequencies are not as many as its first row says; {_AGAIN}"
-        )
+        raise data.error("has no ADDEDMASS or no DAMPING, so it is cut short or not AQWA's")
+    counted = len(flat) >= 4 and (flat[:3] >= [1, 0, 1]).all() and not (flat[:3] % 1).any()
+    if not counted or len(flat) != 3 + sum(flat[1:3]):
+        raise data.error("its headings and frequencies are not as many as its first row says")
     count, headings, rows = map(int, flat[:3])
     if 6 * count * rows * max(6 * count, headings) > MAX_COEFFICIENTS:
         raise InputError(f"{data.path}: has over {MAX_COEFFICIENTS:,} coefficients; export fewer cases")
@@ -165,17 +157,13 @@ def _water(data: _Database) -> tuple[float, float, float, float, float, str]:
     """Depth, density and gravity in SI; the file's units of length and of mass, in SI; and their names."""
     row = (data.sections.get("GENERAL") or [[]])[0]
     if len(row) < 4:
-        raise InputError(f"{data.path}: the section GENERAL is cut short or damaged; {_AGAIN}")
+        raise data.error("the section GENERAL is cut short or damaged")
     depth, rho, gravity = row[1:4] if len(row) > 4 else row[:3]  # later versions number the row
     for length, metre in _LENGTHS.items():
         for mass, kilogram in _MASSES.items():
-            if (
-                abs(gravity * metre / GRAVITY - 1) < 0.03
-                and 900 < rho * kilogram / metre**3 < 1300
-                and depth > 0
-            ):
-                si = (depth * metre, rho * kilogram / metre**3, gravity * metre)
-                return *si, metre, kilogram, f"{mass} and {length}"
+            density = rho * kilogram / metre**3
+            if abs(gravity * metre / GRAVITY - 1) < 0.03 and 900 < density < 1300 and depth > 0:
+                return depth * metre, density, gravity * metre, metre, kilogram, f"{mass} and {length}"
     raise InputError(
         f"{data.path}: a depth of {depth:g}, a density of {rho:g} and a gravity of {gravity:g} are not those of water "
         "in any usual units; run AQWA in kg and m"
@@ -190,9 +178,8 @@ def _buoyancy(data: _Database, count: int) -> tuple[Array, Array]:
         text = "\n".join(read_lines(listing)).upper()
 
         def stated(label: str) -> list[float]:
-            return [
-                (numbers(word) or [np.nan])[0] for word in re.findall(rf"{label}[ .]{{0,40}}= *(\S+)", text)
-            ]
+            words = re.findall(rf"{label}[ .]{{0,40}}= *(\S+)", text)
+            return [(numbers(word) or [np.nan])[0] for word in words]
 
         columns = [stated(label) for label in ("MESH BASED DISPLACEMENT", r"\bBX", r"\bBY", r"\bBZ")]
         if all(len(column) == count and np.isfinite(column).all() for column in columns):

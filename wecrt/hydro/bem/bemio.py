@@ -8,11 +8,9 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.hydro.bem.capytaine import MAX_VALUES
-from wecrt.hydro.bem.hydro import DENSITY, Body, Hydro, Mode
-from wecrt.hydro.bem.reading import Reading, Scales, rescaled, settle
-from wecrt.hydro.bem.rigid import point, with_restoring
-from wecrt.sea.waves import GRAVITY
+from wecrt.hydro.bem.hydro import Body, Hydro, Mode
+from wecrt.hydro.bem.reading import MAX_VALUES, Reading, Scales, rescaled
+from wecrt.hydro.bem.rigid import about_centre, point
 
 
 def read(path: Path, file: Any, scales: Scales) -> Reading:
@@ -32,10 +30,8 @@ def read(path: Path, file: Any, scales: Scales) -> Reading:
         raise InputError(f"{path}: has no 'body1'; write the file again with BEMIO")
     omega = values("simulation_parameters/w").reshape(-1).astype(float)
     stored_rho = first("simulation_parameters/rho")
-    rho, rho_note = settle("density", "kg/m³", "--rho", scales.rho, stored_rho, DENSITY)
-    gravity, g_note = settle(
-        "gravity", "m/s²", "--gravity", scales.gravity, first("simulation_parameters/g"), GRAVITY
-    )
+    rho, rho_note = scales.settle("rho", stored_rho)
+    gravity, g_note = scales.settle("gravity", first("simulation_parameters/g"))
     dimensional = str(first("simulation_parameters/scaled")).lower() in ("true", "1", "1.0")
     mass, weight, speed = (1, 1, np.ones_like(omega)) if dimensional else (rho, rho * gravity, omega)
 
@@ -61,20 +57,15 @@ def read(path: Path, file: Any, scales: Scales) -> Reading:
         def stated(name: str) -> Array | None:
             return np.squeeze(values(f"{group}/{name}")).astype(float) if f"{group}/{name}" in file else None
 
-        # WEC-Sim takes every body's coefficients about its centre of gravity, where the weight has no part.
+        # WEC-Sim takes every body's coefficients about its centre of gravity.
         centre, volume = point(stated("properties/cg")), first(f"{group}/properties/disp_vol")
         stiffness = stated("hydro_coeffs/linear_restoring_stiffness")
         described = Body(
             str(first(f"{group}/properties/name") or group),
             volume=float(volume) if volume else None,
-            position=centre and centre[:2],
-            reference=centre,
-            centre_of_gravity=centre,
             centre_of_buoyancy=point(stated("properties/cb")),
         )
-        return with_restoring(
-            described, None if stiffness is None else weight * stiffness[:6, :6], np.zeros(3)
-        )
+        return about_centre(described, centre, None if stiffness is None else weight * stiffness[:6, :6])
 
     depth = first("simulation_parameters/water_depth")
     has_limit = all(f"{group}/hydro_coeffs/added_mass/inf_freq" in file for group in groups)
@@ -93,5 +84,5 @@ def read(path: Path, file: Any, scales: Scales) -> Reading:
         gravity,
     )
     if dimensional:
-        return Reading(rescaled(hydro, scales.rho), 1)
+        return Reading(rescaled(hydro, scales), 1)
     return Reading(hydro.noting(rho_note, g_note), 1, takes=("gravity",))

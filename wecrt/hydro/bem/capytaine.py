@@ -10,11 +10,10 @@ from scipy.io import netcdf_file
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, require
 from wecrt.hydro.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point
-from wecrt.hydro.bem.reading import Reading, Scales, rescaled
+from wecrt.hydro.bem.reading import MAX_VALUES, Reading, Scales, rescaled
 from wecrt.hydro.bem.rigid import first_moment, hydrostatic, point, with_restoring
 from wecrt.sea.waves import GRAVITY
 
-MAX_VALUES = 60_000_000  # a compressed file can be far larger in memory than on disk
 _PAIR = ("influenced_dof", "radiating_dof")
 _RIGID = re.compile(rf"(?:(.*?)[_\s:.-]+)?({'|'.join(MOTIONS)})(?:[_\s:.-]*(.+))?", re.IGNORECASE)
 
@@ -108,7 +107,7 @@ def _convert(data: _Dataset, scales: Scales) -> Reading:
         modes=tuple(dofs),
         gravity=gravity,
     )
-    hydro = rescaled(hydro, scales.rho) if rho else hydro.noting("the file gives no density")
+    hydro = rescaled(hydro, scales) if rho else hydro.noting("the file gives no density")
     return Reading(hydro, -1, None if incident is None else incident * hydro.rho / (rho or hydro.rho))
 
 
@@ -164,9 +163,8 @@ def _body(
         if set(_PAIR) <= set(dims):
             rows, columns = ([data.names(axis).index(dof) for dof in own.values()] for axis in _PAIR)
             whole = np.full((6, 6), np.nan)
-            whole[np.ix_(list(own), list(own))] = data.over(key, *_PAIR)[np.ix_(rows, columns)].astype(
-                float, casting="same_kind"
-            )
+            block = data.over(key, *_PAIR)[np.ix_(rows, columns)]
+            whole[np.ix_(list(own), list(own))] = block.astype(float, casting="same_kind")
             return whole
         if dims == ("hydrostatic_S",) and len(names) == 1:  # older files list S33, S34 and so on
             entries = zip(data.names("hydrostatic_S"), data.raw(key), strict=True)

@@ -44,9 +44,8 @@ def without_shared_mass(hydro: Hydro) -> Hydro:
     if len(given) < 2 or not np.ptp(given) < 1e-6 * given[0]:
         return hydro
     if abs(given[0] / displaced.sum() - 1) < _MASS_ERROR:
-        return replace(
-            hydro, bodies=[replace(body, mass=None, inertia=None) for body in hydro.bodies]
-        ).noting(
+        bodies = [replace(body, mass=None, inertia=None) for body in hydro.bodies]
+        return replace(hydro, bodies=bodies).noting(
             f"warning: the file gives each body {given[0]:,.7g} kg, which is what all displace together; "
             "its masses and inertias are not used (--mass)"
         )
@@ -61,8 +60,7 @@ def without_shared_mass(hydro: Hydro) -> Hydro:
 def radiation_against_excitation(hydro: Hydro) -> Hydro:
     if not (seen := haskind.witnesses(hydro, frequencies_known=True)):
         return hydro
-    tried = haskind.depths(hydro.depth)
-    fit = haskind.agreement(seen, haskind.wavenumbers_at(hydro.omega, tried, hydro.gravity), tried)
+    fit = haskind.agreement(seen, hydro.omega[:, None], haskind.depths(hydro.depth), hydro.gravity)
     fault = (
         f"the damping and the excitation disagree by a factor of {np.exp(fit.error):.3g} (Haskind's relation); "
         "check the units of the frequencies and forces, the length scale and the depth"

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem import haskind
-from wecrt.hydro.bem.hydro import Hydro
+from wecrt.hydro.bem.hydro import Hydro, own
 
 KINDS = {
     "period": "a period in s",
@@ -30,9 +30,9 @@ def frequencies(kind: str, column: Array, depth: Array | float, gravity: float, 
     return np.sqrt(gravity * k * (1 if kind == "deep-wavenumber" else np.tanh(k * depth)))
 
 
-def refuse_impulse_response(column: Array, own: Array) -> None:
+def refuse_impulse_response(column: Array, added_mass: Array) -> None:
     """WAMIT's F2T writes times and impulse responses into a .1 file. Those die away; an added mass does not."""
-    steps, values = np.diff(column[column > 0]), np.nan_to_num(own[column > 0])
+    steps, values = np.diff(column[column > 0]), np.nan_to_num(own(added_mass)[column > 0])
     if len(steps) < 9 or np.ptp(steps) > 0.02 * steps.mean():
         return
     response = values[:, np.argmax(np.abs(values).max(axis=0))]
@@ -59,8 +59,8 @@ def identify(
         return usual, note
     fits, omega = {}, {}
     for kind in KINDS:
-        grid = frequencies(kind, column[:, None], tried, table.gravity, length) * np.sqrt(tried)
-        fits[kind] = haskind.agreement(seen, haskind.wavenumbers(grid, 1.0, table.gravity) / tried, tried)
+        grid = frequencies(kind, column[:, None], tried, table.gravity, length)
+        fits[kind] = haskind.agreement(seen, grid, tried, table.gravity)
         omega[kind] = frequencies(kind, column, fits[kind].depth, table.gravity, length)
     best = min(fits, key=lambda kind: fits[kind].error)
     near = [kind for kind in KINDS if fits[kind].error < 2 * fits[best].error + 0.05]
@@ -95,9 +95,8 @@ def identify(
     rivals = [kind for kind in near if not np.allclose(omega[kind], omega[best], rtol=0.01)]
     if rivals := rivals or ([] if ample else [usual]):
         raise InputError(f"the first column could be {KINDS[best]} or {KINDS[rivals[0]]}; {_CURE}")
-    if table.depth is None and not np.allclose(
-        omega[best], frequencies(best, column, np.inf, table.gravity, length), rtol=0.01
-    ):
+    deep = frequencies(best, column, np.inf, table.gravity, length)
+    if table.depth is None and not np.allclose(omega[best], deep, rtol=0.01):
         raise InputError(
             f"the first column is {KINDS[best]}, in water about {fits[best].depth:.2g} m deep; give --depth"
         )
@@ -106,11 +105,8 @@ def identify(
             f"the first column is {KINDS[best]}, which WAMIT multiplies by a length scale that these files do not "
             "give; give --length, which is 1 unless the run set another"
         )
-    return (
-        best,
-        f"the first column is {KINDS[best]}, as Haskind's relation shows (--first-column)"
-        + _implied_depth(table, omega[best], fits[best], length_known),
-    )
+    note = f"the first column is {KINDS[best]}, as Haskind's relation shows (--first-column)"
+    return best, note + _implied_depth(table, omega[best], fits[best], length_known)
 
 
 def _regular(periods: Array) -> bool:
@@ -129,7 +125,7 @@ def _implied_depth(table: Hydro, omega: Array, fit: haskind.Agreement, length_kn
 
 def _added_mass_falls(table: Hydro) -> bool:
     """With the first column, where B/ω peaks. By causality it does so as the frequency rises."""
-    lag = np.nan_to_num(np.diagonal(table.damping, axis1=1, axis2=2))
+    lag = np.nan_to_num(own(table.damping))
     if len(lag) < 7:
         return False
     lag = median_filter(lag, (3, 1), mode="nearest")
@@ -145,11 +141,10 @@ def with_frequencies(table: Hydro, column: Array, kind: str, length: float) -> H
     omega = frequencies(kind, column, table.depth or np.inf, table.gravity, length)
     limits, rest = np.flatnonzero(column <= 0), np.flatnonzero(column > 0)
     omega[limits] = np.where(column[limits] < 0, 0, np.inf)
-    if kind != "period" and len(
-        rest
-    ):  # codes differ in which is which; each is near its own end of the table
-        own = np.diagonal(table.added_mass, axis1=1, axis2=2)
-        ends = own[rest[[np.argmin(omega[rest]), np.argmax(omega[rest])]]]
+    # Codes differ in which is which; each is near its own end of the table.
+    if kind != "period" and len(rest):
+        added = own(table.added_mass)
+        ends = added[rest[[np.argmin(omega[rest]), np.argmax(omega[rest])]]]
         for row in limits:
-            omega[row] = (0, np.inf)[np.argmin(np.nansum(np.abs(ends - own[row]), axis=1))]
+            omega[row] = (0, np.inf)[np.argmin(np.nansum(np.abs(ends - added[row]), axis=1))]
     return replace(table, omega=omega, damping=table.damping * omega[:, None, None])

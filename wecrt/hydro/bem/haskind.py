@@ -57,18 +57,13 @@ def witnesses(hydro: Hydro, frequencies_known: bool) -> list[tuple[Array, Array]
         window = max(5, len(rows) // 10) | 1  # wide enough to pass over the noise of too coarse a mesh
         smooth = median_filter(lag[rows], window, mode="mirror")
         rows = rows[smooth > 0.02 * smooth.max()]
-        peak = rows[
-            np.argmax(
-                median_filter(lag[rows] * measured[rows] ** 0.25, min(window, len(rows)), mode="mirror")
-            )
-        ]
+        smooth = median_filter(lag[rows] * measured[rows] ** 0.25, min(window, len(rows)), mode="mirror")
+        peak = rows[np.argmax(smooth)]
         rows = rows[np.argsort(measured[rows])][: max(6, np.sum(measured[rows] <= measured[peak]))]
         size = np.cbrt(np.nanmax(np.abs(hydro.added_mass[rows, place, place]), initial=0) / hydro.rho)
         rows = rows[(hydro.omega**2 / hydro.gravity if frequencies_known else measured)[rows] * size < _LONG]
-        if (
-            len(rows) >= 4
-            and (strength := float(np.median(force[rows]))) > found.get(motion == HEAVE, (0,))[0]
-        ):
+        strength = float(np.median(force[rows])) if len(rows) >= 4 else 0.0
+        if strength > found.get(motion == HEAVE, (0,))[0]:
             rows = rows[:: -(-len(rows) // _MAX_ROWS)]
             found[motion == HEAVE] = (strength, rows, measured[rows])
     return [(rows, measured) for _, rows, measured in found.values()]
@@ -78,9 +73,9 @@ def depths(depth: float | None) -> Array:
     return _DEPTHS if depth is None else np.array([min(depth, 1e9)])
 
 
-def agreement(seen: list[tuple[Array, Array]], k: Array, tried: Array) -> Agreement:
-    """With wavenumbers (row, depth tried). The better witness speaks, since a body's shape can mislead one."""
-    answers = []
+def agreement(seen: list[tuple[Array, Array]], omega: Array, tried: Array, gravity: float) -> Agreement:
+    """With frequencies (row, depth tried). The better witness speaks, since a body's shape can mislead one."""
+    k, answers = wavenumbers_at(omega, tried, gravity), []
     for rows, measured in seen:
         tanh = np.tanh(k[rows] * tried)
         misses = np.log(measured[:, None] * (tanh + k[rows] * tried * (1 - tanh**2)) / k[rows])
@@ -93,5 +88,5 @@ def agreement(seen: list[tuple[Array, Array]], k: Array, tried: Array) -> Agreem
 
 
 def wavenumbers_at(omega: Array, tried: Array, gravity: float) -> Array:
-    """(row, depth tried)."""
-    return wavenumbers(omega[:, None] * np.sqrt(tried), 1.0, gravity) / tried
+    """(row, depth tried), from frequencies that broadcast to that shape."""
+    return wavenumbers(omega * np.sqrt(tried), 1.0, gravity) / tried

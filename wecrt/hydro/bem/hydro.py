@@ -1,6 +1,6 @@
 """Coefficients in one form: SI units, global axes with z up, and phases that follow exp(+iωt)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -87,7 +87,7 @@ class Hydro:
             raise InputError(f"there is no body '{name}'; {suggestion(name, known)}")
         return known[name]
 
-    def only(self, wanted: Sequence[str | int]) -> Self:
+    def only(self, wanted: Sequence[str | int]) -> "Hydro":
         """Some of the bodies, by name or by number from 1. The rest are held still."""
         kept = []
         for word in wanted:
@@ -96,18 +96,14 @@ class Hydro:
             kept.append(self.find(word))
         return self.pick([mode for body in kept for mode in self.modes if mode.body == body])
 
-    def pick(self, modes: Sequence[Mode]) -> Self:
+    def pick(self, modes: Sequence[Mode]) -> "Hydro":
         """Some of the modes, in this order, and their bodies, numbered afresh. The rest are held still."""
         kept = [self.modes.index(mode) for mode in modes]
         bodies = list(dict.fromkeys(mode.body for mode in modes))
         return replace(
-            self,
+            transformed(self, lambda matrix: matrix[..., kept, :][..., kept], self.excitation[:, :, kept]),
             bodies=[self.bodies[index] for index in bodies],
             modes=tuple(Mode(bodies.index(body), motion) for body, motion in modes),
-            added_mass=self.added_mass[:, kept][:, :, kept],
-            damping=self.damping[:, kept][:, :, kept],
-            excitation=self.excitation[:, :, kept],
-            added_mass_inf=None if self.added_mass_inf is None else self.added_mass_inf[kept][:, kept],
         )
 
     def facing(self, heading: float | None) -> Self:
@@ -138,3 +134,15 @@ class Hydro:
         phase = np.unwrap(np.angle(valid.excitation), axis=0)
         force = between(np.abs(valid.excitation)) * np.exp(1j * between(phase))
         return between(valid.added_mass), between(valid.damping), force
+
+
+def transformed(hydro: Hydro, change: Callable[[Array], Array], excitation: Array) -> Hydro:
+    """With one change made to every (mode, mode) matrix, and with this excitation."""
+    limit = None if hydro.added_mass_inf is None else change(hydro.added_mass_inf)
+    added_mass, damping = change(hydro.added_mass), change(hydro.damping)
+    return replace(hydro, added_mass=added_mass, damping=damping, excitation=excitation, added_mass_inf=limit)
+
+
+def own(matrices: Array) -> Array:
+    """Each mode's effect on itself, (frequency, mode)."""
+    return np.diagonal(matrices, axis1=1, axis2=2)

@@ -12,7 +12,7 @@ from wecrt.hydro.bem.capytaine import rigid_modes
 from wecrt.hydro.bem.fortran import numbers, read_lines, sibling
 from wecrt.hydro.bem.haskind import wavenumbers
 from wecrt.hydro.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point
-from wecrt.hydro.bem.reading import Reading, Scales, rescaled, settle
+from wecrt.hydro.bem.reading import Reading, Scales, rescaled
 from wecrt.hydro.bem.rigid import moved, point, with_restoring
 from wecrt.sea.waves import GRAVITY
 
@@ -35,9 +35,8 @@ def find(path: Path) -> Path | None:
     """The working folder, given it, its Nemoh.cal, its results folder or a file in that."""
     if path.is_dir():
         folder = _above_results(path)
-        return (
-            folder if sibling(folder, "Nemoh.cal") or _result(folder, "RadiationCoefficients.tec") else None
-        )
+        found = sibling(folder, "Nemoh.cal") or _result(folder, "RadiationCoefficients.tec")
+        return folder if found else None
     if path.suffix.lower() == ".cal":
         return path.parent
     return _above_results(path.parent) if path.suffix.lower() == ".tec" else None
@@ -68,9 +67,8 @@ def read(folder: Path, scales: Scales) -> Reading:
                 f"{radiation}: has {found} {what}, but Nemoh.cal lists {listed}; run Nemoh again"
             )
     motions, places, motion_signs, signs = map(np.array, zip(*setup.places.values(), strict=True))
-    added_mass, damping = np.transpose(zones.values[:, motions][:, :, places], (3, 0, 2, 1)) * np.outer(
-        signs, motion_signs
-    )
+    values = np.transpose(zones.values[:, motions][:, :, places], (3, 0, 2, 1))
+    added_mass, damping = values * np.outer(signs, motion_signs)
     excitation, headings = np.zeros((len(zones.omega), 0, len(places)), complex), np.zeros(0)
     if file := _result(folder, "ExcitationForce.tec"):
         forces = tecplot.read(file)
@@ -102,11 +100,9 @@ def read(folder: Path, scales: Scales) -> Reading:
         gravity=setup.gravity,
     )
     if cal:
-        return Reading(rescaled(hydro, scales.rho), -1)
-    _, density = settle("density", "kg/m³", "--rho", scales.rho, None, DENSITY)
-    return Reading(
-        hydro.noting(f"{density}; the values are dimensional, so it only turns volume into mass"), -1
-    )
+        return Reading(rescaled(hydro, scales), -1)
+    note = f"{scales.settle('rho', None)[1]}; the values are dimensional, so it only turns volume into mass"
+    return Reading(hydro.noting(note), -1)
 
 
 def _named(path: Path, zones: tecplot.Zones, scales: Scales, notes: list[str]) -> _Setup:
@@ -130,11 +126,8 @@ def _named(path: Path, zones: tecplot.Zones, scales: Scales, notes: list[str]) -
 
 
 def _setup(path: Path, by_capytaine: bool) -> _Setup:
-    entries = (
-        (index + 1, line.partition("!")[0].strip())
-        for index, line in enumerate(read_lines(path))
-        if line.partition("!")[0].strip() and not line.lstrip().startswith("--")
-    )
+    lines = enumerate((line.partition("!")[0].strip() for line in read_lines(path)), 1)
+    entries = ((place, line) for place, line in lines if line and not line.startswith("--"))
 
     def take(count: int, what: str) -> list[float]:
         place, line = next(entries, (0, ""))
@@ -207,33 +200,22 @@ def _body(folder: Path, setup: _Setup, index: int, notes: list[str]) -> Body:
     mass, volume = (
         next((value for value in stated(label) if value > 0), None) for label in ("Mass", "Displacement")
     )
-    reference = setup.references[index] or weight
-    if (
-        weight
-        and not setup.references[index]
-        and any(b == index and motion > 2 for b, motion in setup.places)
-    ):
-        notes.append(
-            f"{setup.names[index]} is assumed to turn about its centre of gravity: the files do not say"
-        )
-    body = Body(
-        setup.names[index], mass, volume, None, buoyancy and buoyancy[:2], reference, weight, buoyancy
-    )
+    name, reference = setup.names[index], setup.references[index] or weight
+    turns = any(body == index and motion > 2 for body, motion in setup.places)
+    if weight and turns and not setup.references[index]:
+        notes.append(f"{name} is assumed to turn about its centre of gravity: the files do not say")
+    body = Body(name, mass, volume, None, buoyancy and buoyancy[:2], reference, weight, buoyancy)
     stiffness = np.array([value for line in springs for value in numbers(line) or []])
     if statics and not (buoyancy and weight and volume):
         notes.append(
-            f"warning: {body.name}'s Hydrostatics file lacks a centre or the displacement; write it again"
+            f"warning: {name}'s Hydrostatics file lacks a centre or the displacement; write it again"
         )
     if len(stiffness) != 36:
         if springs:
-            notes.append(
-                f"warning: {body.name}'s KH file is not used: it has {len(stiffness)} values, not 6 by 6"
-            )
+            notes.append(f"warning: {name}'s KH file is not used: it has {len(stiffness)} values, not 6 by 6")
         return body
     if not (weight and reference and volume):
         return with_restoring(body, stiffness.reshape(6, 6), None)
     # Nemoh's mesher takes the stiffness about the centre of gravity, whatever the motions turn about.
-    shift = np.subtract(reference, weight)
-    return with_restoring(
-        body, moved(stiffness.reshape(6, 6), setup.rho * setup.gravity * volume, shift), np.zeros(3)
-    )
+    buoyant, shift = setup.rho * setup.gravity * volume, np.subtract(reference, weight)
+    return with_restoring(body, moved(stiffness.reshape(6, 6), buoyant, shift), np.zeros(3))

@@ -131,7 +131,7 @@ def _heave_lead(hydro: Hydro) -> int:
     long = np.logical_and.accumulate((lead < 0.4) & (np.abs(force[rows]) > 0.4 * abs(force[rows[0]])))
     if long.sum() < 4 or lead[long].max() < 0.05:  # WAMIT's report rounds to whole degrees
         return 0
-    k = haskind.wavenumbers_at(hydro.omega[rows[long]], haskind.depths(hydro.depth), hydro.gravity)
+    k = haskind.wavenumbers_at(hydro.omega[rows[long], None], haskind.depths(hydro.depth), hydro.gravity)
     misses = []
     for sign in (1, -1):
         rest = (np.unwrap(np.angle(force[rows[long]])) - sign * lead[long])[:, None]

@@ -154,14 +154,10 @@ def _chosen(hydro: Hydro, motions: Sequence[str], bodies: Sequence[str | int] | 
             f"no {' or '.join(wanted)} among {solved}; choose from these, or run the solver with it free"
         )
     hydro = hydro.pick(kept)
-    if not bodies:
-        return hydro
-    some = hydro.only(bodies)
-    return (
-        some.noting("the file's other bodies are held still")
-        if len(some.bodies) < len(hydro.bodies)
-        else some
-    )
+    chosen = hydro.only(bodies) if bodies else hydro
+    if len(chosen.bodies) < len(hydro.bodies):
+        return chosen.noting("the file's other bodies are held still")
+    return chosen
 
 
 def _usable(hydro: Hydro) -> Hydro:

@@ -14,11 +14,9 @@ TURNS = np.array([0, 0, 0, 1, 1, 1])  # a rotation has one more power of length 
 def point(values: ArrayLike | None) -> Point | None:
     """None unless these are three finite coordinates."""
     flat = np.ravel(np.asarray(values, float))
-    return (
-        (float(flat[0]), float(flat[1]), float(flat[2]))
-        if len(flat) == 3 and np.isfinite(flat).all()
-        else None
-    )
+    if len(flat) != 3 or not np.isfinite(flat).all():
+        return None
+    return float(flat[0]), float(flat[1]), float(flat[2])
 
 
 def hydrostatic(upper: dict[tuple[int, int], float]) -> Array:
@@ -71,3 +69,9 @@ def with_restoring(body: Body, restoring: Array | None, weight_moment: Array | N
     return replace(
         body, stiffness=None if np.isnan(heave) else heave, restoring=restoring, holds_weight=not known
     )
+
+
+def about_centre(body: Body, centre: Point | None, restoring: Array | None) -> Body:
+    """For a file that takes everything about the centre of gravity, where the weight has no part."""
+    body = replace(body, position=centre and centre[:2], reference=centre, centre_of_gravity=centre)
+    return with_restoring(body, restoring, np.zeros(3))

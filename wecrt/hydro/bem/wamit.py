@@ -8,19 +8,18 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem import first_column, wamit_files
-from wecrt.hydro.bem.hydro import DENSITY, Body, Hydro, Mode
-from wecrt.hydro.bem.reading import MAX_COEFFICIENTS, Reading, Scales, settle
+from wecrt.hydro.bem.hydro import Body, Hydro, Mode, transformed
+from wecrt.hydro.bem.reading import MAX_COEFFICIENTS, Reading, Scales
 from wecrt.hydro.bem.rigid import TURNS, hydrostatic, mass_matrix, point, with_restoring
 from wecrt.hydro.bem.wamit_files import Header, Run
-from wecrt.sea.waves import GRAVITY
 
 SUFFIXES = (".out", ".1", ".2", ".3", ".hst")
 
 
 def read(path: Path, scales: Scales) -> Reading:
     run = wamit_files.numeric(path) if path.suffix.lower() in SUFFIXES[1:] else wamit_files.report(path)
-    starts, layout = _layout(path, run)
     solved = {i for _, i, j in run.radiation if i == j}
+    starts, layout = _layout(path, run, solved)
     modes = {
         Mode(body, motion): start + motion
         for body, start in enumerate(starts)
@@ -29,9 +28,9 @@ def read(path: Path, scales: Scales) -> Reading:
     }
     if not modes:
         raise InputError(f"{path}: no WAMIT added mass for heave (mode 3); run WAMIT with that mode free")
-    rho, rho_note = settle("density", "kg/m³", "--rho", scales.rho, run.rho, DENSITY)
-    gravity, g_note = settle("gravity", "m/s²", "--gravity", scales.gravity, run.gravity, GRAVITY)
-    length, length_note = settle("length scale", "m", "--length", scales.length, run.length, 1.0)
+    rho, rho_note = scales.settle("rho", run.rho)
+    gravity, g_note = scales.settle("gravity", run.gravity)
+    length, length_note = scales.settle("length", run.length)
     kind = next((kind for kind in ("diffraction", "Haskind") if run.forces.get(kind)), "")
     column, radiation, headings, forces = _tables(path, run, kind, modes)
     lever = length ** TURNS[[motion for _, motion in modes]]
@@ -65,22 +64,19 @@ def _by_frequency(table: Hydro, column: Array, run: Run, scales: Scales, length:
     scale = 1.0 if run.column and run.column[1] == wamit_files.HAMS_CONTROL else length
     if run.column == wamit_files.REPORTED:
         return first_column.with_frequencies(table, column, "period", scale)
-    first_column.refuse_impulse_response(column, np.diagonal(table.added_mass, axis1=1, axis2=2))
+    first_column.refuse_impulse_response(column, table.added_mass)
     if kind := scales.first_column:
         note = f"the first column is {first_column.KINDS[kind]}, from --first-column"
     else:
-        known = bool(scales.length or run.length)
-        kind, note = first_column.identify(
-            table.rows(column > 0), column[column > 0], run.column, scale, known
-        )
+        known, rows = bool(scales.length or run.length), column > 0
+        kind, note = first_column.identify(table.rows(rows), column[rows], run.column, scale, known)
     if kind in ("wavenumber", "wavelength") and table.depth is None:
         note += ", in deep water (--depth)"
     return first_column.with_frequencies(table, column, kind, scale).noting(note)
 
 
-def _layout(path: Path, run: Run) -> tuple[list[int], list[str]]:
+def _layout(path: Path, run: Run, solved: set[int]) -> tuple[list[int], list[str]]:
     """The number of each body's first mode, and notes. A body's flexible modes follow its six rigid ones."""
-    solved = {i for _, i, j in run.radiation if i == j}
     last, count = max(solved, default=0), len(run.bodies)
     flexible = "modes after 6 are left out as flexible modes of the one body"
     if last <= 6:
@@ -137,9 +133,7 @@ def _tables(path: Path, run: Run, kind: str, modes: dict[Mode, int]) -> tuple[Ar
     stated |= stated.swapaxes(1, 2)
     size = np.nan_to_num(np.abs(radiation[..., 0])).max(axis=0)
     turns = TURNS[[motion for _, motion in modes]]
-    largest = np.array(
-        [np.diagonal(size)[turns == turn].max() for turn in turns]
-    )  # of those in the same unit
+    largest = np.array([np.diagonal(size)[turns == turn].max() for turn in turns])  # in the same unit
     radiation[~stated & (size > 1e-4 * np.sqrt(np.outer(largest, largest)))] = np.nan
     forces = np.full((len(rows), len(headings), len(modes)), np.nan, complex)
     column = np.array(list(rows))
@@ -198,11 +192,7 @@ def _body(run: Run, index: int, start: int, rho: float, gravity: float, length: 
 
 def _in_global_axes(hydro: Hydro, run: Run) -> Hydro:
     """A body that is turned about z (PHIBODY) has its horizontal modes along its own axes."""
-    turns = {
-        index: _turn(header)
-        for index, header in run.bodies.items()
-        if header.origin and header.origin[3] % 360
-    }
+    turns = {index: _turn(body) for index, body in run.bodies.items() if body.origin and body.origin[3] % 360}
     if not turns:
         return hydro
     whole = np.eye(len(hydro.modes))
@@ -210,12 +200,7 @@ def _in_global_axes(hydro: Hydro, run: Run) -> Hydro:
         for place, (other, along) in enumerate(hydro.modes):
             if body == other and body in turns and motion // 3 == along // 3:
                 whole[row, place] = turns[body][motion % 3, along % 3]
-    hydro = replace(
-        hydro,
-        added_mass=_turned(hydro.added_mass, whole),
-        damping=_turned(hydro.damping, whole),
-        excitation=hydro.excitation @ whole.T,
-    ).noting(
+    hydro = transformed(hydro, lambda matrix: _turned(matrix, whole), hydro.excitation @ whole.T).noting(
         "modes are turned from each body's axes (PHIBODY) to the global ones, where both of a pair are there"
     )
     kept = [mode for mode, row in zip(hydro.modes, whole, strict=True) if row @ row > 0.9999]

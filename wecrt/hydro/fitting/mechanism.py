@@ -9,7 +9,7 @@ from wecrt.base.errors import InputError
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.config import description as told
 from wecrt.hydro.bem import MOTIONS, Hydro, Mode
-from wecrt.hydro.bem.hydro import HEAVE, Body
+from wecrt.hydro.bem.hydro import HEAVE, Body, transformed
 from wecrt.hydro.bem.rigid import first_moment
 from wecrt.hydro.fitting.radiation import Structure, dry_mass
 
@@ -21,15 +21,9 @@ _TINY = 1e-5  # m of lever, which is the rounding in a file's coordinates
 class Mechanism:
     hydro: Hydro  # with a mode in the place of each body
     kinds: list[Kind]
-    mass: Array  # dry, (mode, mode)
-    stiffness: Array  # of buoyancy, weight and moorings
-    friction: Array  # one a mode
+    structure: Structure  # dry mass, the stiffness of buoyancy, weight and moorings, and friction
     along: Array  # (take-off, mode)
     take_offs: list[tuple[str, Kind]]
-
-    @property
-    def structure(self) -> Structure:
-        return Structure(self.mass, self.stiffness, np.diag(self.friction))
 
 
 @dataclass(frozen=True)
@@ -72,24 +66,16 @@ def build_mechanism(hydro: Hydro, device: told.Description) -> Mechanism:
     picked, motions = hydro.pick([hydro.modes[row] for row in np.flatnonzero(used)]), motions[used]
     if fixed := [body.name for body in hydro.bodies if body not in picked.bodies]:
         notes.append(f"held still: {', '.join(fixed)}")
-
-    def projected(matrices: Array) -> Array:
-        return motions.T @ matrices @ motions
-
     hydro = replace(
-        picked,
+        transformed(picked, lambda matrix: motions.T @ matrix @ motions, picked.excitation @ motions),
         bodies=[Body(mode.name) for mode in device.modes],
         modes=tuple(Mode(index, MOTIONS.index(mode.motion)) for index, mode in enumerate(device.modes)),
-        added_mass=projected(picked.added_mass),
-        damping=projected(picked.damping),
-        excitation=picked.excitation @ motions,
-        added_mass_inf=None if picked.added_mass_inf is None else projected(picked.added_mass_inf),
     ).noting(*notes)
     kinds = [ROTARY if mode.turns else LINEAR for mode in device.modes]
     stiffness = stiffness + np.diag([mode.mooring_n_m + mode.mooring_nm_rad for mode in device.modes])
     _check_restoring(device.modes, kinds, mass, stiffness)
-    friction = np.array([mode.friction_n_s_m + mode.friction_nm_s_rad for mode in device.modes])
-    return Mechanism(hydro, kinds, mass, stiffness, friction, *_take_offs(device))
+    friction = np.diag([mode.friction_n_s_m + mode.friction_nm_s_rad for mode in device.modes])
+    return Mechanism(hydro, kinds, Structure(mass, stiffness, friction), *_take_offs(device))
 
 
 def _bodies(hydro: Hydro, device: told.Description, notes: list[str]) -> list[tuple[_Rigid, list[told.Mode]]]:
@@ -124,13 +110,8 @@ def _rigid(
     unknown = np.full((6, 6), np.nan)
     matrix = unknown if filed.inertia is None else filed.inertia
     arm = first_moment(matrix) / (filed.mass or np.nan)  # from the reference to the file's centre of gravity
-    centre, reference = (
-        np.array(mine or files or [np.nan] * 3, float)
-        for mine, files in (
-            (given.centre_of_gravity_m, filed.centre_of_gravity),
-            (given.reference_m, filed.reference),
-        )
-    )
+    centre = np.array(given.centre_of_gravity_m or filed.centre_of_gravity or [np.nan] * 3, float)
+    reference = np.array(given.reference_m or filed.reference or [np.nan] * 3, float)
     if index is None:
         reference = centre
     elif np.isnan(reference).any() and np.isfinite(centre + arm).all():
@@ -150,11 +131,8 @@ def _rigid(
     if given.inertia_kg_m2:
         inertia = np.diag(given.inertia_kg_m2)
     else:
-        offset = np.nan_to_num(arm)
-        inertia = (
-            matrix[3:, 3:] / (filed.mass or np.nan) - offset @ offset * np.eye(3) + np.outer(offset, offset)
-        )
-        inertia = mass * inertia
+        offset, per_kg = np.nan_to_num(arm), matrix[3:, 3:] / (filed.mass or np.nan)
+        inertia = mass * (per_kg - offset @ offset * np.eye(3) + np.outer(offset, offset))
         if turns and np.isfinite(inertia).any():
             notes.append(f"the radii of gyration of {filed.name} are the file's (--inertia)")
     restoring = (unknown if filed.restoring is None else filed.restoring).copy()

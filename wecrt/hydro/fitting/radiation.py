@@ -7,8 +7,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.hydro.bem import Hydro
-from wecrt.hydro.bem.hydro import HEAVE, Body
+from wecrt.hydro.bem.hydro import HEAVE, Body, Hydro, own, transformed
 from wecrt.hydro.fitting import screening
 from wecrt.hydro.fitting.rational import Samples, fit_passive
 
@@ -100,11 +99,10 @@ def fit_radiation(
         raise InputError('this fits heave; read the file with modes="heave", or use `wecrt fit`')
     notes: list[str] = []
     count = len(hydro.bodies)
-    masses = (
-        [dry_mass(body, hydro.rho, notes) for body in hydro.bodies]
-        if mass is None
-        else _given(mass, count, "--mass")
-    )
+    if mass is None:
+        masses = np.array([dry_mass(body, hydro.rho, notes) for body in hydro.bodies])
+    else:
+        masses = _given(mass, count, "--mass")
     springs = _stiffnesses(hydro) if stiffness is None else _given(stiffness, count, "--stiffness")
     structure = Structure(np.diag(masses), np.diag(springs), np.zeros((count, count)))
     return _fit(hydro, structure, notes, tolerance, band, max_order)
@@ -118,7 +116,7 @@ def fit_modes(
     max_order: int,
 ) -> RadiationFit:
     """The same for any modes. Each is scaled to unit inertia meanwhile, since kg and kg m² do not compare."""
-    added = screening.own(hydro.added_mass)[hydro.finite()]
+    added = own(hydro.added_mass)[hydro.finite()]
     size = np.sqrt(np.diag(structure.mass) + (np.abs(np.median(added, axis=0)) if len(added) else 0))
     both = np.outer(size, size)
     scaled = Structure(structure.mass / both, structure.stiffness / both, structure.friction / both)
@@ -134,14 +132,7 @@ def fit_modes(
 
 
 def _scaled(hydro: Hydro, size: Array) -> Hydro:
-    both = np.outer(size, size)
-    return replace(
-        hydro,
-        added_mass=hydro.added_mass * both,
-        damping=hydro.damping * both,
-        excitation=hydro.excitation * size,
-        added_mass_inf=None if hydro.added_mass_inf is None else hydro.added_mass_inf * both,
-    )
+    return transformed(hydro, lambda matrix: matrix * np.outer(size, size), hydro.excitation * size)
 
 
 def _fit(
@@ -269,7 +260,7 @@ class _Problem:
     def __init__(self, hydro: Hydro, structure: Structure, band: tuple[float, float]) -> None:
         self.hydro, self.structure, self.band = hydro, structure, band
         self.inside = (hydro.omega >= band[0]) & (hydro.omega <= band[1])
-        self.peak = float(screening.own(hydro.damping)[self.inside].max())
+        self.peak = float(own(hydro.damping)[self.inside].max())
         if not self.peak > 0:
             raise InputError("the file's damping is nowhere positive; check the solver's run")
         self.impedance = structure.impedance(hydro.omega, hydro.added_mass, hydro.damping)
@@ -317,18 +308,8 @@ class _Problem:
         added = known + rational.mass * peak / scale
         if np.linalg.eigvalsh(self.structure.mass + added)[0] <= 0:
             return None
-        fit = RadiationFit(
-            a * scale,
-            b * scale,
-            c * peak,
-            rational.direct * peak,
-            added,
-            self.structure,
-            self.band,
-            0,
-            0,
-            hydro,
-        )
+        a, b, c, d = a * scale, b * scale, c * peak, rational.direct * peak
+        fit = RadiationFit(a, b, c, d, added, self.structure, self.band, 0, 0, hydro)
         impedance_error, damping_error = (float(error.max()) for error in self._errors(fit))
         return replace(fit, impedance_error=impedance_error, damping_error=damping_error)
 

@@ -34,11 +34,9 @@ class Samples:
     def weighted(self, entry: tuple[int, int], columns: Array) -> Array:
         """Complex columns, one row a frequency, as the real rows of a least-squares problem."""
         i, j = entry
-        rows = [
-            self.real_weight[:, i, j, None] * columns.real,
-            self.imag_weight[:, i, j, None] * columns.imag,
-        ]
-        return np.vstack(rows) * (1 if i == j else np.sqrt(2))
+        real = self.real_weight[:, i, j, None] * columns.real
+        imag = self.imag_weight[:, i, j, None] * columns.imag
+        return np.vstack([real, imag]) * (1 if i == j else np.sqrt(2))
 
 
 @dataclass(frozen=True)
@@ -137,16 +135,13 @@ def _poles(samples: Samples, order: int) -> Array:
             system = samples.weighted((i, j), np.hstack([columns, -values * basis, values]))
             reduced.append(np.asarray(np.linalg.qr(system, mode="r"))[own:, own:])
         system = np.vstack(reduced)
-        poles = np.linalg.eigvals(
-            a - np.outer(b, np.linalg.lstsq(system[:, :-1], system[:, -1], rcond=1e-9)[0])
-        )
+        residues = np.linalg.lstsq(system[:, :-1], system[:, -1], rcond=1e-9)[0]
+        poles = np.linalg.eigvals(a - np.outer(b, residues))
         poles = poles[poles.imag >= 0].astype(complex)
         # A pole that is narrower than the gaps in the data, or far outside them, would fit only noise.
         gap = np.interp(poles.imag, omega[1:], np.diff(omega))
-        poles = (
-            -np.maximum(np.abs(poles.real), np.maximum(gap, samples.least_damping * poles.imag))
-            + 1j * poles.imag
-        )
+        narrowest = np.maximum(gap, samples.least_damping * poles.imag)
+        poles = -np.maximum(np.abs(poles.real), narrowest) + 1j * poles.imag
         # In a whole impedance, a fast pole could also stand in for delay. Its resonance is near 1.
         fastest = max(0.4 * omega[-1], min(2, omega[-1])) if samples.whole else 3 * omega[-1]
         poles *= np.minimum(1, fastest / np.abs(poles))

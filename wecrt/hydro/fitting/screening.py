@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from wecrt.base.arrays import Array
-from wecrt.hydro.bem import Hydro
+from wecrt.hydro.bem.hydro import Hydro, own
 
 _BAND_SHARE = 0.1
 _GLITCH, _SPIKE = 0.025, 0.1  # of the peak damping
@@ -12,19 +12,11 @@ _SKIRT = 0.08  # how far either side of its frequency a spike spoils the data
 _ROUGHNESS = 10  # times the scatter of the rows around
 
 
-def own(matrices: Array) -> Array:
-    """Each body's effect on itself, (frequency, body)."""
-    return np.diagonal(matrices, axis1=1, axis2=2)
-
-
 def natural_frequencies(hydro: Hydro, mass: Array, stiffness: Array) -> Array:
     """Of each body with the others held still, in rad/s. `hydro` has only valid rows."""
     omega = np.sqrt(stiffness / mass)
     for _ in range(20):
-        added = [
-            np.interp(w, hydro.omega, column)
-            for w, column in zip(omega, own(hydro.added_mass).T, strict=True)
-        ]
+        added = [np.interp(w, hydro.omega, hydro.added_mass[:, i, i]) for i, w in enumerate(omega)]
         omega = (omega + np.sqrt(stiffness / np.maximum(mass + added, 0.1 * mass))) / 2
     return omega
 

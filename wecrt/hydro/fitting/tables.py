@@ -7,14 +7,15 @@ from scipy.interpolate import PchipInterpolator
 
 from wecrt.base.arrays import Array
 from wecrt.base.kinds import ROTARY
+from wecrt.config.load import Table
 from wecrt.config.rotary import to_keys
 from wecrt.config.schema import Config
+from wecrt.hydro.bem.hydro import own
 from wecrt.hydro.fitting.mechanism import Mechanism
 from wecrt.hydro.fitting.radiation import RadiationFit
-from wecrt.hydro.fitting.screening import natural_frequencies, own
+from wecrt.hydro.fitting.screening import natural_frequencies
 from wecrt.sea.waves import GRAVITY, Waves
 
-Table = dict[str, Any]
 _TABLE_ERROR = 0.002  # of the largest force, when the excitation table is thinned
 _STEEPNESS = 0.02
 _SWING_RAD = 0.4
@@ -49,15 +50,15 @@ def mechanism_tables(fit: RadiationFit, mechanism: Mechanism) -> Table:
     tables = [_excitation(hydro.omega, force, fit.band[1]) for force in hydro.excitation[:, 0].T]
     device: Table = {"heading_deg": _heading(fit)}
     if mechanism.along.tolist() == [[1]] and kinds == mechanism.kinds:
-        device |= _first_mode(fit, tables[0]) | {"friction_n_s_m": rounded(mechanism.friction[0])}
+        device |= _first_mode(fit, tables[0]) | {"friction_n_s_m": rounded(fit.structure.friction[0, 0])}
     else:
         device["modes"] = {
             "names": [body.name for body in hydro.bodies],
             "kinds": [kind.name for kind in mechanism.kinds],
             "take_offs": rounded(mechanism.along),
             "mass": _mass(fit),
-            "stiffness": rounded(mechanism.stiffness),
-            "friction": rounded(mechanism.friction),
+            "stiffness": rounded(fit.structure.stiffness),
+            "friction": rounded(np.diag(fit.structure.friction)),
             **_radiation(fit),
             "excitation": tables,
         }
@@ -107,7 +108,7 @@ def _first_mode(fit: RadiationFit, excitation: Table) -> Table:
 
 def starting_tables(fit: RadiationFit) -> Table:
     """[limits] and [sea] in proportion to the body that takes most power, for the user to replace."""
-    body = int(np.argmax(np.diagonal(fit.hydro.damping, axis1=1, axis2=2).max(axis=0)))
+    body = int(np.argmax(own(fit.hydro.damping).max(axis=0)))
     period = 2 * np.pi / natural_frequencies(fit.hydro, fit.mass, fit.stiffness)[body]
     tp = _preferred(1.75 * period)
     draught = fit.mass[body] * GRAVITY / fit.stiffness[body]
