@@ -1,8 +1,6 @@
 """Fit a stable, passive radiation model to a BEM file, and write a config that runs as it is."""
 
 import argparse
-import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -75,14 +73,10 @@ def run(args: argparse.Namespace) -> int:
         lines += _write(args, {"version": VERSION} | tables, [*summary, *(f"- {note}" for note in notes)])
     if args.plot:
         figures.plot_hydro(args.plot, hydro, fit)
-    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
-    if args.json:
-        errors = {"impedance_error": fit.impedance_error, "damping_error": fit.damping_error}
-        matrices = {
-            name: getattr(fit, name).tolist()
-            for name in ("a", "b", "c", "d", "added_mass_inf", "mass", "stiffness")
-        }
-        print(json.dumps({"order": fit.order, "band_rad_s": fit.band, **errors, **matrices, "notes": notes}))
+    errors = {"impedance_error": fit.impedance_error, "damping_error": fit.damping_error}
+    names = ("a", "b", "c", "d", "added_mass_inf", "mass", "stiffness")
+    model = {name: getattr(fit, name).tolist() for name in names}
+    figures.show(args, lines, {"order": fit.order, "band_rad_s": fit.band, **errors, **model, "notes": notes})
     return 0
 
 
@@ -108,12 +102,11 @@ def _fit_heave(args: argparse.Namespace, hydro: Hydro) -> tuple[Hydro, Radiation
 def _fit_mechanism(args: argparse.Namespace, hydro: Hydro) -> tuple[Hydro, RadiationFit, list[Kind], Table]:
     description = describe(args, hydro)
     mechanism = build_mechanism(hydro, description)
-    fit = fit_modes(mechanism.hydro, mechanism.structure, args.tolerance, args.band, args.max_order)
     hydro = mechanism.hydro
+    fit = fit_modes(hydro, mechanism.structure, args.tolerance, args.band, args.max_order)
     if args.hinge:
-        way = (
-            "lifts the body" if description.modes[0].reverse else "carries what is above the hinge towards +x"
-        )
+        lifts = description.modes[0].reverse
+        way = "lifts the body" if lifts else "carries what is above the hinge towards +x"
         hydro = hydro.noting(f"a positive angle {way}")
     return hydro, fit, mechanism.kinds, mechanism_tables(fit, mechanism) if args.output else {}
 

@@ -1,8 +1,6 @@
 """Show the coefficients in a BEM file: Capytaine, WAMIT, Nemoh, BEMIO or AQWA."""
 
 import argparse
-import json
-import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,12 +19,9 @@ _TABLE_ROWS = 30
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
-    parser.add_argument(
-        "--mode", choices=MOTIONS, default="heave", help="the motion to show (default: heave)"
-    )
-    parser.add_argument(
-        "--omega", type=float, metavar="W", help="give the values at this frequency, in rad/s"
-    )
+    add = parser.add_argument
+    add("--mode", choices=MOTIONS, default="heave", help="the motion to show (default: heave)")
+    add("--omega", type=float, metavar="W", help="give the values at this frequency, in rad/s")
     figures.add_output_options(parser, "the coefficients")
 
 
@@ -60,7 +55,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--depth", type=float, metavar="M", help="water depth, where the file gives none; inf is deep water")
 
 
-def hydro_from(args: argparse.Namespace, modes: str | Sequence[str] = "heave") -> Hydro:
+def hydro_from(args: argparse.Namespace, modes: str) -> Hydro:
     bodies = [name for words in args.body or [] for name in words.split(",")]
     names = ("heading", "rho", "gravity", "length", "convention", "first_column", "depth")
     options = {name: getattr(args, name) for name in names}
@@ -80,12 +75,9 @@ def run(args: argparse.Namespace) -> int:
         hydro = hydro.noting(
             f"irregular-frequency spikes or negative damping at {where}; `wecrt fit` sets them aside"
         )
-    omega = hydro.omega if args.omega is None else np.array([args.omega])
-    values = (
-        (hydro.added_mass, hydro.damping, hydro.excitation)
-        if args.omega is None
-        else [part[None] for part in hydro.at(args.omega)]
-    )
+    omega, values = hydro.omega, [hydro.added_mass, hydro.damping, hydro.excitation]
+    if args.omega is not None:
+        omega, values = np.array([args.omega]), [part[None] for part in hydro.at(args.omega)]
     if args.plot:
         figures.plot_hydro(args.plot, hydro)
     lines = [str(args.file), *(f"  {note}" for note in hydro.notes)]
@@ -93,10 +85,8 @@ def run(args: argparse.Namespace) -> int:
     for index, (body, columns) in enumerate(zip(hydro.bodies, answers, strict=True)):
         lines += ["", f"body {index + 1}, {body.name}: {_facts(body, motion, kind)}"]
         lines += [] if args.json else _table(columns, kind)
-    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
-    if args.json:
-        first = {name: column if args.omega is None else column[0] for name, column in answers[0].items()}
-        print(json.dumps(first | {"bodies": [body.name for body in hydro.bodies], "notes": hydro.notes}))
+    first = {name: column if args.omega is None else column[0] for name, column in answers[0].items()}
+    figures.show(args, lines, first | {"bodies": [body.name for body in hydro.bodies], "notes": hydro.notes})
     return 0
 
 
@@ -116,11 +106,9 @@ def _facts(body: Body, motion: int, kind: Kind) -> str:
     )
     if kind is LINEAR:
         return said
-    about = (
-        "a point that the file does not give"
-        if body.reference is None
-        else "({:g}, {:g}, {:g}) m".format(*body.reference)
-    )
+    about = "a point that the file does not give"
+    if body.reference is not None:
+        about = "({:g}, {:g}, {:g}) m".format(*body.reference)
     weight = "may hold the weight's part" if body.holds_weight else "is the water's alone"
     return f"{said}\n  about {about}" + ("" if stiffness is None else f"; the stiffness {weight}")
 
@@ -144,11 +132,9 @@ def _table(columns: dict[str, list[Any]], kind: Kind) -> list[str]:
     titles = ("rad/s", added, damping, f"excitation {kind.force.unit}/m", "phase deg")
     # A tank model's moments are small numbers.
     width, form = (16, ",.1f") if kind is LINEAR else (21, ",.6g")
+    specs = (".4g", form, form, form, ",.1f")
     lines = ["".join(f"{title:>{width}}" for title in titles)]
     for row in rows[::stride]:
-        cells = (
-            "-" if value is None else format(value, spec)
-            for value, spec in zip(row, (".4g", *[form] * 3, ",.1f"), strict=True)
-        )
+        cells = ("-" if value is None else format(value, how) for value, how in zip(row, specs, strict=True))
         lines.append("".join(f"{cell:>{width}}" for cell in cells))
     return lines + ([f"  one row in {stride} of {len(rows)}; --json gives all"] if stride > 1 else [])

@@ -37,9 +37,8 @@ def _ratio(text: str) -> float:
 
 def run(args: argparse.Namespace) -> int:
     ratio, config = _ratio(args.ratio), load_config(args.config, dict(map(parse_setting, args.set)))
-    with new_file(
-        args.output, [".toml"], args.force, list(filter(Path.exists, [Path(args.config)]))
-    ) as draft:
+    inputs = list(filter(Path.exists, [Path(args.config)]))
+    with new_file(args.output, [".toml"], args.force, inputs) as draft:
         result = scaled(config, ratio, args.keep_tick)
         lines = [
             f"{config.name} at a Froude scale of {args.ratio}, in water of the same density",

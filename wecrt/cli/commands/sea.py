@@ -1,8 +1,7 @@
 """Summarise a measured sea: a buoy's or a model's spectra, a table of a spectrum, or an elevation record."""
 
 import argparse
-import json
-import sys
+from dataclasses import fields
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from wecrt.base.errors import InputError
 from wecrt.cli.shared import figures
 from wecrt.config.sea import Sea
 from wecrt.sea.measured import read_sea
+from wecrt.sea.reading import Choices
 from wecrt.sea.waves import GRAVITY
 
 SEA_WATER = 1025.0
@@ -40,12 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     figures.check_outputs(args)
-    options = {
-        name: getattr(args, name) for name in ("file", "date", "site", "column", "unit", "rate_hz", "content")
-    }
+    options = {field.name: getattr(args, field.name) for field in fields(Choices)}
     if not (args.site is None or args.site >= 1) or not (args.rate_hz is None or 0.01 <= args.rate_hz <= 1e6):
         raise InputError("--site counts from 1, and --rate must be from 0.01 to 1e6 Hz")
-    measured = read_sea(Sea(kind="file", **options))
+    measured = read_sea(Sea(kind="file", file=args.file, **options))
     spectrum = measured.spectrum
     flux = SEA_WATER * GRAVITY**2 * spectrum.hm0**2 * spectrum.te / (64 * np.pi)
     if args.plot:
@@ -56,8 +54,6 @@ def run(args: argparse.Namespace) -> int:
         f"Hm0 {spectrum.hm0:.3g} m, Tp {spectrum.tp:.3g} s, Te {spectrum.te:.3g} s, "
         f"{flux / 1000:.3g} kW per metre of crest in deep sea water",
     ]
-    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
-    if args.json:
-        values = {"hm0": spectrum.hm0, "tp": spectrum.tp, "te": spectrum.te, "power_w_m": flux}
-        print(json.dumps(values | {"notes": measured.notes}))
+    values = {"hm0": spectrum.hm0, "tp": spectrum.tp, "te": spectrum.te, "power_w_m": flux}
+    figures.show(args, lines, values | {"notes": measured.notes})
     return 0

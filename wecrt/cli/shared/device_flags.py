@@ -2,16 +2,14 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from wecrt.base.errors import InputError, suggestion
 from wecrt.config.description import ROTATIONS, Description
-from wecrt.config.load import check_as, read_tables
+from wecrt.config.load import Table, check_as, read_tables
 from wecrt.hydro.bem import MOTIONS, Hydro
 
 _SHAPES = ("hinge", "between", "modes", "free", "mooring", "friction")
 _ABOUT_ROTATION = ("inertia", "centre", "reference")
-Table = dict[str, Any]
 
 
 def add_device_flags(parser: argparse.ArgumentParser) -> None:
@@ -105,9 +103,7 @@ def describe(args: argparse.Namespace, hydro: Hydro) -> Description:
         for motion in driven:
             names = [name(body, motion) for body in bodies]
             if args.between:
-                take_offs.append(
-                    {"name": f"relative {motion}", "along": dict(zip(names, (1, -1), strict=True))}
-                )
+                take_offs.append({"name": f"relative {motion}", "along": {names[0]: 1, names[1]: -1}})
             else:
                 take_offs += [{"name": own, "along": {own: 1}} for own in names]
     _add_to_modes(args, "mooring", modes, "n_m", "nm_rad")

@@ -1,7 +1,9 @@
-"""The plots and files that hydro, fit, sea and identify write."""
+"""The reports, plots and files that hydro, fit, sea and identify write."""
 
 import argparse
 import io
+import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,13 +24,10 @@ _MAX_PAIRS = 6
 
 
 def add_output_options(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument(
-        "--plot", type=Path, metavar="FILE", help=f"plot {what} into a .png, .svg or .pdf file"
-    )
-    parser.add_argument("--force", action="store_true", help="replace files that exist")
-    parser.add_argument(
-        "--json", action="store_true", help="the result as JSON on stdout, all else on stderr"
-    )
+    add = parser.add_argument
+    add("--plot", type=Path, metavar="FILE", help=f"plot {what} into a .png, .svg or .pdf file")
+    add("--force", action="store_true", help="replace files that exist")
+    add("--json", action="store_true", help="the result as JSON on stdout, all else on stderr")
 
 
 def check_outputs(args: argparse.Namespace) -> None:
@@ -46,6 +45,13 @@ def check_outputs(args: argparse.Namespace) -> None:
         if not path.parent.is_dir():
             raise InputError(f"{path}: there is no folder {path.parent}; create it")
         taken.append(path.resolve())
+
+
+def show(args: argparse.Namespace, lines: list[str], result: dict[str, Any]) -> None:
+    """The lines; with --json they go to stderr, and the result to stdout."""
+    print("\n".join(lines), file=sys.stderr if args.json else sys.stdout)
+    if args.json:
+        print(json.dumps(result))
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -92,9 +98,8 @@ def plot_hydro(path: Path, hydro: "Hydro", fit: "RadiationFit | None" = None) ->
         style = {"color": f"C{colour}", "markersize": 3}
         label = names[i] if i == j else f"{names[i]} from {names[j]}"
         for index, name in enumerate(("added_mass", "damping")):
-            axes[index].plot(
-                used.omega, getattr(used, name)[:, i, j], "." if fit else ".-", label=label, **style
-            )
+            values = getattr(used, name)[:, i, j]
+            axes[index].plot(used.omega, values, "." if fit else ".-", label=label, **style)
             if fit:
                 axes[index].plot(fine, fit.coefficients(fine)[index][:, i, j], linewidth=1, **style)
                 axes[index].plot(aside.omega, getattr(aside, name)[:, i, j], "x", color="0.5", scaley=False)

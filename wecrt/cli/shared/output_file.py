@@ -16,21 +16,19 @@ log = logging.getLogger(__name__)
 
 
 def add_result_options(parser: argparse.ArgumentParser, what: str) -> None:
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=what)
-    parser.add_argument("--force", action="store_true", help="replace the output if it exists")
-    parser.add_argument(
-        "--json", action="store_true", help="the result as JSON on stdout, all else on stderr"
-    )
+    add = parser.add_argument
+    add("-o", "--output", type=Path, metavar="FILE", help=what)
+    add("--force", action="store_true", help="replace the output if it exists")
+    add("--json", action="store_true", help="the result as JSON on stdout, all else on stderr")
 
 
 def add_span_options(parser: argparse.ArgumentParser) -> None:
     def start(text: str) -> float:
         return 0.0 if text in ("0", "0.0") else seconds(text)
 
-    parser.add_argument(
-        "--start", type=start, default=0.0, metavar="SECONDS", help="leave out what is earlier"
-    )
-    parser.add_argument("--end", type=seconds, default=math.inf, metavar="SECONDS", help="and what is later")
+    add = parser.add_argument
+    add("--start", type=start, default=0.0, metavar="SECONDS", help="leave out what is earlier")
+    add("--end", type=seconds, default=math.inf, metavar="SECONDS", help="and what is later")
 
 
 def pass_on_notes(recording: Recording) -> None:
