@@ -22,10 +22,8 @@ def identify_departure(response: Response, config: Config, unit: int) -> Identif
     """Its mass and stiffness are those that the take-off feels, and `d` is the friction beyond the config's."""
     model, tick = build_model(config.device, config.pto, config.array), config.loop.period_s
     omega, s = response.omega, 1j * response.omega
-    impedance, given = (
-        measured_impedance(response, tick, config.pto),
-        1 / model.admittance(omega)[:, unit, unit],
-    )
+    impedance = measured_impedance(response, tick, config.pto)
+    given = 1 / model.admittance(omega)[:, unit, unit]
     terms = np.column_stack([s, np.ones(len(s)), 1 / s])
 
     def fit(delay: float) -> tuple[float, Array]:

@@ -120,10 +120,8 @@ def identify(response: Response, tick: float, pto: Pto) -> Identified:
     # A hull's radiation is well damped. A true resonance, such as a moonpool's, shows far beyond its own
     # frequency, and distortion does not: so a sharp one must halve the misfit over most of the band.
     chosen = best(_SMOOTH)
-    if (
-        np.median(chosen.misses) > 1
-        and np.median((sharp := best(_SHARP)).misses) < np.median(chosen.misses) / 2
-    ):
+    misfit = np.median(chosen.misses)
+    if misfit > 1 and np.median((sharp := best(_SHARP)).misses) < misfit / 2:
         chosen = sharp
     rational, delay = chosen.rational, chosen.delay
     if rational is None:

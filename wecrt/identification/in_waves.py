@@ -55,12 +55,11 @@ def config_in_waves(config: Config, parameters: ParameterEstimate, unit: int) ->
     if hydro:
         mass, stiffness = hydro.mass_kg[unit][unit], hydro.stiffness_n_m[unit]
     hull = values[HULL]
+    friction = max(hull * device.friction_n_s_m + values[DAMPING], device.friction_n_s_m / 10)
     changes = {
         "device.mass_kg": values[MASS] * mass,
         "device.stiffness_n_m": values[STIFFNESS] * stiffness,
-        "device.friction_n_s_m": max(
-            hull * device.friction_n_s_m + values[DAMPING], device.friction_n_s_m / 10
-        ),
+        "device.friction_n_s_m": friction,
         "device.surface_damping_n_s_m": hull * device.surface_damping_n_s_m,
         "device.coulomb_n": values[COULOMB],
         "device.drag_n_s2_m2": values[DRAG],

@@ -54,18 +54,14 @@ def _steady_periods(force: Array) -> tuple[int, int, int] | None:
     period = int(again[0] + np.argmin(unlike[again[0] : again[0] + again[0] // 4 + 1]))
     # A missed tick spoils a sample or two, so judge whole stretches.
     width = max(period // 8, 1)
-    change = np.convolve(
-        np.abs(force[period:] - force[:-period]) > 1e-3 * force.std(), np.ones(width) / width, "same"
-    )
-    same = np.flatnonzero(change < 0.5)
-    periods = (same[-1] - same[0] + period + width) // period if len(same) else 0
+    changed = np.abs(force[period:] - force[:-period]) > 1e-3 * force.std()
+    same = np.flatnonzero(np.convolve(changed, np.ones(width) / width, "same") < 0.5)
+    if not len(same):
+        return None
+    periods = int(same[-1] - same[0] + period + width) // period
     periods -= periods > _MIN_PERIODS  # the first is for settling
-    start = int(same[-1]) + period + 1 - periods * period if len(same) else -1
-    return (
-        (max(start, 0), period, int(periods))
-        if periods >= _MIN_PERIODS and periods * period <= count
-        else None
-    )
+    start = max(int(same[-1]) + period + 1 - periods * period, 0)
+    return (start, period, periods) if periods >= _MIN_PERIODS and periods * period <= count else None
 
 
 def _at_lines(

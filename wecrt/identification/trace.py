@@ -68,9 +68,8 @@ class Witness:
         if self.overruled:
             return
         sample, self.seq = None if record.problem else record.sample, record.seq
-        self._rows.extend(
-            (record.seq, record.force[self._unit], sample.position[self._unit] if sample else np.nan)
-        )
+        position = sample.position[self._unit] if sample else np.nan
+        self._rows.extend((record.seq, record.force[self._unit], position))
         velocity = record.estimate.velocity if sample is None or sample.velocity is None else sample.velocity
         if sample and np.any((np.abs(sample.position) > self._stroke) | (np.abs(velocity) > self._speed)):
             self.trouble = (
@@ -90,9 +89,8 @@ def recorded_trace(recording: Recording, unit: int) -> Trace:
     parts, count = [], 0
     for block in blocks(recording):
         numbers, bad = block.numbers, np.array(block.words["problem"]) != ""
-        parts.append(
-            [numbers["seq"], numbers["force"][:, unit], np.where(bad, np.nan, numbers["position"][:, unit])]
-        )
+        position = np.where(bad, np.nan, numbers["position"][:, unit])
+        parts.append([numbers["seq"], numbers["force"][:, unit], position])
         if (count := count + len(bad)) > MAX_TICKS:
             raise InputError(
                 f"{recording.path}: over the limit of {MAX_TICKS:,} ticks; export a part of it as CSV"

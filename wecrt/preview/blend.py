@@ -89,15 +89,13 @@ class Blend:
     def _learn(self, force: Array) -> None:
         self._periods_seen = min(self._periods_seen + self._rate, 20.0)
         square = float(force @ force) / len(force)
-        self._variance = max(
-            self._variance + self._rate / self._periods_seen * (square - self._variance), 1e-12
-        )
+        gain = self._rate / self._periods_seen
+        self._variance = max(self._variance + gain * (square - self._variance), 1e-12)
         if (curve := self._newest) and 0 <= curve.left[0] <= curve.span:
             surplus = float(((curve.force[0] - force) ** 2 - curve.variance[0]).mean())
             # Capped, so that one wild forecast is forgiven within a few waves.
-            self._surplus = max(
-                self._surplus + self._rate * (min(surplus, 4 * self._variance) - self._surplus), 0.0
-            )
+            surplus = min(surplus, 4 * self._variance)
+            self._surplus = max(self._surplus + self._rate * (surplus - self._surplus), 0.0)
 
     def _choose(self, estimate: Estimate) -> None:
         newest = self._newest
@@ -123,10 +121,8 @@ class Blend:
         if age > min(self._config.max_age_s, curve.span):
             return LATE, f"the newest forecast is {age:.3g} s old"
         if curve.peak**2 > PLAUSIBLE_RMS**2 * self._variance:
-            return (
-                WRONG,
-                f"the forecast reaches {curve.peak:.3g} N, against an RMS force of {self._variance**0.5:.3g} N",
-            )
+            rms = self._variance**0.5
+            return WRONG, f"the forecast reaches {curve.peak:.3g} N, against an RMS force of {rms:.3g} N"
         errors = ((curve.force[near] - own[near]) ** 2 - 9 * curve.variance[near])[curve.left[near] >= 0]
         error = max(float(errors.mean()), self._surplus) / self._variance
         # Once found wrong, a source has to do clearly better than the limit, or it would flicker.

@@ -29,13 +29,8 @@ class Forecast:
     spread: Array  # N, the standard deviation of its error
 
     def encode(self) -> bytes:
-        body = {
-            "t": self.t,
-            "step_s": self.step,
-            "force": self.force.tolist(),
-            "spread": self.spread.tolist(),
-        }
-        return msgpack.packb({"v": VERSION, **body})
+        tables = {"force": self.force.tolist(), "spread": self.spread.tolist()}
+        return msgpack.packb({"v": VERSION, "t": self.t, "step_s": self.step, **tables})
 
 
 @dataclass(frozen=True)
@@ -68,10 +63,8 @@ def decode_picture(frame: bytes) -> dict[str, Any]:
     """The checked keys of a picture, ready to pass on to telemetry."""
     message = _unpack(frame)
     rows, columns, counts = (message.get(name) for name in ("rows", "columns", "elevation"))
-    if not (
-        type(rows) is type(columns) is int
-        and 0 < min(rows, columns) <= max(rows, columns) <= MAX_PICTURE_SIDE
-    ):
+    sides = range(1, MAX_PICTURE_SIDE + 1)
+    if not (type(rows) is type(columns) is int and rows in sides and columns in sides):
         raise Malformed(f"rows and columns must be whole numbers from 1 to {MAX_PICTURE_SIDE}")
     if not (isinstance(counts, bytes) and len(counts) == rows * columns):
         raise Malformed("elevation must be rows × columns bytes")
