@@ -23,7 +23,7 @@ from wecrt.model.problem import Problem
 
 _POWERS = {"m": 1.0, "s": 0.5, "kg": 3.0, "N": 3.0, "W": 3.5, "Hz": -0.5, "rad": 0.0, "deg": 0.0}
 _TURNING = _POWERS | {"m": 0.0, "kg": 5.0, "N": 4.0}  # on a rotary take-off they stand for rad, kg m² and N m
-_IMPEDANCE = 2.5
+_IMPEDANCE = 2.5  # the power of λ of force over velocity
 _WITH_THE_TICK = {"loop.period_s", "loop.delay_s", "plant.delay_s", "safety.frozen_s", "safety.watchdog_s"}
 
 

@@ -12,10 +12,10 @@ from wecrt.config.device import Pto
 from wecrt.hydro.fitting.rational import Rational, Samples, fit_passive
 from wecrt.identification.response import Response
 
-_ORDERS = (0, 2, 3, 4, 6)
-MAX_TICKS = 25
+_ORDERS = (0, 2, 3, 4, 6)  # the numbers of radiation states that are tried
+MAX_TICKS = 25  # the longest delay that is looked for
 FLOOR = 0.004  # relative error that is not worth more states
-WORST = 0.15
+WORST = 0.15  # median relative misfit, beyond which a model is refused
 _SMOOTH, _SHARP = 0.3, 0.02  # the least damping of a pole
 
 

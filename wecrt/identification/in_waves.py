@@ -16,7 +16,8 @@ from wecrt.hydro.fitting.tables import rounded
 from wecrt.identification.trace import Trace
 from wecrt.model.problem import Problem
 
-MIN_PERIODS, MAX_STRETCHES = 12, 12
+MIN_PERIODS = 12  # peak periods in the shortest recording
+MAX_STRETCHES = 12  # of a recording that are fitted, from its start
 MAX_SIGMA = 0.05  # of mass and stiffness: one standard deviation
 
 

@@ -9,7 +9,7 @@ from wecrt.estimation.estimate import Estimate
 from wecrt.model.device import Model
 
 CYCLES = 16  # natural periods in one period of the signal
-_LINES = 48
+_LINES = 48  # sines, at most: more resolve the curve better, but each gets less force
 _TOP = 6  # times the natural frequency. Up there mass rules, so any phase lag is delay
 _FADE = 0.5  # of the signal's period, at each end
 

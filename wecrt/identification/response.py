@@ -7,8 +7,8 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 
-_MIN_PERIODS = 4
-_MAX_LINES = 100
+_MIN_PERIODS = 4  # of a force that repeats, so that bins between its lines show the noise
+_MAX_LINES = 100  # frequencies measured, where the force does not repeat
 _NEIGHBOURS = 6  # bins either side in a local polynomial fit
 
 

@@ -10,7 +10,7 @@ from wecrt.text.columns import Columns, read_columns
 from wecrt.text.file import MEGABYTE, read_bytes
 from wecrt.text.table import split_rows
 
-LIMIT_BYTES = 50 * MEGABYTE
+LIMIT_BYTES = 50 * MEGABYTE  # of a table, unpacked
 _PLAIN = {"force": "force|moment|torque", "motion": "position|angle"}
 _NOT_THE_RIG = re.compile(r"wave|excit|estimat|forecast|moor|target pos|predict")
 

@@ -23,9 +23,9 @@ from wecrt.recording.reader import Recording
 from wecrt.service.commands import OVERTAKING
 from wecrt.service.tick_record import TickRecord
 
-MAX_TICKS = 1_000_000
+MAX_TICKS = 1_000_000  # in a trace, to bound the memory
 ABORT_SHARE = 0.8  # of a stroke or speed limit
-_MAX_LOST = 0.1
+_MAX_LOST = 0.1  # share of the ticks that may be bridged
 
 
 @dataclass(frozen=True)

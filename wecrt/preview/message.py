@@ -12,8 +12,8 @@ from wecrt.base.arrays import Array
 VERSION = 1
 FORECAST, FIELD = b"forecast", b"field"
 MAX_BYTES = 256 * 1024  # more could not be decoded within a tick
-MAX_SAMPLES = 2048
-MAX_PICTURE_SIDE = 128
+MAX_SAMPLES = 2048  # in a forecast, since the tick checks each
+MAX_PICTURE_SIDE = 128  # points; a picture is passed on to telemetry
 _HUGE = 1e15  # past any force or time, and still safe to square
 
 

@@ -15,7 +15,7 @@ from wecrt.sea.build import make_spectrum
 from wecrt.sea.field import Grid, Probe
 
 NEAR_M = 100.0  # side of the square about the device over which errors are taken
-SETTLE_S = 20.0
+SETTLE_S = 20.0  # the filter's start, which is not scored
 BUOY_BAND, WHOLE_BAND = 0, 1
 MOVING = 0.99  # of the wave force's variance lies in the band that moves the buoy
 _EDGE = 0.1  # waves above that band still count in part, up to this much higher

@@ -17,7 +17,7 @@ from wecrt.sea.build import make_field, make_spectrum
 from wecrt.sea.field import Field, Grid, Probe
 from wecrt.sea.spectrum import Spectrum
 
-PICTURE_POINTS = 96
+PICTURE_POINTS = 96  # along each side of the picture of the surface
 COVERED_DEG = 30.0  # the spread of a prior that leaves the scans to tell the sea's direction and spread
 _SMALLEST = 0.375  # the filter's side, over the field's
 _DOUBT = np.geomspace(0.8, 1.25, 9)  # the assumed period may be off by any of these factors

@@ -11,7 +11,7 @@ from wecrt.sea.resample import regular
 from wecrt.text.columns import Columns
 from wecrt.text.units import parse_unit
 
-SHORTEST_S = 10.0
+SHORTEST_S = 10.0  # of a record that counts as a sea
 _TIME_CURE = f"head the time as in 't (s)', or give the sampling rate ({option('rate_hz')})"
 
 

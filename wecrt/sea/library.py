@@ -23,8 +23,8 @@ from wecrt.sea.records import Record, are_bins, valid_spectrum
 from wecrt.text.file import ascii_numbers, text_blocks
 from wecrt.text.table import number, split_rows
 
-MAX_VALUES = 20_000_000
-UNDATED = datetime(1900, 1, 1)
+MAX_VALUES = 20_000_000  # densities in a file, to bound the memory
+UNDATED = datetime(1900, 1, 1)  # stands for the time of a spectrum that has none
 _DENSITIES = ("efth", "density", "spectral_wave_density", "waveEnergyDensity", "d2fd", "AC")
 
 

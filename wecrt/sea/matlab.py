@@ -16,7 +16,7 @@ from wecrt.base.errors import InputError, require
 from wecrt.text.columns import Columns
 from wecrt.text.heading import read_heading
 
-MAX_VALUES = 10_000_000
+MAX_VALUES = 10_000_000  # in a file, which can be far larger unpacked than on disk
 _COMPRESSED, _NUMERIC, _COMPLEX_OR_LOGICAL = 15, range(6, 16), 0xA00  # a tag, array classes and array flags
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _CURE = "save one matrix, of frequency and density or of time and elevation, or those as two vectors"

@@ -20,7 +20,7 @@ from wecrt.text.columns import Columns, read_columns
 from wecrt.text.file import MEGABYTE, ascii_numbers, binary_kind, read_bytes, text_blocks
 from wecrt.text.table import split_rows
 
-LIMIT_BYTES = 50 * MEGABYTE
+LIMIT_BYTES = 50 * MEGABYTE  # of a file, unpacked
 _WANTED = "an NDBC spectrum, or columns of frequency and density, or of time and elevation"
 _NOT_READ = {
     "JSON": r'\A\s*(\{\s*"|\[\s*([{"\[]|[-\d][^\n]*,))',

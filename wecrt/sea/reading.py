@@ -11,7 +11,7 @@ from wecrt.sea.records import Record
 from wecrt.sea.spectrum import Spectrum
 from wecrt.sea.waves import GRAVITY
 
-MISSING_MARKS = (999, 999.9, 999.99, 9999, 9999.9, 99999)
+MISSING_MARKS = (999, 999.9, 999.99, 9999, 9999.9, 99999)  # what loggers write for no value
 _BREAKING = 1 / 7  # height over length
 
 

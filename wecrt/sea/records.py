@@ -10,8 +10,8 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.sea.spectrum import Spectrum
 
-NEAR = timedelta(hours=3)
-MISSING = 999.0
+NEAR = timedelta(hours=3)  # how far the chosen record may be from the date asked for
+MISSING = 999.0  # NDBC's mark for no value
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.sea.elevation import Elevation
 
-MAX_SAMPLES = 10_000_000
-_MAX_MISSING = 0.2
-_BATCH = 100_000
+MAX_SAMPLES = 10_000_000  # of the even record, to bound the memory
+_MAX_MISSING = 0.2  # share of the rows, and of the span, that may be bridged
+_BATCH = 100_000  # samples interpolated at once, to bound the memory
 
 
 def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:

@@ -8,8 +8,8 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.sea.spectrum import Spectrum
 
-GRAVITY = 9.81
-COMPONENTS = 800
+GRAVITY = 9.81  # m/s²
+COMPONENTS = 800  # waves in a drawn sea: more follow its spectrum better, and take longer to sum
 
 
 @dataclass(frozen=True)

@@ -19,13 +19,13 @@ from wecrt.text.heading import Heading, read_heading, units_named
 from wecrt.text.table import Row, number, with_unit
 from wecrt.text.units import Unit
 
-MAX_CELLS = 25_000_000
+MAX_CELLS = 25_000_000  # in a table, to bound the memory
 _ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
 _OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
 _CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)")
 # What stands for a missing value. The last is a spreadsheet's error.
 _GAP = re.compile(r"-{0,3}|mm|na|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
-_HEAD_ROWS = 300
+_HEAD_ROWS = 300  # from which a table's header and width are judged
 _MIN_ALONE = 32  # rows, for a single column to count as a table
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from wecrt.base.errors import InputError
 
 MEGABYTE = 1_000_000
-_BLOCK = 1 << 18
+_BLOCK = 1 << 18  # characters or bytes decoded at once
 _BINARY = {
     b"MATLAB ": "MATLAB",
     b"CDF\x01": "NetCDF",

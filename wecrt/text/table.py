@@ -12,8 +12,8 @@ from wecrt.base.errors import InputError
 from wecrt.text.file import ascii_numbers, text_blocks
 from wecrt.text.units import Unit, parse_unit
 
-LONGEST_LINE = 100_000
-_SAMPLE_ROWS = 400
+LONGEST_LINE = 100_000  # characters; a longer line is no row of a table
+_SAMPLE_ROWS = 400  # from all over a file, by which its delimiter and decimal mark are judged
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
 _COMMA_NUMBER = re.compile(r"\(?[-+]?(\d++|\d*+,\d++|\d{1,3}(\.\d{3})+,\d+)([eE][-+]?\d+)?\)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")

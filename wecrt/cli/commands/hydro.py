@@ -14,7 +14,7 @@ from wecrt.hydro.bem.first_column import KINDS
 from wecrt.hydro.bem.hydro import Body
 from wecrt.hydro.fitting import screening
 
-_TABLE_ROWS = 30
+_TABLE_ROWS = 30  # at most; a longer table is thinned
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

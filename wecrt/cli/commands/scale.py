@@ -10,7 +10,7 @@ from wecrt.config.rig import Rig
 from wecrt.config.write import to_toml
 from wecrt.hydro.froude import scaled
 
-WIDEST = 1000.0
+WIDEST = 1000.0  # ratio of lengths, either way
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

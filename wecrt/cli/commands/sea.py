@@ -12,7 +12,7 @@ from wecrt.sea.measured import read_sea
 from wecrt.sea.reading import Choices
 from wecrt.sea.waves import GRAVITY
 
-SEA_WATER = 1025.0
+SEA_WATER = 1025.0  # kg/m³
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

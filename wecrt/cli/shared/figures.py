@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from wecrt.sea.measured import Measured
 
 _FORMATS = (".png", ".svg", ".pdf")
-_MAX_PAIRS = 6
+_MAX_PAIRS = 6  # of bodies in a plot, to keep it legible
 
 
 def add_output_options(parser: argparse.ArgumentParser, what: str) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from wecrt.text.file import MEGABYTE, ascii_numbers, read_text
 
-LIMIT_BYTES = 200 * MEGABYTE
+LIMIT_BYTES = 200 * MEGABYTE  # of a text file, which is held whole
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")  # in text copied from a terminal
 _FULL_FIELD = re.compile(r"([eE][-+]\d\d)(?=-)")  # a minus sign can take the space between two fields

@@ -14,7 +14,7 @@ from wecrt.hydro.bem.hydro import HEAVE, Hydro
 from wecrt.sea.waves import GRAVITY, wavenumber
 
 _DEPTHS = np.geomspace(0.03, 1e5, 200)  # m, tried where the file gives none
-_MAX_ROWS = 60
+_MAX_ROWS = 60  # of a witness, since each is tried at every depth
 _LONG = 1.2  # the largest wavenumber times body size, beyond which the shape matters
 
 

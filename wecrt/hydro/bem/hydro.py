@@ -10,7 +10,7 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, suggestion
 from wecrt.sea.waves import GRAVITY
 
-DENSITY = 1000.0
+DENSITY = 1000.0  # kg/m³, where neither the file nor the user gives one
 MOTIONS = ("surge", "sway", "heave", "roll", "pitch", "yaw")
 HEAVE = 2
 Point = tuple[float, float, float]

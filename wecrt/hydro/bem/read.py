@@ -16,7 +16,7 @@ from wecrt.hydro.bem.hydro import MOTIONS, Hydro
 from wecrt.hydro.bem.reading import Reading, Scales
 from wecrt.text.file import MEGABYTE
 
-LIMIT_BYTES = 500 * MEGABYTE
+LIMIT_BYTES = 500 * MEGABYTE  # of a file on disk, in any format
 _FORMATS = "give Capytaine NetCDF, WAMIT (.out or .1), a Nemoh folder, BEMIO .h5 or AQWA .AH1"
 _NEEDLESS = {
     "gravity": "its values are dimensional",

@@ -9,7 +9,7 @@ import numpy as np
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem.fortran import numbers, read_lines, sibling
 
-MAX_MODES = 600
+MAX_MODES = 600  # a higher mode number marks a damaged row
 REPORTED = ("period", "the report")
 HAMS_CONTROL = "ControlFile.in"
 _NUMBER = r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?)"

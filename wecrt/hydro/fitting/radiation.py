@@ -11,12 +11,12 @@ from wecrt.hydro.bem.hydro import HEAVE, Body, Hydro, own, transformed
 from wecrt.hydro.fitting import screening
 from wecrt.hydro.fitting.rational import Samples, fit_passive
 
-MAX_BODIES = 12
-MAX_ORDER = 30
-TOLERANCE = 0.02
+MAX_BODIES = 12  # in one fit, whose work grows with every pair
+MAX_ORDER = 30  # states for each body, by default; twice this may be asked for
+TOLERANCE = 0.02  # the relative error aimed at; a smaller one takes more states
 _USABLE = 0.1  # with no tolerance asked for, a fit this close is kept, with a warning
 _REACH = 2.0  # rows up to this many times the band's top guide the fit, at a low weight
-_MAX_ROWS = 400
+_MAX_ROWS = 400  # in the least squares, for speed; errors are judged on all in the band
 _PATIENCE = 5  # orders in a row with no gain, after which more poles would only follow noise
 
 

@@ -13,8 +13,8 @@ from scipy.optimize import nnls
 
 from wecrt.base.arrays import Array
 
-_RELOCATIONS = 12
-_ROUNDS = 40
+_RELOCATIONS = 12  # steps of vector fitting
+_ROUNDS = 40  # of adding frequencies at which passivity is held, before giving up
 _MARGIN = 1e-4  # of damping, so that it does not dip below zero between the frequencies that are held
 
 

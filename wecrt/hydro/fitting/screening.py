@@ -6,7 +6,7 @@ from scipy.ndimage import median_filter
 from wecrt.base.arrays import Array
 from wecrt.hydro.bem.hydro import Hydro, own
 
-_BAND_SHARE = 0.1
+_BAND_SHARE = 0.1  # of the largest wave force, below which the wave band ends
 _GLITCH, _SPIKE = 0.025, 0.1  # of the peak damping
 _SKIRT = 0.08  # how far either side of its frequency a spike spoils the data
 _ROUGHNESS = 10  # times the scatter of the rows around

@@ -17,9 +17,9 @@ from wecrt.hydro.fitting.screening import natural_frequencies
 from wecrt.sea.waves import GRAVITY, Waves
 
 _TABLE_ERROR = 0.002  # of the largest force, when the excitation table is thinned
-_STEEPNESS = 0.02
-_SWING_RAD = 0.4
-_PREFERRED = np.array([1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8, 10])
+_STEEPNESS = 0.02  # of the placeholder sea: Hs over the peak's wavelength
+_SWING_RAD = 0.4  # the placeholder stroke of a rotary take-off
+_PREFERRED = np.array([1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8, 10])  # the R10 series
 
 
 def rounded(values: Any, digits: int = 10) -> Any:
