@@ -1,6 +1,7 @@
 """Hinges, pairs of bodies and several modes: from BEM files, through `fit`, against figures worked out apart."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -65,6 +66,53 @@ def test_rm3_under_wec_sims_damper(tmp_path):
     assert under_damper(load_config(config, apart), 1.2e6) == pytest.approx((276e3, 0.864), rel=0.02)
 
 
+def test_a_force_acts_on_the_body_that_is_named(tmp_path, capsys):
+    flags = [
+        "--mooring",
+        "2:heave=100000",
+        "--drag",
+        "Body1:heave=5",
+        "--drag",
+        "2:heave=7",
+        "--coulomb",
+        "heave=3",
+    ]
+    modes = fitted(tmp_path, "wamit/rm3/rm3.out", "--between", "2", "1", *flags).device.modes
+    assert np.diag(modes.stiffness) == pytest.approx([377_015, 2_800_951], abs=1)
+    assert (modes.drag, modes.coulomb) == ([7, 5], [3, 3])
+    said = capsys.readouterr().out
+    assert "--coulomb heave=3 acts on each of 2 bodies" in said and said.count("acts on each") == 1
+
+
+def test_one_mode_has_the_plain_keys(tmp_path):
+    fitted(
+        tmp_path, "capytaine/oswec_hydrodynamics.nc", *FLAP, "--drag", "pitch=2e7", "--coulomb", "1:pitch=9"
+    )
+    device = tomllib.loads((tmp_path / "fitted.toml").read_text("utf-8"))["device"]
+    assert (device["drag_nm_s2_rad2"], device["coulomb_nm"]) == (2e7, 9) and "modes" not in device
+
+
+@pytest.mark.parametrize(
+    ("motion", "wrong", "right"),
+    [("pitch", "drag_n_s2_m2", "drag_nm_s2_rad2"), ("heave", "coulomb_nm", "coulomb_n")],
+)
+def test_a_descriptions_keys_suit_the_motion(motion, wrong, right):
+    with pytest.raises(ValueError, match=f"write {right} in place of {wrong}"):
+        Description(version=1, modes=[{"name": "a", "bodies": ["1"], "motion": motion, wrong: 1.0}])
+
+
+def test_lupa_is_what_its_published_figures_give(tmp_path):
+    drag = f"1:heave={500 * 0.15 * 0.785},2:heave={500 * 2.8 * 0.636}"
+    flags = ["--between", "1", "2", "--mass", "248.3,202.21", "--mooring", "2:heave=562", "--drag", drag]
+    config, shipped = (
+        fitted(tmp_path, "bemio_h5/lupa.h5", *flags),
+        load_config("lupa", {"device.friction_n_s_m": 0.0}),
+    )
+    omega = np.linspace(1.5, 5, 8)
+    assert shipped.device.modes.drag == pytest.approx(config.device.modes.drag)
+    assert free_speed(shipped, omega)[0] == pytest.approx(free_speed(config, omega)[0], rel=0.02)
+
+
 def test_the_flap_stands_by_its_buoyancy(tmp_path):
     config = fitted(tmp_path, "capytaine/oswec_hydrodynamics.nc", *FLAP)
     assert config.kinds[0].name == "rotary"
@@ -107,6 +155,11 @@ def test_a_sphere_pivoted_at_its_centre_is_a_pendulum():
         ("wamit/wavebot/waveBotBuoy.out", ["--inertia", "84"], "no effect"),
         ("wamit/wavebot/waveBotBuoy.out", ["--modes", "pich"], "pitch"),
         ("wamit/wavebot/waveBotBuoy.out", ["--mooring", "surge=5"], "motion of the device"),
+        ("wamit/rm3/rm3.out", ["--drag", "3:heave=5"], "--drag 3:heave=5: there is no body '3'"),
+        ("wamit/rm3/rm3.out", ["--drag", "2:heave=5", "--fixed", "2"], "name one that moves"),
+        ("wamit/rm3/rm3.out", ["--drag", "2:heave"], "--drag 2:heave: '' is not a number"),
+        ("wamit/rm3/rm3.out", ["--coulomb", "heave=-1"], "--coulomb heave=-1: out of range"),
+        ("bemio_h5/lupa.h5", ["--between", "1", "2"], "--mooring 2:heave="),
         ("capytaine/oswec_hydrodynamics.nc", [], "--body 1"),
         ("../misread/no_excitation/buoy.1", ["--mass", "2000"], ".3 file"),
     ],

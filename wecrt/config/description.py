@@ -11,6 +11,13 @@ from wecrt.config.section import Section, key
 Triple = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], Field(min_length=3, max_length=3)]
 Motion = Literal["surge", "sway", "heave", "roll", "pitch", "yaw"]
 ROTATIONS = ("roll", "pitch", "yaw")
+# The forces that a mode may have, and their keys: on a translation, and on a rotation.
+FORCES = {
+    "mooring": ("mooring_n_m", "mooring_nm_rad"),
+    "friction": ("friction_n_s_m", "friction_nm_s_rad"),
+    "drag": ("drag_n_s2_m2", "drag_nm_s2_rad2"),
+    "coulomb": ("coulomb_n", "coulomb_nm"),
+}
 
 
 class Body(Section):
@@ -44,21 +51,28 @@ class Mode(Section):
     about_m: Triple | None = key(None, "m", "A point on a rotation's axis. Unset: the centre of gravity.")
     mooring_n_m: float = key(0.0, "N/m", "A spring on a translation.", ge=-1e12, le=1e12)
     friction_n_s_m: float = key(0.0, "N s/m", "A damper on a translation.", ge=0, le=1e11)
+    drag_n_s2_m2: float = key(0.0, "N s²/m²", "Quadratic drag on a translation.", ge=0, le=1e10)
+    coulomb_n: float = key(0.0, "N", "Coulomb friction on a translation.", ge=0, le=1e10)
     mooring_nm_rad: float = key(0.0, "N m/rad", "A spring on a rotation.", ge=-1e12, le=1e12)
     friction_nm_s_rad: float = key(0.0, "N m s/rad", "A damper on a rotation.", ge=0, le=1e11)
+    drag_nm_s2_rad2: float = key(0.0, "N m s²/rad²", "Quadratic drag on a rotation.", ge=0, le=1e10)
+    coulomb_nm: float = key(0.0, "N m", "Coulomb friction on a rotation.", ge=0, le=1e10)
 
     @property
     def turns(self) -> bool:
         return self.motion in ROTATIONS
 
+    def coefficient(self, force: str) -> float:
+        return getattr(self, FORCES[force][self.turns])
+
     @model_validator(mode="after")
     def _keys_suit_the_motion(self) -> Self:
-        if self.turns and (self.mooring_n_m or self.friction_n_s_m):
-            raise ValueError(f"{self.motion} is a rotation; write mooring_nm_rad and friction_nm_s_rad")
-        if not self.turns and (self.mooring_nm_rad or self.friction_nm_s_rad or self.about_m):
-            raise ValueError(
-                f"{self.motion} is a translation; write mooring_n_m and friction_n_s_m, and no about_m"
-            )
+        kind = "rotation" if self.turns else "translation"
+        for right, wrong in (keys[::-1] if self.turns else keys for keys in FORCES.values()):
+            if getattr(self, wrong):
+                raise ValueError(f"{self.motion} is a {kind}; write {right} in place of {wrong}")
+        if self.about_m and not self.turns:
+            raise ValueError(f"{self.motion} is a translation; write no about_m")
         if self.turns and len(self.bodies) > 1 and not self.about_m:
             raise ValueError("bodies that turn together need about_m")
         return self

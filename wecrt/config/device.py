@@ -79,6 +79,8 @@ class Modes(Coupled):
     mass: Matrix = key(..., "kg", "Mass plus added mass at infinite frequency, mode by mode.")
     stiffness: Matrix = key(..., "N/m", "Of buoyancy, weight and moorings, mode by mode.")
     friction: list[NonNegativeFloat] | None = key(None, "N s/m", "Linear friction of each mode.")
+    drag: list[NonNegativeFloat] | None = key(None, "N s²/m²", "Quadratic drag on each mode's own velocity.")
+    coulomb: list[NonNegativeFloat] | None = key(None, "N", "Coulomb friction of each mode.")
     take_offs: Matrix = key(
         ..., "", "A row for each take-off: its travel per unit of each mode.", min_length=1
     )
@@ -86,11 +88,12 @@ class Modes(Coupled):
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
         count = len(self.names)
-        rows: list[Sized] = [self.kinds, self.mass, self.stiffness, self.friction or self.names]
+        losses = filter(None, (self.friction, self.drag, self.coulomb))
+        rows: list[Sized] = [self.kinds, self.mass, self.stiffness, *losses]
         self._check_sizes(
             count,
             [*rows, *self.mass, *self.stiffness, *self.take_offs],
-            f"{count} names, so kinds, mass, stiffness, friction, each row of take_offs",
+            f"{count} names, so kinds, mass, stiffness, friction, drag, coulomb, each row of take_offs",
         )
         return self
 
@@ -124,14 +127,24 @@ class Device(Section):
     modes: Modes | None = key(
         None,
         "",
-        "Several modes of motion, as `wecrt fit` writes them. Friction and drag act at each take-off.",
+        "Several modes of motion, as `wecrt fit` writes them. [device]'s friction and drag act at each take-off.",
     )
+
+    @property
+    def nonlinear_modes(self) -> Modes | None:
+        """The modes, if any has drag or Coulomb friction of its own."""
+        return (
+            self.modes if self.modes and any((self.modes.drag or []) + (self.modes.coulomb or [])) else None
+        )
+
+    def with_modes(self, **changes: object) -> Self:
+        assert self.modes
+        return self.model_copy(update={"modes": self.modes.model_copy(update=changes)})
 
     def alone(self, unit: int) -> Self:
         """A device of several modes with only this take-off: the others are free."""
         assert self.modes
-        modes = self.modes.model_copy(update={"take_offs": [self.modes.take_offs[unit]]})
-        return self.model_copy(update={"modes": modes})
+        return self.with_modes(take_offs=[self.modes.take_offs[unit]])
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

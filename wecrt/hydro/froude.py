@@ -105,6 +105,8 @@ def _own_rules(table: Table, section: type[Section], turns: bool, config: Config
             "mass": 3 + pairs,
             "stiffness": 2 + pairs,
             "friction": _IMPEDANCE + 2 * turning,
+            "drag": 2 + 3 * turning,
+            "coulomb": 3 + turning,
             "take_offs": turning - np.array([[kind is ROTARY] for kind in config.kinds]),
         }
     return {"a": -0.5, "b": -0.5, "c": impedance} if issubclass(section, Radiation | Coupled) else {}

@@ -100,9 +100,10 @@ def _fit_heave(args: argparse.Namespace, hydro: Hydro) -> tuple[Hydro, Radiation
 
 
 def _fit_mechanism(args: argparse.Namespace, hydro: Hydro) -> tuple[Hydro, RadiationFit, list[Kind], Table]:
-    description = describe(args, hydro)
+    notes: list[str] = []
+    description = describe(args, hydro, notes)
     mechanism = build_mechanism(hydro, description)
-    hydro = mechanism.hydro
+    hydro = mechanism.hydro.noting(*notes)
     fit = fit_modes(hydro, mechanism.structure, args.tolerance, args.band, args.max_order)
     if args.hinge:
         lifts = description.modes[0].reverse

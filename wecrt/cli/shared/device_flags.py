@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from wecrt.base.errors import InputError, suggestion
-from wecrt.config.description import ROTATIONS, Description
+from wecrt.config.description import FORCES, ROTATIONS, Description, Mode
 from wecrt.config.load import Table, check_as, read_tables
 from wecrt.hydro.bem import MOTIONS, Hydro
 
-_SHAPES = ("hinge", "between", "modes", "free", "mooring", "friction")
+_SHAPES = ("hinge", "between", "modes", "free", *FORCES)
 _ABOUT_ROTATION = ("inertia", "centre", "reference")
 
 
@@ -25,8 +25,13 @@ def add_device_flags(parser: argparse.ArgumentParser) -> None:
     add("--inertia", type=_values, metavar="KG_M2[,...]", help="about the centre of gravity, likewise")
     add("--centre", **point, help="one body's centre of gravity (default: the file's)")
     add("--reference", **point, help="the point that the file's rotations are about (default: the file's)")
-    add("--mooring", metavar="MOTION=K[,...]", help="a spring, in N/m or N m/rad, such as surge=6000")
-    add("--friction", metavar="MOTION=B[,...]", help="a damper, in N s/m or N m s/rad")
+    force: Table = {"action": "append", "metavar": "[BODY:]MOTION=VALUE[,...]"}
+    add(
+        "--mooring", **force, help="a spring, in N/m or N m/rad: surge=6000 on every body, 2:heave=500 on one"
+    )
+    add("--friction", **force, help="a damper, in N s/m or N m s/rad")
+    add("--drag", **force, help="quadratic drag, in N s²/m² or N m s²/rad²")
+    add("--coulomb", **force, help="Coulomb friction, in N or N m")
     add(
         "--device",
         type=Path,
@@ -77,7 +82,7 @@ def moving_bodies(args: argparse.Namespace, hydro: Hydro) -> list[str]:
     return [str(index + 1) for index in range(len(hydro.bodies)) if index not in fixed]
 
 
-def describe(args: argparse.Namespace, hydro: Hydro) -> Description:
+def describe(args: argparse.Namespace, hydro: Hydro, notes: list[str]) -> Description:
     if args.device:
         return check_as(Description, read_tables(args.device), str(args.device))
     bodies = moving_bodies(args, hydro)
@@ -106,8 +111,12 @@ def describe(args: argparse.Namespace, hydro: Hydro) -> Description:
                 take_offs.append({"name": f"relative {motion}", "along": {names[0]: 1, names[1]: -1}})
             else:
                 take_offs += [{"name": own, "along": {own: 1}} for own in names]
-    _add_to_modes(args, "mooring", modes, "n_m", "nm_rad")
-    _add_to_modes(args, "friction", modes, "n_s_m", "nm_s_rad")
+    for flag in FORCES:
+        for entry in (entry for words in getattr(args, flag) or [] for entry in words.split(",")):
+            try:
+                _add_to_modes(flag, entry, modes, hydro, notes)
+            except InputError as error:
+                raise InputError(f"--{flag} {entry}: {error}") from None
     tables = {"version": 1, "bodies": _bodies(args, bodies), "modes": modes, "take_offs": take_offs}
     return check_as(Description, tables, "the flags")
 
@@ -124,18 +133,23 @@ def _motions(args: argparse.Namespace, flag: str) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _add_to_modes(args: argparse.Namespace, flag: str, modes: list[Table], linear: str, rotary: str) -> None:
-    words = getattr(args, flag)
-    for entry in [] if words is None else words.split(","):
-        motion, _, value = (part.strip() for part in entry.partition("="))
-        if not (named := [mode for mode in modes if mode["motion"] == motion.lower()]):
-            moving = ", ".join(dict.fromkeys(mode["motion"] for mode in modes))
-            raise InputError(f"--{flag} {entry}: write MOTION=VALUE, for a motion of the device: {moving}")
-        try:
-            for mode in named:
-                mode[f"{flag}_{rotary if mode['motion'] in ROTATIONS else linear}"] = float(value)
-        except ValueError:
-            raise InputError(f"--{flag} {entry}: '{value}' is not a number") from None
+def _add_to_modes(flag: str, entry: str, modes: list[Table], hydro: Hydro, notes: list[str]) -> None:
+    place, _, value = (part.strip() for part in entry.partition("="))
+    body, colon, motion = (part.strip() for part in place.lower().rpartition(":"))
+    if colon and not (modes := [mode for mode in modes if str(hydro.find(body) + 1) in mode["bodies"]]):
+        raise InputError("that body is held still; name one that moves")
+    if not (named := [mode for mode in modes if mode["motion"] == motion]):
+        moving = ", ".join(dict.fromkeys(mode["motion"] for mode in modes))
+        raise InputError(f"write [BODY:]MOTION=VALUE, for a motion of the device: {moving}")
+    try:
+        force = {FORCES[flag][motion in ROTATIONS]: float(value)}
+    except ValueError:
+        raise InputError(f"'{value}' is not a number; write one after the =") from None
+    for mode in named:
+        mode |= force
+        check_as(Mode, mode, "out of range")
+    if len(named) > 1:
+        notes.append(f"--{flag} {entry} acts on each of {len(named)} bodies; for one, write BODY:{entry}")
 
 
 def _bodies(args: argparse.Namespace, names: list[str]) -> list[Table]:

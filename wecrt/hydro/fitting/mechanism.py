@@ -24,6 +24,7 @@ class Mechanism:
     structure: Structure  # dry mass, the stiffness of buoyancy, weight and moorings, and friction
     along: Array  # (take-off, mode)
     take_offs: list[tuple[str, Kind]]
+    nonlinear: dict[str, list[float]]  # each mode's "drag" and "coulomb", where any mode has some
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,12 @@ def build_mechanism(hydro: Hydro, device: told.Description) -> Mechanism:
         modes=tuple(Mode(index, MOTIONS.index(mode.motion)) for index, mode in enumerate(device.modes)),
     ).noting(*notes)
     kinds = [ROTARY if mode.turns else LINEAR for mode in device.modes]
-    stiffness = stiffness + np.diag([mode.mooring_n_m + mode.mooring_nm_rad for mode in device.modes])
+    stiffness = stiffness + np.diag([mode.coefficient("mooring") for mode in device.modes])
     _check_restoring(device.modes, kinds, mass, stiffness)
-    friction = np.diag([mode.friction_n_s_m + mode.friction_nm_s_rad for mode in device.modes])
-    return Mechanism(hydro, kinds, Structure(mass, stiffness, friction), *_take_offs(device))
+    friction = np.diag([mode.coefficient("friction") for mode in device.modes])
+    given = {force: [mode.coefficient(force) for mode in device.modes] for force in ("drag", "coulomb")}
+    nonlinear = {force: values for force, values in given.items() if any(values)}
+    return Mechanism(hydro, kinds, Structure(mass, stiffness, friction), *_take_offs(device), nonlinear)
 
 
 def _bodies(hydro: Hydro, device: told.Description, notes: list[str]) -> list[tuple[_Rigid, list[told.Mode]]]:
@@ -203,12 +206,14 @@ def _check_restoring(modes: list[told.Mode], kinds: list[Kind], mass: Array, sti
     for mode, kind, inertia, spring in zip(modes, kinds, np.diag(mass), np.diag(stiffness), strict=True):
         if spring < _DRIFT_RAD_S**2 * inertia:
             unit, capsizes = kind.stiffness.unit, spring < -(_DRIFT_RAD_S**2) * inertia
+            body = f"{mode.bodies[0]}:" if any(other.bodies != mode.bodies for other in modes) else ""
             raise InputError(
                 f"'{mode.name}' would topple, as its stiffness is {spring:,.5g} {unit}; check the mass and "
                 "the centre of gravity, or give a mooring"
                 if capsizes
                 else f"'{mode.name}' has no restoring force, so it would drift; give a mooring, as "
-                f"--mooring {mode.motion}=STIFFNESS in {unit}, or mooring_{kind.stiffness.suffix} in a description"
+                f"--mooring {body}{mode.motion}=STIFFNESS in {unit}, "
+                f"or mooring_{kind.stiffness.suffix} in a description"
             )
     size = np.sqrt(np.diag(stiffness))
     if np.linalg.eigvalsh(stiffness / np.outer(size, size))[0] < 1e-6:

@@ -7,6 +7,7 @@ from scipy.interpolate import PchipInterpolator
 
 from wecrt.base.arrays import Array
 from wecrt.base.kinds import ROTARY
+from wecrt.config.description import FORCES
 from wecrt.config.load import Table
 from wecrt.config.rotary import to_keys
 from wecrt.config.schema import Config
@@ -51,6 +52,7 @@ def mechanism_tables(fit: RadiationFit, mechanism: Mechanism) -> Table:
     device: Table = {"heading_deg": _heading(fit)}
     if mechanism.along.tolist() == [[1]] and kinds == mechanism.kinds:
         device |= _first_mode(fit, tables[0]) | {"friction_n_s_m": rounded(fit.structure.friction[0, 0])}
+        device |= {FORCES[force][0]: values[0] for force, values in mechanism.nonlinear.items()}
     else:
         device["modes"] = {
             "names": [body.name for body in hydro.bodies],
@@ -59,6 +61,7 @@ def mechanism_tables(fit: RadiationFit, mechanism: Mechanism) -> Table:
             "mass": _mass(fit),
             "stiffness": rounded(fit.structure.stiffness),
             "friction": rounded(np.diag(fit.structure.friction)),
+            **mechanism.nonlinear,
             **_radiation(fit),
             "excitation": tables,
         }
