@@ -7,14 +7,16 @@ import numpy as np
 
 from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
+from wecrt.config.device import Device
 from wecrt.config.schema import Config
-from wecrt.emulator.nonlinear import NonlinearForce
+from wecrt.emulator.nonlinear import Friction, NonlinearForce
 from wecrt.model.correction import corrected, with_force_lag, with_states
 from wecrt.model.device import Model, build_model
 from wecrt.model.discrete import hold, state_sizes
 from wecrt.model.hulls import Mismatch, natural_period
+from wecrt.model.problem import Problem
 from wecrt.model.sensors import SensorModel
-from wecrt.model.wave_force import wave_force
+from wecrt.model.wave_force import on_each_mode, wave_force
 from wecrt.sea.waves import WaveForce
 
 _BLOCK = 1024  # substeps of wave force worked out at a time
@@ -27,13 +29,19 @@ def _mismatch(config: Config) -> Mismatch:
     return Mismatch(*(1.0 if isinstance(scale, list) else scale for scale in scales))
 
 
-def true_model(config: Config) -> Model:
-    plant = config.plant
+def _linear_device(config: Config) -> Device:
+    """An equivalent force needs linear modes, so their drag and friction are linearised as the controller's are."""
+    return Problem.of(config).plant.device if config.device.nonlinear_modes else config.device
+
+
+def true_model(config: Config, waves_on_modes: bool = False) -> Model:
+    """Driven by `true_wave_force`, given the same `waves_on_modes`. With that, no drag is linearised into it."""
+    plant, device = config.plant, config.device if waves_on_modes else _linear_device(config)
     masses, stiffnesses = (
         np.array(scale) if isinstance(scale, list) else 1.0
         for scale in (plant.mass_scale, plant.stiffness_scale)
     )
-    model = build_model(config.device, config.pto, config.array, _mismatch(config))
+    model = build_model(device, config.pto, config.array, _mismatch(config), waves_on_modes=waves_on_modes)
     more_mass, more_stiffness = (
         np.diag(model.mass) * (masses - 1),
         np.diag(model.stiffness) * (stiffnesses - 1),
@@ -57,10 +65,12 @@ class _RampedIn:
         return force * np.sin(np.pi / 2 * grown)[:, None] ** 2
 
 
-def true_wave_force(config: Config) -> WaveForce:
-    device, sea = config.device, config.plant.sea or config.sea
+def true_wave_force(config: Config, waves_on_modes: bool = False) -> WaveForce:
+    """One force a take-off, or one a mode."""
+    device = on_each_mode(config.device) if waves_on_modes else _linear_device(config)
+    sea = config.plant.sea or config.sea
     waves = wave_force(sea, device, config.array, config.plant.seed, _mismatch(config))
-    return _RampedIn(waves, 1.5 * natural_period(device))
+    return _RampedIn(waves, 1.5 * natural_period(config.device))
 
 
 def true_sensors(config: Config) -> SensorModel:
@@ -86,12 +96,13 @@ class Plant:
 
     def __init__(self, config: Config, start_s: float = 0.0, copies: int | None = None) -> None:
         self.config = config
-        model = true_model(config)
+        modes = config.device.nonlinear_modes  # their forces need each mode's true motion
+        model = true_model(config, waves_on_modes=bool(modes))
         measured = model.velocity
         if config.plant.velocity_lag_s:
             model, measured = with_states(model, 1 / config.plant.velocity_lag_s, model.velocity)
         self.model = model
-        self.waves = true_wave_force(config)
+        self.waves = true_wave_force(config, waves_on_modes=bool(modes))
         self.units = units = config.units
         self.substeps = config.plant.substeps
         self.step_s = config.loop.period_s / self.substeps
@@ -105,11 +116,16 @@ class Plant:
         self._size = size = state_sizes(model, config.limits.force_n)
         inputs = np.hstack([model.b, model.e, model.push]) / size[:, None]
         self._phi, early, late = hold(model.a * size / size[:, None], inputs, self.step_s)
-        self._held, _, self._nudge = np.hsplit(early + late, 3)  # the answers to what is held over a substep
-        self._early, self._late = early[:, units : 2 * units].copy(), late[:, units : 2 * units].copy()
+        # The answers to what is held over a substep.
+        self._held, on_modes, self._nudge = np.hsplit(early + late, [units, -units])
+        self._early, self._late = early[:, units:-units].copy(), late[:, units:-units].copy()
         self._outputs = np.vstack([model.position, model.velocity, model.force]) * size
         self._measured = measured * size
-        self._grip = 1 / np.diag(self._outputs[units : 2 * units] @ self._nudge)
+        coulomb = config.device.coulomb_n + config.plant.coulomb_n
+        self._friction = [Friction(model.velocity * size, self._nudge, coulomb)] if coulomb else []
+        if modes:  # the state begins with their positions, and then their velocities
+            velocity = np.diag(size)[len(modes.names) : 2 * len(modes.names)]
+            self._friction.append(Friction(velocity, on_modes, modes.coulomb or 0.0, modes.drag))
         self._strides: dict[int, Array] = {}
 
         many = (copies,) if copies else ()
@@ -168,8 +184,8 @@ class Plant:
                 self._setpoint = self._in_transit.popleft()[1]
             until = min(end, self._in_transit[0][0]) if self._in_transit else end
             count = min(until - self._count, self.substeps)
-            seconds = count * self.step_s
-            if self._x.ndim == 1 and self._nonlinear.absent(self.t, self.position, self.velocity, seconds):
+            seconds, plain = count * self.step_s, self._x.ndim == 1 and not self._friction
+            if plain and self._nonlinear.absent(self.t, self.position, self.velocity, seconds):
                 self._stride(count)
             else:
                 self._substeps(count)
@@ -191,15 +207,15 @@ class Plant:
 
     def _substeps(self, count: int) -> None:
         """One at a time, with the nonlinear forces."""
-        wave, units, coulomb = self._waves_ahead(count), self.units, self._nonlinear.coulomb
+        wave, units = self._waves_ahead(count), self.units
         pushed, held = wave[:-1] @ self._early.T + wave[1:] @ self._late.T, self._setpoint @ self._held.T
         to_position, to_velocity = self._outputs[:units].T, self._outputs[units : 2 * units].T
         states = [x := self._x]
         for k in range(count):
             force = self._nonlinear(self.t + k * self.step_s, x @ to_position, x @ to_velocity)
             x = x @ self._phi.T + (pushed[k] + held) + force @ self._nudge.T
-            if coulomb:  # what would hold it still, up to the most that friction can give
-                x -= np.minimum(np.maximum(self._grip * (x @ to_velocity), -coulomb), coulomb) @ self._nudge.T
+            for friction in self._friction:
+                x -= friction(x)
             states.append(x)
         signals = (
             (np.array(states) @ self._outputs.T).reshape(count + 1, *x.shape[:-1], 3, units).swapaxes(1, -2)
@@ -220,8 +236,9 @@ class Plant:
 
     def _lift(self, count: int) -> Array:
         """From [state, setpoint, wave forces] to the last state and the outputs at every substep."""
-        n, units = len(self._x), self.units
-        state, setpoint, *wave = np.split(np.eye(n + units * (count + 2)), n + units * np.arange(count + 2))
+        n, units, forces = len(self._x), self.units, self._early.shape[1]
+        ends = np.cumsum([n, units, *[forces] * (count + 1)])
+        state, setpoint, *wave = np.split(np.eye(ends[-1]), ends[:-1])
         direct = np.vstack([np.zeros((2 * units, units)), self.model.force_direct]) @ setpoint
         outputs = [self._outputs @ state + direct]
         for k in range(count):

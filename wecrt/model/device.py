@@ -92,7 +92,9 @@ def build_model(
     layout: Layout,
     mismatch: Mismatch | None = None,
     coupling_tolerance: float = 0.0,
+    waves_on_modes: bool = False,
 ) -> Model:
+    """With `waves_on_modes`, f is the force on each mode, so that the inner modes move truly too."""
     hulls, surface = build_hulls(device, layout, mismatch), device.surface_damping_n_s_m
     units, modes = hulls.along.shape
     coupling = reduced(couple(layout), coupling_tolerance)
@@ -110,7 +112,7 @@ def build_model(
 
     force, force_direct = actuator[2] @ lag, actuator[3]
     accelerate = v.T @ np.linalg.inv(hulls.mass)
-    push, e = accelerate @ hulls.along.T, accelerate @ hulls.wave_inputs()
+    push, e = accelerate @ hulls.along.T, accelerate if waves_on_modes else accelerate @ hulls.wave_inputs()
     a += accelerate @ hull + push @ force
     b = lag.T @ actuator[1] + push @ force_direct
     relative = None

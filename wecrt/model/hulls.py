@@ -56,13 +56,18 @@ class Hulls:
         shapes = weighted * np.linalg.solve(self.mass, weighted * self.along.T)
         return self.mass @ shapes @ np.linalg.inv(self.at_take_offs()[0] @ self.along @ shapes)
 
-    def equivalent_force(self, omega: Array, forces: Array, inputs: Array) -> Array:
-        """The forces along `inputs` that move the take-offs as these on the modes, (frequency, mode), do."""
+    def dynamic_stiffness(self, omega: Array) -> Array:
+        """Force per travel, (frequency, mode, mode)."""
         poles, vectors = np.linalg.eig(self.a)
         s = 1j * omega[:, None, None]
         memory = (self.c @ vectors) / (s - poles) @ np.linalg.solve(vectors, self.b)
-        dynamic = self.stiffness + s * (memory + self.d) + s**2 * self.mass
-        reach = np.linalg.solve(dynamic.swapaxes(1, 2), self.along.T[None]).swapaxes(1, 2)
+        return self.stiffness + s * (memory + self.d) + s**2 * self.mass
+
+    def equivalent_force(self, omega: Array, forces: Array, inputs: Array) -> Array:
+        """The forces along `inputs` that move the take-offs as these on the modes, (frequency, mode), do."""
+        reach = np.linalg.solve(self.dynamic_stiffness(omega).swapaxes(1, 2), self.along.T[None]).swapaxes(
+            1, 2
+        )
         return np.linalg.solve(reach @ inputs, reach @ forces[:, :, None])[:, :, 0]
 
 

@@ -30,6 +30,12 @@ def excitation(device: Device, omega: Array) -> Array:
     return response
 
 
+def on_each_mode(device: Device) -> Device:
+    """With a take-off on each mode, so that its wave forces are the modes' own."""
+    assert device.modes
+    return device.with_modes(take_offs=np.eye(len(device.modes.names)).tolist())
+
+
 def unit_excitation(device: Device, layout: Layout, omega: Array, mismatch: Mismatch | None = None) -> Array:
     """The same for each unit, (frequency, unit), with the waves that the units scatter where those are known."""
     if device.modes:
