@@ -21,6 +21,18 @@ def test_near_its_limits_a_buoy_loses_no_power_to_preview_and_moves_less():
     assert peaks[1] < peaks[0]
 
 
+def test_where_an_unforeseen_wave_pays_preview_takes_more_from_less_stroke():
+    def run(forecaster, stroke_m):
+        keys = {**LONG_CRESTED, "control.forecaster": forecaster, "limits.stroke_m": stroke_m}
+        return simulate("w2power", settle_s=30, duration_s=60, seed=0, overrides=keys)
+
+    blind = run("observer", 1.25)
+    assert blind.peak["position"] > 1.4  # power that a run which keeps the limit cannot have
+    radar = run("radar", 1.35)
+    assert radar.peak["position"] < blind.peak["position"]
+    assert radar.mean_power_w > blind.mean_power_w
+
+
 def test_a_replay_frees_the_same_reserve(tmp_path):
     words = ["--config", "w2power", "--set", "control.forecaster=perfect", "--set", "mpc.calibrate=false"]
     run = wecrt_json("--emulate", "--fast", *words, "--duration", 30, "--record", tmp_path / "run.mcap")

@@ -8,6 +8,7 @@ from wecrt.sweep.runner import Runner
 FORECASTERS = ("observer", "radar", "perfect")
 SETTLE_S = 30.0  # unscored, at the start of each run
 LONG_CRESTED = {**KNOWN_MODEL, "sea.field": {"spread_deg": 0}, "preview.filter.spread_deg": 0}
+UNKNOWN = "The cause is not known."
 
 
 def add(runner: Runner, findings: Findings) -> None:
@@ -29,8 +30,16 @@ def add(runner: Runner, findings: Findings) -> None:
     }
     title = f"w2power over {len(seeds)} × {duration:g} s, long-crested, told"
     findings.tables.append(Table(title, list(columns), list(zip(*columns.values(), strict=True))))
-    claims = [
-        at_most("w2power: peak motion with a radar, over that without", "not given", peaks[1] / peaks[0], 1),
-        at_least("w2power: % more power with a radar, worst seed", "not given", gains[1].min(), 0),
-    ]
-    findings.claims += [claim.or_because("The cause is not known.").as_own() for claim in claims]
+    motion = at_most(
+        "w2power: peak motion with a radar, over that without", "not given", peaks[1] / peaks[0], 1
+    )
+    power = at_least("w2power: % more power with a radar, worst seed", "not given", gains[1].min(), 0)
+    worst = gains[1].argmin()
+    blind, radar = outcomes["share_of_physical"][:2, worst]
+    cause = UNKNOWN
+    if blind > radar and gains[2, worst] < 0:  # so the radar's error is not to blame
+        cause = (
+            f"Perfect preview loses {-gains[2, worst]:.1f}% too. The observer alone takes power by going "
+            f"further: to {blind:.0%} of a physical limit, against {radar:.0%}."
+        )
+    findings.claims += [motion.or_because(UNKNOWN).as_own(), power.or_because(cause).as_own()]
