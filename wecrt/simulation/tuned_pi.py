@@ -9,7 +9,7 @@ from wecrt.model.problem import Problem
 from wecrt.simulation.scoring import electrical_power
 
 RUN_IN_PERIODS = 4  # before the scored time: longer settles a lightly damped buoy, and takes longer
-SIDE, ROUNDS = 12, 2  # of each grid of gains, and how many ever finer ones
+SIDE, ROUNDS = 12, 3  # of each grid of gains, and how many ever finer ones
 
 
 def tuned_pi(config: Config, start: float, end: float) -> tuple[float, bool]:
@@ -20,15 +20,16 @@ def tuned_pi(config: Config, start: float, end: float) -> tuple[float, bool]:
     """
     problem, model = Problem.of(config), true_model(config)
     omega, gain = 2 * np.pi / problem.scales.peak_period, float(np.ravel(config.plant.force_gain)[0])
-    impedance = 1 / model.admittance(np.array([omega])).item() / gain
-    # Gains are searched as the log of damping over the hull's impedance, and as the share of its spring cancelled.
-    spring = model.stiffness.item() / gain
-    centre, reach = np.array([np.log(0.5), 0.35]), np.array([1.5, 0.55])
+    spring, impedance = model.stiffness.item() / gain, 1 / model.admittance(np.array([omega])).item() / gain
+    # Gains are searched as the log of damping, and as the share of the hull's spring that is cancelled: from none
+    # to all that brings it to resonance.
+    size, resonant = abs(impedance) + spring / omega / 10, -omega * impedance.imag / spring
+    centre, reach = np.array([-1.0, resonant / 2]), np.array([2.2, abs(resonant) / 2 + 0.25])
     best = np.array([-np.inf, -np.inf])
     for _ in range(ROUNDS):
         steps = np.linspace(-1, 1, SIDE)
         points = centre + reach * np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-        gains = abs(impedance) * np.exp(points[:, 0]), -spring * np.minimum(points[:, 1], 0.98)
+        gains = size * np.exp(points[:, 0]), -spring * np.minimum(points[:, 1], 0.98)
         power, kept = _run(
             config, *gains, max(start - RUN_IN_PERIODS * problem.scales.peak_period, 0.0), start, end
         )
