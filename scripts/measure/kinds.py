@@ -2,6 +2,7 @@
 
 python scripts/measure/kinds.py power [DRAWS [NAME...]]   against the hindsight optimum; a minute a draw
 python scripts/measure/kinds.py spar                      rm3 with a wrong mass; two minutes
+python scripts/measure/kinds.py lupa                      against `pi` and `damper`, in four seas; five minutes
 python scripts/measure/kinds.py scale [NAME...]           at 1:20, against the Froude-scaled power; a minute
 python scripts/measure/kinds.py rate                      a minute of each in real time, on a quiet machine
 """
@@ -38,8 +39,19 @@ def power(draws: str = "3", *names: str) -> None:
 
 
 def spar() -> None:
-    for robustness, mass in product((load_config("rm3").mpc.robustness, 1.0), (1.0, 0.9, 1.1)):
-        print(share_of_hindsight("rm3", {"mpc.robustness": robustness, "plant.mass_scale": mass}), flush=True)
+    for mass in (0.9, 1.1):
+        print(share_of_hindsight("rm3", {"plant.mass_scale": mass}), flush=True)
+
+
+def lupa() -> None:
+    for drag, period in product(({}, {"device.modes.drag": [0.0, 0.0]}), (1.5, 2.5, 3.5, 4.5)):
+        config = load_config("lupa", {"sea.tp_s": period, "plant.substeps": 2} | drag)
+        times = {"settle_s": SETTLE_PERIODS * period, "duration_s": SCORED_PERIODS * period}
+        mpc, *laws = (simulate(config, controller=name, **times) for name in ("mpc", "pi", "damper"))
+        share = mpc.mean_power_w / max(law.mean_power_w for law in laws)
+        print(
+            f"Tp {period} s {drag}: {mpc.mean_power_w:.3g} W, {share:.1%}; {mpc.summary['state']}", flush=True
+        )
 
 
 def scale(*names: str) -> None:
@@ -60,7 +72,7 @@ def rate() -> None:
 
 
 if __name__ == "__main__":
-    studies = {"power": power, "spar": spar, "scale": scale, "rate": rate}
+    studies = {"power": power, "spar": spar, "lupa": lupa, "scale": scale, "rate": rate}
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])

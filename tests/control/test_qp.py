@@ -48,8 +48,12 @@ def test_a_few_knots_take_what_a_free_force_at_every_tick_takes(name):
     """In closed loop, since only a plan's first force is used and its far end may be coarse."""
 
     def power(knots):
-        config = load_config(name, {"mpc.knots": knots, "control.solver": "daqp", "mpc.horizon_s": 2.5})
-        return simulate(config, duration_s=15).mean_power_w
+        keys = {
+            "knots": knots,
+            "horizon_s": 2.5,
+            "calibrate": False,
+        }  # a cautious start takes next to nothing
+        return simulate(name, duration_s=15, overrides={"mpc": keys, "control.solver": "daqp"}).mean_power_w
 
     assert power(None) == pytest.approx(power(125), rel=0.01)
 

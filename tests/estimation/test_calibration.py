@@ -178,7 +178,7 @@ def test_one_wrong_buoy_among_many_does_not_give_the_others_a_rough_fit():
     values, sigmas = configured.copy(), np.full(configured.shape, 0.03)
     values[STIFFNESS] = [1.3, *[0.92] * 7]  # ten standard deviations off, and the rest within three
     waves = 1e5 * np.random.default_rng(0).normal(size=(100, 8))
-    fit = Fit(values, sigmas, 0 * each, 0 * each, 0 * each, each, each, each, lambda values: waves)
+    fit = Fit(values, sigmas, 0 * each, 0 * each, each, each, each, lambda values: waves)
     assert revise(problem, ParameterEstimate.unmeasured(problem.plant), fit).parameters.values[
         STIFFNESS
     ].tolist() == [

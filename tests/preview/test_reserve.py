@@ -7,17 +7,17 @@ from wecrt.simulation.scoring import share_of_physical
 from wecrt.studies.radar_limits import LONG_CRESTED
 
 
-def test_near_its_limits_a_buoy_loses_no_power_to_preview_and_moves_less():
+def test_near_its_limits_a_radar_earns_what_perfect_preview_does_and_the_buoy_moves_less():
     config = load_config("w2power", {**LONG_CRESTED, "control.solver": "daqp"})
-    blind, radar = (
+    blind, radar, perfect = (
         simulate(config, settle_s=30, duration_s=120, overrides={"control.forecaster": name})
-        for name in ("observer", "radar")
+        for name in ("observer", "radar", "perfect")
     )
     peaks = [
         share_of_physical(run.peak["position"], run.peak["velocity"], config.unit_limits)
         for run in (blind, radar)
     ]
-    assert radar.mean_power_w >= blind.mean_power_w
+    assert radar.mean_power_w > 0.99 * perfect.mean_power_w
     assert peaks[1] < peaks[0]
 
 

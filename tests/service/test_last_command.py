@@ -99,7 +99,6 @@ class Loop:
             sigmas,
             0 * one,
             0 * one,
-            0 * one,
             one / 10,
             one / 10,
             one,

@@ -7,10 +7,10 @@ from wecrt.base.errors import InputError, suggestion
 from wecrt.config.schema import Config
 from wecrt.control.controller import Controller
 from wecrt.control.damper import Damper
+from wecrt.control.default import default_design
 from wecrt.control.feedback import gains
 from wecrt.control.feedback.laws import Feedback
 from wecrt.control.mpc.condense import Formulation
-from wecrt.control.mpc.energy import energy_design
 from wecrt.control.mpc.planner import Mpc
 from wecrt.control.mpc.solver import SOLVERS
 from wecrt.control.own.source import names_a_law
@@ -55,7 +55,7 @@ def _relaxing(variant: w2power.Variant) -> Maker:
 
 
 CONTROLLERS: dict[str, Maker] = {
-    "mpc": _mpc(lambda config, problem: energy_design(problem, config.mpc)),
+    "mpc": _mpc(default_design),
     "damper": lambda config, problem, _: Damper(problem, config.damper_gains),
     "pi": _feedback(gains.pi),
     "fbr": _feedback(gains.fbr),

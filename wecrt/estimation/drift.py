@@ -11,7 +11,7 @@ from wecrt.model.discrete import Discrete, extended, hold
 from wecrt.model.plant_model import PlantModel
 from wecrt.model.wave_model import TimeScales
 
-SHARE = 0.1  # its RMS, of the wave force's, for `mpc.robustness = 1`: more bears a worse model, and forecasts less
+SHARE = 0.04  # its RMS, of the wave force's, for `mpc.robustness = 1`: more bears a worse model, and forecasts less
 CORNER = 0.5  # of the lowest wave frequency that the filter is ready for
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from wecrt.base.arrays import Array
 from wecrt.base.event import Notice
 
@@ -18,13 +20,15 @@ class Estimate:
     lead_times: Array  # evenly spaced, from 0
     forecast: Array  # wave force, (lead time, unit)
     bench_t: float  # the same moment on the bench's own clock
-    state: Array  # internal: the state of model.discrete.Discrete
+    state: Array  # internal: the state of model.discrete.Discrete, counted from rest
     spread: Array  # internal: standard deviation of predicted (position or velocity, ticks ahead)
     notices: tuple[Notice, ...] = ()  # internal: events for the tick
     surface: dict[str, Any] | None = None  # internal: a forecaster's new picture of the sea, for telemetry
     channels: dict[str, float] = field(default_factory=dict)  # the bench's extra signals, each as last sent
     # internal: the share of the observer's forecast error, squared, that preview removes.
     foreseen: float = 0.0
+    # What `position` would settle at, with no waves and no setpoint.
+    rest_position: Array = field(default_factory=lambda: np.zeros(1))
 
 
 class Forecaster(Protocol):

@@ -12,6 +12,7 @@ from wecrt.estimation.drift import with_drift
 from wecrt.estimation.learning import Spectrogram
 from wecrt.estimation.shaping import Shaping
 from wecrt.model.device import LARGE_ARRAY
+from wecrt.model.discrete import with_rest
 from wecrt.model.parts import force_sizes, motion_sizes
 from wecrt.model.problem import Problem
 from wecrt.model.riccati import solve_riccati
@@ -24,6 +25,11 @@ UNCALIBRATED_BROADBAND, UNCALIBRATED_ROUGH = 40.0, 100.0  # times those, in the 
 # The first guess at the sea may be far off. So both start larger by the first of these times themselves, and the
 # predicted error by the second. Each window of learning keeps the third of that. More is safer, and slower to earn.
 FIRST_CAUTION, FIRST_SPREAD, CAUTION_KEPT = 3.0, 1.5, 0.45
+# Of the peak frequency, at which the rest position is followed: faster takes more of the waves for it.
+REST_RATE = 0.15
+ROUGH_SEA = (
+    0.25  # wave force over the force limit, from which it is followed more slowly, to keep the forecast sharp
+)
 OWN_SHARE = 0.9999  # of a state's answer to the waves, squared, for it to be one unit's own
 
 
@@ -53,8 +59,17 @@ class Tuner:
             problem.plant.sensors,
             with_drift(problem.plant, problem.scales, problem.sea.rms),
         )
-        self.first_wave_state = len(model.a)
         self._units, self._adapts = (units := model.units), keys.adapt
+        # The plant's states are counted from rest. The rest position follows them, and then come the waves.
+        n = len(model.a)
+        self.rest, self.first_wave_state = slice(n, n + units), n + units
+        settled = np.linalg.inv(np.eye(n) - model.a)  # the state that a steady input ends in
+        sensed = model.position @ settled
+        # A new steady force moves the rest position, and leaves the buoy where it is.
+        displaced = settled @ model.push @ np.linalg.inv(sensed @ model.push)
+        self._rest_input = np.vstack([-displaced, np.eye(units)])
+        self._rest_rate = REST_RATE * 2 * np.pi / problem.scales.peak_period * model.period
+        model = with_rest(model)
         low, high = problem.scales.band
         spacing = 1.45 if units > LARGE_ARRAY else 1.2
         oscillators = keys.oscillators or max(4, 1 + round(math.log(high / low, spacing)))
@@ -73,8 +88,11 @@ class Tuner:
         self.b, self.kick = np.vstack([model.b, below]), np.vstack([model.push, below])
         self._rough_input = np.vstack([model.e0 + model.e1, below]) * self.sizes
         self._noise_input = np.vstack([model.e1 @ wave, np.eye(len(wave.T))])
-        self._drift = np.pad(drift, ((0, len(below)), (0, 0)))
+        self._drift = np.pad(drift, ((0, units + len(below)), (0, 0)))
         self._rough = ROUGH * np.pi / (high * model.period)
+        waves = np.linalg.solve(np.eye(len(below)) - shaping.a.T, self.a[:n, n + units :].T).T
+        # From steady noise on each state to the position.
+        self._static = sensed @ np.hstack([np.eye(n), np.zeros((n, units)), waves])
         self._given_caution = keys.caution
         self.motion = np.pad(np.vstack([model.position, model.velocity]), ((0, 0), (0, len(wave.T))))
         # No sensor is trusted beyond a hundredth of the usual noise, or model error would swamp it.
@@ -89,7 +107,8 @@ class Tuner:
             spectrogram = spectrogram.absorbing(window / self.sizes)
         novelty = CAUTION_KEPT**spectrogram.windows if self._adapts else 0.0
         # The more force there is to spare, the less a long forecast earns and the more harm an error can do.
-        spare = float(np.clip((settings.force_limit / self.sizes / self.force) ** 2 / 2, 1, 50).mean())
+        limit = settings.force_limit / self.sizes
+        spare = float(np.clip((limit / self.force) ** 2 / 2, 1, 50).mean())
         caution = (self._given_caution or spare) * (1 + FIRST_CAUTION * novelty)
         intensity, variance = spectrogram.fit(
             max(caution, settings.uncalibrated * UNCALIBRATED_BROADBAND) * BROADBAND,
@@ -99,6 +118,11 @@ class Tuner:
         rough = max(caution, settings.uncalibrated * UNCALIBRATED_ROUGH) * self._rough * variance
         q += rough * self._rough_input @ self._rough_input.T
         q += settings.robustness**2 * self._drift @ self._drift.T
+        # The rest position walks at random, by enough to outweigh all other noise below its rate.
+        first, slow = self.first_wave_state, self._static
+        rough_sea = bool(spectrogram.windows) * variance / (ROUGH_SEA * limit) ** 2
+        walk = self._rest_rate**2 / (1 + rough_sea) * np.sum(slow @ q * slow, axis=1)
+        q[:first, :first] += self._rest_input * walk @ self._rest_input.T
         gain, expected = np.zeros(self.motion.T.shape), float(np.count_nonzero(self.whiten))
         errors = np.zeros((self._spread_ticks, len(self.motion)))
         for sensors, states in self._groups(alone=not spectrogram.windows):
@@ -119,7 +143,7 @@ class Tuner:
         The waves between buoys follow from their measured motion, so they add next to nothing to the filter's
         doubt. While each unit's sea is taken `alone`, a large array is then many small problems.
         """
-        units, first = self._units, self.first_wave_state
+        units, first = self._units, self.rest.start
         if alone and units > LARGE_ARRAY and not self._drift.size:
             answer = self._rough_input**2
             own = answer > OWN_SHARE * answer.sum(axis=1, keepdims=True)
@@ -152,7 +176,8 @@ class Filter:
         self._units, self._n = model.units, len(model.a)
         # Most of a large array's states are the waves', each of which follows from only two.
         self._a = sparse.csr_array(tuner.a) if model.units > LARGE_ARRAY else tuner.a
-        self._from_motion = np.linalg.pinv(tuner.motion)
+        self._from_motion = np.linalg.pinv(tuner.motion[:, : self._n])
+        self._x = np.zeros(len(tuner.a))
         self._ahead = tuner.force * tuner.shaping.ahead(problem.scales.lead_times)
         self._alike = bool(np.all(tuner.sizes == 1))
         self._deviations = deviations if deviations.nonlinear else None
@@ -174,8 +199,10 @@ class Filter:
         self.restart()
 
     def restart(self) -> None:
-        self._x, self.started = np.zeros(len(self.tuner.a)), False
-        self.motion = np.zeros(2 * self._units)  # positions, then velocities
+        """It keeps only the rest position."""
+        kept, self._x, self.started = self.rest_position, np.zeros_like(self._x), False
+        self._x[self.tuner.rest] = kept
+        self.motion = self.tuner.motion.dot(self._x)  # positions, then velocities
         self._last_velocity: Array | None = None
 
     def step(self, force: Array, position: Array | None, velocity: Array | None) -> None:
@@ -204,12 +231,16 @@ class Filter:
                 min(size / self.tuning.expected_innovation, 100.0) - self.innovation_ratio
             )
         else:  # buoys that are already moving are not a sudden, enormous wave
-            self._x, self.started = self._from_motion @ innovation, True
+            self._x[: self._n], self.started = self._from_motion @ innovation, True
         self.motion = tuner.motion.dot(self._x)
 
     @property
     def state(self) -> Array:
         return self._x[: self._n]
+
+    @property
+    def rest_position(self) -> Array:
+        return self._x[self.tuner.rest]
 
     def forecast(self) -> Array:
         forecast = self._ahead.dot(self._x[self.tuner.first_wave_state :].reshape(-1, self._units))

@@ -9,12 +9,15 @@ from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background, Job
 from wecrt.base.errors import InputError
+from wecrt.base.event import Notice
 from wecrt.config.control import ObserverKeys
 from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.filter import Caution, Filter, Tuner, Tuning
+from wecrt.estimation.rest import RestWatch
 from wecrt.model.problem import Problem
 
 MAX_TICKS_BRIDGED = 50  # after a longer stall it starts afresh, so that one tick's work stays bounded
+SLOW_TICKS = 10  # between looks at what changes slowly: fewer makes the tick longer
 
 
 class Observer:
@@ -34,6 +37,7 @@ class Observer:
             ) from error
         # The last step's ticks and force, and the position and velocity that were measured on its tick.
         self.last: tuple[int, Array, Array | None, Array | None] = (0, np.zeros(0), None, None)
+        self._rest = RestWatch(problem, SLOW_TICKS * self._period)
         self._ticks = -1
         self._bench_t = 0.0
         self._clock_offset = math.inf
@@ -67,8 +71,11 @@ class Observer:
         for left in range(ticks, 0, -1):
             self._learn(kalman)
             kalman.step(force, None if left > 1 else position, None if left > 1 else velocity)
-        if self._ticks % 10 == 0:  # wider while the samples surprise the filter more than they should
+        notices: tuple[Notice, ...] = ()
+        if self._ticks % SLOW_TICKS == 0:
+            # Wider while the samples surprise the filter more than they should.
             self._spread = kalman.tuning.spread * math.sqrt(max(1.0, kalman.innovation_ratio))
+            notices = self._rest.step(kalman.rest_position)
         forecast = kalman.forecast()
         return Estimate(
             t=self._ticks * self._period,
@@ -80,6 +87,8 @@ class Observer:
             bench_t=self._bench_t,
             state=kalman.state,
             spread=self._spread,
+            notices=notices,
+            rest_position=kalman.rest_position,
         )
 
     def _on_the_tick(self, sample: Sample) -> tuple[Array, Array | None]:

@@ -130,3 +130,11 @@ def extended(model: Discrete, rows: Array) -> Discrete:
         last_setpoint=wider(model.last_setpoint),
         mean_force=wider(model.mean_force),
     )
+
+
+def with_rest(model: Discrete) -> Discrete:
+    """With each unit's rest position as a last state, which stays as it is and adds to the position."""
+    n, units = len(model.a), model.units
+    longer = extended(model, np.eye(units, n + units, n))
+    longer.position[:, n:] = np.eye(units)
+    return longer

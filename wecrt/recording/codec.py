@@ -72,6 +72,7 @@ def encode_tick(
             "position": estimate.position.tolist(),
             "velocity": estimate.velocity.tolist(),
             "wave_force": estimate.wave_force.tolist(),
+            "rest_position": estimate.rest_position.tolist(),
         },
         "forecast": {
             "lead_s": float(estimate.lead_times[lead]),
@@ -166,7 +167,9 @@ SCHEMAS = {
             starting=_one("boolean", "a drive is enabled, but gives no force yet"),
         ),
         problem=_one("string", "why the sample was not used"),
-        estimate=_object(position=_each("m"), velocity=_each("m/s"), wave_force=_each("N")),
+        estimate=_object(
+            position=_each("m"), velocity=_each("m/s"), wave_force=_each("N"), rest_position=_each("m")
+        ),
         forecast=_object(
             lead_s=_one("number", "s"),
             wave_force=_each("N, lead_s ahead"),

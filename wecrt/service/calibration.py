@@ -14,7 +14,7 @@ from wecrt.estimation.calibration.balance import DELAY, MASS, STIFFNESS
 from wecrt.estimation.calibration.fit import RECORD_PERIODS, fit_plant
 from wecrt.estimation.calibration.history import POSITION, History, run_through
 from wecrt.estimation.calibration.probe import CalibrationProbe
-from wecrt.estimation.calibration.revision import ParameterEstimate, Revision, revise
+from wecrt.estimation.calibration.revision import ParameterEstimate, Revision, reversal, revise
 from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.filter import Filter
 from wecrt.estimation.learning import HOP_PERIODS
@@ -28,6 +28,9 @@ WORSE = 2.0  # a new model whose predictions miss by this many times the old one
 CATCH_UP_TICKS = 4  # that a new filter is stepped through in one: more is done sooner, in longer ticks
 # Standard deviations at which the probe is strong enough. Smaller ones need a probe that costs more power.
 AIMS = {MASS: 0.012, STIFFNESS: 0.003, DELAY: 0.15}
+# The probe is sized by the wave force, or by this share of the spring's force: on a lightly damped hull a faint
+# wave force makes a large swing, beside which a stronger probe costs as little.
+SWING = 0.2
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class _Outcome:
     warning: str | None
     wave_force: Array  # RMS
     probe: Array  # the amplitude that would be enough
+    fault: str | None
 
 
 @dataclass
@@ -64,6 +68,7 @@ class Calibration:
         self.probe, self._parameters = CalibrationProbe(problem), ParameterEstimate.unmeasured(problem.plant)
         self.message: dict[str, Any] | None = None  # the learnt model beside the config's, once fitted
         self.notices: list[Notice] = []  # the tick takes these
+        self.faults: dict[str, str] = {}  # and these
         self._job: Job[_Outcome] | None = None
         self._outcome: _Outcome | None = None
         self._trial: _Trial | None = None
@@ -121,11 +126,15 @@ class Calibration:
         parts, self._fed = self._history.parts(self._first), count
         self._due = count + min((count - self._first) // 2, round(HOP_PERIODS * self._wave_ticks))
         if np.isnan(np.concatenate([part[:, POSITION, 0] for part in parts])).mean() < 0.2:
-            real_time = self._background.threaded
-            work = partial(_refit, running.config, running.problem, self._parameters, parts, real_time)
+            real_time, rest = self._background.threaded, self._observer.filter.rest_position
+            work = partial(_refit, running.config, running.problem, self._parameters, parts, rest, real_time)
             self._job = self._background.submit("calibration's new model", work, self._settle_ticks)
 
     def _catch_up(self, outcome: _Outcome, running: Design) -> Design | None:
+        if outcome.fault:
+            self.faults["force_direction"] = outcome.fault
+            self._restart()
+            return None
         if kalman := outcome.filter:
             rows = self._history.rows(self._fed, CATCH_UP_TICKS)
             run_through(kalman, rows, learning=True)
@@ -180,29 +189,37 @@ class Calibration:
 
 
 def _refit(
-    config: Config, problem: Problem, known: ParameterEstimate, parts: list[Array], real_time: bool
+    config: Config,
+    problem: Problem,
+    known: ParameterEstimate,
+    parts: list[Array],
+    rest: Array,
+    real_time: bool,
 ) -> _Outcome:
     """Away from the tick. A model for which no filter or controller can be designed raises, and is never used."""
     rows, plant = np.concatenate(parts), problem.plant
     fit = fit_plant(plant, problem.scales, rows)
     revision = revise(problem, known, fit, config.observer.adapt)
-    new = design(config, revision.problem, real_time) if revision.problem else None
-    kalman = _warm_filter(new, revision, rows) if new and revision.new_filter else None
+    fault = reversal(plant, fit)
+    new = design(config, revision.problem, real_time) if revision.problem and not fault else None
+    kalman = _warm_filter(new, revision, rows, rest) if new and revision.new_filter else None
     aims = [fit.sigmas[row] / (aim * plant.period if row == DELAY else aim) for row, aim in AIMS.items()]
-    size = revision.wave_force.std(axis=0)
+    size = np.maximum(revision.wave_force.std(axis=0), SWING * np.diag(plant.nominal.stiffness) * fit.heave)
     probe = np.maximum(fit.probe, 1e-3 * size) * np.max(aims, axis=0)
     message = revision.parameters.message(plant, problem.scales)
     return _Outcome(
-        revision.parameters, message, new, kalman, revision.new_model, revision.warning, size, probe
+        revision.parameters, message, new, kalman, revision.new_model, revision.warning, size, probe, fault
     )
 
 
-def _warm_filter(new: Design, revision: Revision, rows: Array) -> Filter:
+def _warm_filter(new: Design, revision: Revision, rows: Array, rest: Array) -> Filter:
     """The sea is learnt again from the record, since the old model's errors are in the old spectrum."""
     problem, keys = new.problem, new.config.observer
     half = round(FIRST_FIT / 2 * problem.scales.peak_period / problem.plant.period)  # of the shortest record
     earlier = problem.plant.deviations.gain * revision.wave_force[: 1 - half]
     kalman = Filter(problem, keys, new.caution, earlier if keys.adapt else None)
+    kalman.rest_position[:] = rest
+    kalman.restart()
     run_through(kalman, rows[-2 * half : -half], learning=False)
     kalman.innovation_ratio = 1.0
     run_through(kalman, rows[-half:], learning=True)

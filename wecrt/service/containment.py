@@ -31,4 +31,5 @@ def bare_estimate(t: float, check: SampleCheck, plant: PlantModel, leads: Array)
         bench_t=t,
         state=np.zeros(len(plant.discrete.a)),
         spread=np.zeros((2, 1)),
+        rest_position=np.zeros(units),
     )

@@ -90,6 +90,7 @@ class Tally:
         self.whole, self.compute, self.jitter = Histogram(), Histogram(), Histogram()
         self._phase_s = [0.0] * len(PHASES)
         self._position, self._velocity, self._force = Peak(), Peak(), Peak()
+        self._rest = np.zeros(0)
         self._metered_from: float | None = None
         self._metered_to = self._t = 0.0
 
@@ -100,7 +101,7 @@ class Tally:
     def tick(self, record: TickRecord) -> None:
         self.ticks += 1
         self.state, self.reason, self._t = record.state, record.reason, record.t
-        controller = record.config.control.controller
+        controller, self._rest = record.config.control.controller, record.estimate.rest_position
         if not self.spells or self.spells[-1].controller != controller:
             self.spells.append(Spell(controller, record.t))
         spell = self.spells[-1]
@@ -157,6 +158,7 @@ class Tally:
             "phase_ms": dict(zip(PHASES, mean_ms, strict=True)),
             "peak": {name: float(sizes.max()) for name, sizes in peaks.items()},
             "unit_peaks": {name: sizes.tolist() for name, sizes in peaks.items()},
+            "rest_position": self._rest.tolist(),
             "reason": self.reason,
             "controllers": [spell.summary() for spell in self.spells],
             "recording": self.recording,

@@ -150,6 +150,8 @@ class Tick:
     def _watch(self, seq: int, sample: Sample | None) -> dict[str, str]:
         monitor, probe, held = self.monitor, self.probe, self.guard.force
         faults = monitor.trends(seq - self._seq - 1, sample, held, driving=self._applied is not None)
+        if self.calibration.faults:
+            faults, self.calibration.faults = faults | self.calibration.faults, {}
         if wrong := probe.step(seq, held, sample):
             faults["force_direction"] = wrong
         damping = self._source is Source.DAMPER

@@ -31,6 +31,7 @@ def tick_message(record: "TickRecord", tally: "Tally") -> Message:
         "position": estimate.position.tolist(),
         "velocity": estimate.velocity.tolist(),
         "wave_force": estimate.wave_force.tolist(),
+        "rest_position": estimate.rest_position.tolist(),
         "force": record.force.tolist(),
         "power": record.power.tolist(),
         "mean_power_w": tally.mean_power_w,

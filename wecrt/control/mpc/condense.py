@@ -29,6 +29,7 @@ class SoftLimit:
     uncertainty: int | None = None  # the row of Estimate.spread that sets its margin
     physical: float | Array = np.inf
     weight: float | None = None  # W per excess squared, in SI, in place of the default stiffness
+    is_position: bool = False  # and so is counted from rest
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ class Formulation:
     losses: Losses | None = None  # a further cost, weighted afresh on each tick
     tail_terms: list[Term] | None = None  # the cost after the horizon, which gives the terminal cost
     state_map: Callable[[Estimate], Array] | None = None  # the design model's state, if not the observer's
+    power_kept: float = 1.0  # the share of the best linear law's power that its penalties leave
+    notice: str | None = None  # a warning for the operator, when it starts to drive
 
 
 @dataclass(frozen=True)

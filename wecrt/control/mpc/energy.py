@@ -12,9 +12,9 @@ from wecrt.config.control import MpcKeys
 from wecrt.control.mpc.condense import Formulation, SoftLimit, spread_knots
 from wecrt.control.mpc.losses import MAX_WORK, Losses
 from wecrt.control.mpc.objective import Stage, Term, energy, square
-from wecrt.control.mpc.penalties import copper_weight, loss_ratio, operating_point, robust_penalties
+from wecrt.control.mpc.penalties import copper_weight, cost_of, loss_ratio, needed_penalties, operating_point
 from wecrt.control.mpc.slow_force import SlowForce
-from wecrt.model.deviations import USUAL
+from wecrt.model.deviations import CHANGING, USUAL
 from wecrt.model.device import LARGE_ARRAY
 from wecrt.model.parts import FAR, parts
 from wecrt.model.problem import Problem
@@ -40,9 +40,8 @@ def soft_limits(stage: Stage, limits: Limits) -> list[SoftLimit]:
     ):
         tightest = np.minimum(nominal, physical)
         if signal is not None and np.isfinite(tightest).any():
-            softs.append(
-                SoftLimit(signal, np.where(np.isinf(tightest), FAR * tightest.min(), nominal), kind, physical)
-            )
+            limit = np.where(np.isinf(tightest), FAR * tightest.min(), nominal)
+            softs.append(SoftLimit(signal, limit, kind, physical, is_position=kind == POSITION))
     return softs
 
 
@@ -51,9 +50,8 @@ def energy_design(problem: Problem, keys: MpcKeys) -> Formulation:
     uncertainty = problem.uncertainty if keys.calibrate else USUAL
     tuned = [(part, operating_point(part)) for part in parts(problem)]
     point = _columns([point for _, point in tuned])
-    penalties = _columns(
-        [robust_penalties(part, point, uncertainty, keys.robustness) for part, point in tuned]
-    )
+    each = [needed_penalties(part, point, uncertainty, keys.robustness) for part, point in tuned]
+    penalties = _columns(each)
     slow = SlowForce(model, penalties.corner) if penalties.slow.any() else None
     stage, period = Stage(slow.model if slow else model), model.period
     shared = [
@@ -101,7 +99,10 @@ def energy_design(problem: Problem, keys: MpcKeys) -> Formulation:
         losses=losses,
         tail_terms=_tail(stage, terms, point, _is_passive(problem)) if keys.terminal_cost else None,
         state_map=slow,
-        uncertainty_ratio=float(np.mean(uncertainty.vector() / USUAL.vector())),
+        power_kept=1 - max(cost_of(own, *part) for own, part in zip(each, tuned, strict=True)),
+        uncertainty_ratio=float(
+            np.mean(np.maximum(uncertainty.vector(), CHANGING.vector()) / USUAL.vector())
+        ),
     )
 
 

@@ -19,6 +19,7 @@ FUNNEL = 0.05
 UNCERTAIN_BACK_OFF = 0.4  # more again, for each usual uncertainty past the first
 NOMINAL_SHARE = 0.25  # of the forecast's margin, since a nominal limit may be passed now and then
 MAX_NOMINAL_BACK_OFF, MAX_BACK_OFF = 0.07, 0.5  # the first, where a physical limit lies well beyond
+MAX_SHIFT = 1.8  # of a limit, that the rest position takes off it: at 2, no room would be left
 # Passing a limit by all of its size costs this many times the expected power. Weak penalties buy power by
 # breaking limits; needlessly stiff ones slow the solver.
 NOMINAL_STIFFNESS, PHYSICAL_STIFFNESS = 150.0, 2000.0
@@ -85,12 +86,20 @@ class SoftRows:
         self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas * sizes / self.limit)
         self._kinds = each_row([soft.uncertainty or 0 for soft in softs])
         self._ticks = np.round(lead / problem.plant.period).astype(int) - 1
-        self._spread, self._usable = np.zeros(0), np.ones(len(self.limit))
+        self._per_rest = each_row([soft.is_position for soft in softs]) / self.limit
+        self._spread, self._bounds = np.zeros(0), (-np.ones(len(self.limit)), np.ones(len(self.limit)))
 
-    def usable(self, spread: Array) -> Array:
-        """The share of each limit that is left, given how uncertain the motion is that far ahead."""
+    def bounds(self, spread: Array, rest: Array) -> tuple[Array, Array]:
+        """The share of each limit that is left either way, given how uncertain the motion is that far ahead.
+
+        A steady force moves the rest position towards a stop. A sensor's offset looks the same, but moves the stops
+        along with it. So the plan gives up that much on the near side, and gains nothing on the far one.
+        """
         if spread is not self._spread:  # the observer renews it only now and then
             error = spread[self._kinds, np.minimum(self._ticks, spread.shape[1] - 1)]
-            self._spread = spread
-            self._usable = np.fmax((self._limits - self._sigmas * error).min(axis=0), self._min_usable)
-        return self._usable
+            usable = np.fmax((self._limits - self._sigmas * error).min(axis=0), self._min_usable)
+            shift = np.clip(
+                self._per_rest * np.resize(rest, len(usable)), -MAX_SHIFT * usable, MAX_SHIFT * usable
+            )
+            self._spread, self._bounds = spread, (-usable - shift.clip(max=0), usable - shift.clip(min=0))
+        return self._bounds

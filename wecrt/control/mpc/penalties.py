@@ -7,12 +7,13 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.config.device import Pto
 from wecrt.control.mpc.slow_force import SlowForce
-from wecrt.model.deviations import ModelUncertainty
+from wecrt.model.deviations import CHANGING, ModelUncertainty
 from wecrt.model.problem import Problem
 
 # An error shifts a sharp resonance below the waves, such as a spar's, and does not multiply it. So there the
 # motion counts only up to this many times a spring's.
 SHARPEST = 16.0
+SPARE_COST = 0.01  # of the power, that may be spent on more robustness than the measured model needs
 # A step in force costs at least this share of what that force would earn over a tick: more keeps sensor noise out
 # of the force, and makes it slower to answer.
 MIN_RATE = 0.5
@@ -25,6 +26,10 @@ class Penalties:
     rate: float  # W/(N/s)²
     slow: float  # W/N², on the part of the force that is slower than `corner`
     corner: float  # rad/s
+
+    def at(self, omega: Array) -> Array:
+        """All together, in W/N², on a force at these frequencies."""
+        return self.effort + self.slow * SlowForce.gain2(omega / self.corner) + self.rate * omega**2
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,29 @@ def operating_point(problem: Problem) -> OperatingPoint:
         if force2 <= (0.75 * limits.force_n) ** 2 and in_stroke:
             break
     return OperatingPoint(*map(float, (power, force2, price, work, force_weight, speed_weight)))
+
+
+def cost_of(penalties: Penalties, problem: Problem, point: OperatingPoint) -> float:
+    """The share of the best linear law's power that they give up."""
+    (omega, variance), conductance = problem.binned_sea(), problem.conductance + point.force_weight
+    less, most = (
+        variance @ (np.abs(problem.admittance) ** 2 * (conductance + 2 * price) / (conductance + price) ** 2)
+        for price in (point.price + penalties.at(omega), point.price)
+    )
+    return float(1 - less / most)
+
+
+def needed_penalties(
+    problem: Problem, point: OperatingPoint, uncertainty: ModelUncertainty, robustness: float
+) -> Penalties:
+    """For a rig that may change, where that is cheap. Otherwise for less, down to half of a measured uncertainty,
+    since the bound is cautious. A model that was never measured keeps all of its own."""
+    known = uncertainty.vector()
+    for allowed in np.geomspace(np.maximum(known, CHANGING.vector()), known / 2, 6 if problem.prior else 1):
+        penalties = robust_penalties(problem, point, ModelUncertainty(*allowed), robustness)
+        if cost_of(penalties, problem, point) <= SPARE_COST:
+            break
+    return penalties
 
 
 def robust_penalties(

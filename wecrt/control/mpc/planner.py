@@ -82,10 +82,12 @@ class Mpc:
         self._knot_force = force.reshape(self._plan.shape)  # broadcasting would take twice as long
         self._most = np.full(self._plan.size, 1 + HARD_TOLERANCE)
         self._planned_at = -np.inf
+        self._told: str | None = None
         self._warned_of: float | None = None  # the last plan that ran out
 
     def take_over(self, earlier: "Mpc") -> None:
         """Go on from where another design for the same bench had got to."""
+        self._told = earlier._told
         if earlier._plan.shape == self._plan.shape:
             self._plan, self._planned_at = earlier._plan, earlier._planned_at
         if self._reserve and earlier._reserve:
@@ -97,6 +99,9 @@ class Mpc:
     def step(self, estimate: Estimate, spent_s: float = 0.0) -> ControlAction:
         """`spent_s` of this tick's budget has gone to another solver."""
         design, free = self._design, self._plan.size
+        if design.notice and not self._told:
+            self._told = design.notice
+            estimate.notices += (("warning", "simple_law", design.notice),)
         state = estimate.state if design.state_map is None else design.state_map(estimate)
         parameters = np.concatenate([state, estimate.forecast.ravel()])
         vectors, guess, hessian = self._maps.dot(parameters), self._shift.dot(self._plan).ravel(), None
@@ -126,9 +131,9 @@ class Mpc:
             usable = self._reserve.usable(estimate.forecast, estimate.foreseen)
             self._lower[: len(usable)], self._upper[: len(usable)] = -usable, usable
         if len(offset):
-            usable = self._soft.usable(estimate.spread)
-            np.subtract(-usable, offset, self._lower[self._hard :])
-            np.subtract(usable, offset, self._upper[self._hard :])
+            lower, upper = self._soft.bounds(estimate.spread, estimate.rest_position)
+            np.subtract(lower, offset, self._lower[self._hard :])
+            np.subtract(upper, offset, self._upper[self._hard :])
         if self._first_step is not None:
             last = np.clip(self._last_setpoint @ estimate.state, -1, 1)
             self._lower[: self._units] = np.maximum(last - self._first_step, -1)

@@ -18,7 +18,18 @@ from wecrt.estimation.estimate import Estimate
 
 LOAD_S = 120.0  # for its imports and its constructor
 PRIORITY_STEP = 20  # below the tick's, and so below all that the tick waits for: a law may spin
-_SENT = ("t", "position", "velocity", "wave_force", "lead_times", "forecast", "bench_t", "state", "spread")
+_SENT = (
+    "t",
+    "position",
+    "velocity",
+    "wave_force",
+    "lead_times",
+    "forecast",
+    "bench_t",
+    "state",
+    "spread",
+    "rest_position",
+)
 
 
 class LawProcess:

@@ -1,7 +1,7 @@
 """Design models other than the observer's own, each with the way to its state from an estimate."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 
@@ -12,7 +12,7 @@ from wecrt.config.device import Layout, Pto
 from wecrt.control.feedback.laws import Filter, Law
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.device import build_model
-from wecrt.model.discrete import Discrete, discretise, extended
+from wecrt.model.discrete import Discrete, discretise, extended, with_rest
 from wecrt.model.hulls import mass_and_stiffness
 from wecrt.model.problem import Problem
 
@@ -55,9 +55,10 @@ def with_integrator(base: DesignModel) -> DesignModel:
 
 def with_law(problem: Problem, law: Law) -> tuple[DesignModel, Array]:
     """With a feedback law's own states. Also gives that law's force, as rows on the state."""
-    own, force = law.around(problem.plant.discrete)
-    state = partial(_with_filter, Filter(law, problem.plant.period))
-    return DesignModel(extended(problem.plant.discrete, own), state), force
+    sensed = with_rest(problem.plant.discrete)
+    own, force = law.around(sensed)
+    model = replace(sensed, position=np.pad(problem.plant.discrete.position, ((0, 0), (0, sensed.units))))
+    return DesignModel(extended(model, own), partial(_with_filter, Filter(law, model.period))), force
 
 
 def _picked(picks: Array, estimate: Estimate) -> Array:
@@ -65,7 +66,7 @@ def _picked(picks: Array, estimate: Estimate) -> Array:
 
 
 def _with_filter(running: Filter, estimate: Estimate) -> Array:
-    return np.concatenate([estimate.state, running.step(estimate)[0].ravel()])
+    return np.concatenate([estimate.state, estimate.rest_position, running.step(estimate)[0].ravel()])
 
 
 class _PredictionError:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -81,16 +82,15 @@ def designs(
     relaxed: list[SoftLimit] = []
     stroke_slack = given_or(weights.stroke_slack, variant.stroke_slack * heavier / slower**2)
     speed_slack = given_or(weights.speed_slack, variant.speed_slack * heavier)
-    for signal, nominal, physical, slack in (
-        (stage.next_position, limits.stroke_m, limits.physical_stroke_m, stroke_slack),
-        (stage.next_velocity, limits.speed_m_s, limits.physical_speed_m_s, speed_slack),
+    for signal, nominal, physical, slack, is_position in (
+        (stage.next_position, limits.stroke_m, limits.physical_stroke_m, stroke_slack, True),
+        (stage.next_velocity, limits.speed_m_s, limits.physical_speed_m_s, speed_slack, False),
     ):
+        soft = partial(SoftLimit, signal, is_position=is_position)
         # Plans pass a limit by up to HELD, which a physical one must leave room for.
-        outer = (
-            [SoftLimit(signal, physical / HELD**2, weight=hard / physical**2)] if physical < np.inf else []
-        )
-        strict += [SoftLimit(signal, nominal, weight=hard / nominal**2)] if nominal < np.inf else outer
-        relaxed += [SoftLimit(signal, nominal, weight=slack), *outer] if nominal < np.inf else outer
+        outer = [soft(physical / HELD**2, weight=hard / physical**2)] if physical < np.inf else []
+        strict += [soft(nominal, weight=hard / nominal**2)] if nominal < np.inf else outer
+        relaxed += [soft(nominal, weight=slack), *outer] if nominal < np.inf else outer
 
     steps = horizon_steps(problem, mpc, min(HORIZON_S * slower, problem.scales.horizon))
     knots = bounded(problem, spread_knots(steps, knot_count(problem, mpc, 16)))

@@ -34,7 +34,6 @@ class Fit:
 
     values: Array
     sigmas: Array
-    bias: Array
     velocity_lag_s: Array
     velocity_offset: Array
     speed: Array  # RMS
@@ -56,7 +55,7 @@ def fit_plant(plant: PlantModel, scales: TimeScales, rows: Array, lines: Array |
     position = bridged(rows[:, POSITION])
     # Differences of position are noisier than a measured velocity, but they have no lag and are always there.
     creep = plant.creep + 1.5 * plant.sensors.position_noise / period
-    balance = Balance(model, period, top, position, rows[:, FORCE], creep)
+    balance = Balance(plant, top, position, rows[:, FORCE], creep)
     window = np.kaiser(len(balance.force), TAPER)
     (terms, force), distortion = balance.spectra(window), balance.distortion(window)
     speed, heave = (
@@ -76,14 +75,9 @@ def fit_plant(plant: PlantModel, scales: TimeScales, rows: Array, lines: Array |
         values[:, unit], sigmas[:, unit] = regression.solve(centre[:, unit], prior)
 
     lag_s, offset = _velocity_sensor(balance, rows[1:-1, VELOCITY], window, period)
-    held = [np.diag(model.stiffness) * position[1:-1], *balance.nonlinear, -balance.force]
-    weights = [values[1], *values[list(NONLINEAR)], 1.0]
-    bias = np.average(
-        sum(weight * each for weight, each in zip(weights, held, strict=True)), axis=0, weights=window
-    )
     probe = np.average(rows[1:-1, PROBE], axis=0, weights=window)
     wave_force = partial(balance.wave_force, lowest=min(1.3 * scales.band[1], 0.8 * top))
-    return Fit(values, sigmas, bias, lag_s, offset, speed, heave, probe, wave_force)
+    return Fit(values, sigmas, lag_s, offset, speed, heave, probe, wave_force)
 
 
 class _Regression:

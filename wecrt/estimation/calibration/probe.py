@@ -6,7 +6,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.limits import Limits
-from wecrt.model.parts import force_sizes
+from wecrt.model.parts import force_sizes, parts
 from wecrt.model.plant_model import PlantModel
 from wecrt.model.problem import Problem
 from wecrt.model.wave_model import TimeScales
@@ -21,6 +21,9 @@ OF_LIMIT, OF_STEP = 0.012, 0.05
 # An MPC starts from the last setpoint, probe and all, so what is added on every tick piles up: 5 times on wavebot,
 # and 70 times on a heavy spar. No line may grow past this share of the RMS wave force.
 MAX_PILED = 0.55
+MAX_COST = (
+    0.004  # nor spend more than this share of what the waves could give: more measures a lossy rig sooner
+)
 AHEAD_TICKS = 16  # worked out at a time
 
 
@@ -33,11 +36,23 @@ def probe_lines(plant: PlantModel, scales: TimeScales) -> Array:
     return np.vstack([np.outer(BELOW, np.full(model.units, peak)), above])
 
 
+def _affordable(problem: Problem, lines: Array) -> Array:
+    """The amplitude of each line, over the RMS wave force, at which the hull's damping spends `MAX_COST`."""
+    each = parts(problem)
+    offered = [part.in_the_waves(np.abs(part.admittance) ** 2 / part.conductance) / 4 for part in each]
+    spent = [
+        np.einsum("wii->w", part.plant.nominal.admittance(own)).real / part.plant.units / 2
+        for part, own in zip(each, lines.T, strict=False)
+    ]
+    return np.sqrt(MAX_COST * np.array(offered) / np.abs(spent).T)
+
+
 class CalibrationProbe:
     def __init__(self, problem: Problem) -> None:
         self.lines = probe_lines(problem.plant, problem.scales)
         self._phase = np.random.default_rng(0).uniform(0, 2 * np.pi, self.lines.shape)
         self._period = problem.plant.period
+        self._most_piled = np.minimum(MAX_PILED, _affordable(problem, self.lines))
         self.restrict(problem.limits)
         self._glide = 4 * self._period / problem.scales.peak_period
         self._first = 0  # the tick at which these begin
@@ -82,7 +97,11 @@ class CalibrationProbe:
         amplitude = wanted + left * (self.amplitude - wanted)
         shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)
         waves = np.cos(self.lines * (self._period * (tick + ticks[..., None])) + self._phase)
-        most = MAX_PILED * self._wave_force * np.abs(1 - carried * np.exp(-1j * self._period * self.lines))
+        most = (
+            self._most_piled
+            * self._wave_force
+            * np.abs(1 - carried * np.exp(-1j * self._period * self.lines))
+        )
         signal = np.minimum(shares[..., None] * amplitude[:, None], most) * waves
         self._first, self._signal = tick, signal.sum(axis=1).tolist()
         self.amplitude, self._shares = amplitude[-1], shares[-1]

@@ -109,6 +109,16 @@ def revise(problem: Problem, known: ParameterEstimate, fit: Fit, adapt: bool = T
     return Revision(known, revised if worth_it else None, new_model, new_filter, wave_force, warning)
 
 
+def reversal(plant: PlantModel, fit: Fit) -> str | None:
+    """No mass is negative: the unit moves against its force."""
+    for unit in np.flatnonzero(fit.values[MASS] < -SURE * fit.sigmas[MASS]):
+        return (
+            f"unit {unit + 1} moves against its setpoint: calibration measures a {plant.kinds[unit].mass.word} of "
+            f"{fit.values[MASS, unit]:.0%} of the config's"
+        )
+    return None
+
+
 def _uncertainty(known: ParameterEstimate, period: float, most: ModelUncertainty) -> ModelUncertainty:
     """A record that says little, and nothing against the model, leaves the usual doubt."""
     shares = [(known.sigmas[row] / known.values[row]).max() for row in (MASS, STIFFNESS)]
@@ -146,7 +156,6 @@ def _deviations(problem: Problem, values: Array, fit: Fit) -> RigDeviations:
         coulomb=gain * values[COULOMB],
         drag=gain * values[DRAG],
         softening=gain * values[SOFTENING],
-        bias=gain * fit.bias,
         velocity_lag_s=np.clip(fit.velocity_lag_s, -period, 2 * period),
         velocity_offset=fit.velocity_offset,
         linear_damping=0 * gain,
