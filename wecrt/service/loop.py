@@ -64,7 +64,7 @@ def run_loop(
     `begin` is called when nothing slow is left before the first tick."""
     period, lockstep, everyone = loop.current.period, loop.current.lockstep, (tally, *sinks)
     slots = sys.maxsize if duration_s is None else max(1, round(duration_s / period))
-    with _quiet_interpreter():
+    with quiet_interpreter():
         try:
             if not stopping():
                 begin()
@@ -92,7 +92,7 @@ def run_loop(
 
 
 @contextlib.contextmanager
-def _quiet_interpreter() -> Iterator[None]:
+def quiet_interpreter() -> Iterator[None]:
     """One BLAS thread, and no collector in a tick. Frozen, the heap is not scanned, so collecting is quick."""
     enabled, interval = gc.isenabled(), sys.getswitchinterval()
     gc.collect()

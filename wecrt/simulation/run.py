@@ -1,5 +1,7 @@
 """The real tick against the plant, in this process, scored on the plant's side."""
 
+import contextlib
+import gc
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -14,16 +16,14 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.base.ratings import Ratings
 from wecrt.config.schema import Config
-from wecrt.control.controller import Controller
+from wecrt.control.controller import Controller as ControlLaw
 from wecrt.control.own.law import NO_LAWS, Laws
-from wecrt.emulator.local import LocalBench
 from wecrt.emulator.plant import Plant, true_sensors, true_wave_force
-from wecrt.service.assemble import assemble
-from wecrt.service.clock import WallClock
-from wecrt.service.loop import run_loop
-from wecrt.service.tally import Tally
+from wecrt.model.sensors import SensorModel
+from wecrt.service.loop import COLLECT_EVERY, quiet_interpreter
 from wecrt.service.tick_record import Sink
 from wecrt.simulation.choice import chosen
+from wecrt.simulation.stepped import Controller
 
 log = logging.getLogger(__name__)
 
@@ -69,20 +69,38 @@ class Result:
 WITNESS: ContextVar[Callable[[Config, Result], None]] = ContextVar("witness", default=lambda *_: None)
 
 
-class _ScoredBench(LocalBench):
-    """The score is kept on the plant's side, so it is no part of the tick's computation."""
+class _PlantController(Controller):
+    """For a plant in this process: it takes the plant's samples whole, with their meter of energy."""
+
+    def __init__(self, config: Config, sensors: SensorModel, sinks: Sequence[Sink], **parts: Any) -> None:
+        self._set_up(config, sensors, sinks, **parts)
+
+    def drive(self, plant: Plant, seq: int) -> None:
+        """One period. An error in the tick is raised: there is no rig to keep safe, and a score would hide it."""
+        force = self._answer(plant.sample(seq))
+        if self._caller.released:  # a trip also drops the forces that are still on their way
+            self._caller.released = False
+            plant.release()
+        plant.write(force)
+        plant.advance(plant.substeps)
+
+    def close(self) -> None:
+        self._tick.close()
+
+
+class _Score:
+    """It is kept on the plant's side, so it is no part of the tick's computation."""
 
     def __init__(self, plant: Plant, settle_ticks: int, ticks: int) -> None:
-        super().__init__(plant)
-        self._settle_ticks = settle_ticks
+        self._plant, self._settle_ticks = plant, settle_ticks
         self._rows = np.zeros((ticks + 1, 5, plant.units))
         self._ratings = ratings = plant.config.unit_limits.ratings
         self._heats, self._heat = bool(np.isfinite(ratings.rms_force_n).any()), np.zeros(plant.units)
         self._warming = ratings.warming(plant.config.loop.period_s)
         self._stored_j = 0.0  # when the scoring began
 
-    def write(self, seq: int, force: Array) -> None:
-        super().write(seq, force)
+    def add(self, seq: int) -> None:
+        """At the end of that tick."""
         plant = self._plant
         if self._heats:
             self._heat += self._warming * ((plant.force / self._ratings.rms_force_n) ** 2 - self._heat)
@@ -114,7 +132,7 @@ def run_scored(
     config: Config,
     duration_s: float,
     settle_s: float = 0.0,
-    controller: Controller | None = None,
+    controller: ControlLaw | None = None,
     sinks: Sequence[Sink] = (),
     laws: Laws = NO_LAWS,
 ) -> Result:
@@ -125,16 +143,18 @@ def run_scored(
             f"duration_s must be from {period:g} to {MAX_VALUES * period / config.units:g}, and settle_s at least 0"
         )
     settle_ticks, ticks = round(settle_s / period), round(duration_s / period)
-    waves, sensors = true_wave_force(config), true_sensors(config)
-    tick = assemble(
-        config, armed=True, lockstep=True, controller=controller, true_waves=waves, sensors=sensors, laws=laws
+    plant, waves = Plant(config), true_wave_force(config)
+    score = _Score(plant, settle_ticks, ticks)
+    loop = _PlantController(
+        config, true_sensors(config), sinks, controller=controller, true_waves=waves, laws=laws
     )
-    bench, tally = _ScoredBench(Plant(config), settle_ticks, ticks), Tally()
-    seconds = (settle_ticks + ticks) * period
-    run_loop(tick, bench, WallClock(), tally, sinks, seconds, lambda: tick.error is not None)
-    if tick.error:  # there is no rig to keep safe, and a score would hide it
-        raise tick.error
-    result = bench.result(tally.summary())
+    with contextlib.closing(loop), quiet_interpreter():
+        for seq in range(settle_ticks + ticks):
+            loop.drive(plant, seq)
+            score.add(seq)
+            if (seq + 1) % COLLECT_EVERY == 0:
+                gc.collect()
+    result = score.result(loop.summary)
     WITNESS.get()(config, result)
     return result
 

@@ -1,8 +1,9 @@
 """The real tick as one call, for a loop that is the user's own."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from wecrt.model.sensors import SensorModel
 from wecrt.service.assemble import assemble
 from wecrt.service.clock import WallClock
 from wecrt.service.tally import Tally
-from wecrt.service.tick_record import TickRecord
+from wecrt.service.tick_record import Sink, TickRecord
 from wecrt.simulation.choice import chosen
 from wecrt.simulation.given_bench import GivenBench
 
@@ -27,6 +28,10 @@ class _Caller(GivenBench):
     """The caller as a bench, and as a sink that keeps the latest estimate."""
 
     estimate: Estimate | None = None
+    released = False  # the force was taken off, as at a trip
+
+    def release(self) -> None:
+        self.released = True
 
     def tick(self, record: TickRecord) -> None:
         self.estimate = record.estimate
@@ -47,20 +52,25 @@ class Controller:
         controller: str | Callable[..., ArrayLike] | type | None = None,
         overrides: Mapping[str, object] | None = None,
     ) -> None:
-        self.config, self._laws = chosen(config, controller, overrides, emulated=False)
-        self.period_s, self._units, self._clock = self.config.loop.period_s, self.config.units, WallClock()
-        self._start()
+        resolved, laws = chosen(config, controller, overrides, emulated=False)
+        self._set_up(resolved, SensorModel.of(resolved), (), laws=laws)
 
-    def _start(self, has_velocity: bool = True) -> None:
-        self._has_velocity = has_velocity
-        sensors = replace(SensorModel.of(self.config), has_velocity=has_velocity)
-        self._tick = assemble(self.config, armed=True, lockstep=True, sensors=sensors, laws=self._laws)
+    def _set_up(self, config: Config, sensors: SensorModel, sinks: Sequence[Sink], **parts: Any) -> None:
+        """`parts` go to `assemble`."""
+        self.config, self.period_s, self._units = config, config.loop.period_s, config.units
+        self._assemble = partial(assemble, config, armed=True, lockstep=True, **parts)
+        self._clock, self._listeners = WallClock(), sinks
+        self._start(sensors)
+
+    def _start(self, sensors: SensorModel) -> None:
+        self._sensors, self._tick = sensors, self._assemble(sensors=sensors)
         self._caller, self._tally = _Caller(), Tally()
+        self._sinks: Sequence[Sink] = (self._tally, self._caller, *self._listeners)
 
     def reset(self) -> None:
         """As new: armed, at time zero, with no fault and nothing learnt."""
         self._tick.close()
-        self._start(self._has_velocity)
+        self._start(self._sensors)
 
     def step(
         self,
@@ -71,13 +81,13 @@ class Controller:
         channels: Mapping[str, float] | None = None,
     ) -> Array:
         """The force to hold until the next call. `force` is the measured one. All have one value a unit, in SI."""
-        if (velocity is not None) != self._has_velocity:  # the observer is designed for its sensors
+        if (velocity is not None) != self._sensors.has_velocity:  # the observer is designed for its sensors
             if self._tally.ticks:
                 raise InputError("give velocity on every step or on none; NaN stands for a lost reading")
             self._tick.close()
-            self._start(velocity is not None)
-        seq, tick, caller = self._tally.ticks, self._tick, self._caller
-        caller.sample = Sample(
+            self._start(replace(self._sensors, has_velocity=velocity is not None))
+        seq = self._tally.ticks
+        sample = Sample(
             seq,
             seq * self.period_s,
             self._each("position", position),
@@ -85,7 +95,11 @@ class Controller:
             None if force is None else self._each("force", force),
             channels=_numbers(channels) if channels else {},
         )
-        tick.step(seq, caller, self._clock, (self._tally, caller))
+        return self._answer(sample)
+
+    def _answer(self, sample: Sample) -> Array:
+        tick, self._caller.sample = self._tick, sample
+        tick.step(sample.seq, self._caller, self._clock, self._sinks)
         if error := tick.error:  # a law's own, or a bug. Further steps give the safe state
             tick.error = None
             raise error
