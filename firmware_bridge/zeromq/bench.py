@@ -3,20 +3,34 @@
 import contextlib
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import zmq
 
 from firmware_bridge.bench import Bench, LinkError, Sample, Vector
 from firmware_bridge.link import Survey
 from firmware_bridge.zeromq import codec
 
+FIRST_SAMPLE_S = 2.0  # in real time; in lockstep the bench has as long as for its `hello`
+POSITION_ALONE = {"velocity": "none"}  # in the survey, which a watchdog and the next start are given
+
 
 class ZmqBench(Bench):
+    """An observer is designed for its sensors, so the first sample settles for good whether there is a velocity.
+    With `velocity` false, any that is sent is ignored."""
+
     def __init__(
-        self, url: str, units: int, period_s: float, lockstep: bool, patience_s: float = 5.0
+        self,
+        url: str,
+        units: int,
+        period_s: float,
+        lockstep: bool,
+        patience_s: float = 5.0,
+        velocity: bool = True,
     ) -> None:
-        self._url = url
+        self._url, self._lockstep = url, lockstep
         self._hello = codec.encode("hello", units=units, period=period_s, lockstep=lockstep)
         self._units = units
         self._patience_s = patience_s
@@ -25,17 +39,29 @@ class ZmqBench(Bench):
         self.survey = Survey()
         self.released = True
         self._driving = False
+        self._has_velocity: bool | None = None  # until it is settled
+        self._answered: dict[int, Sample | None] = {}  # ahead of their ticks
+        if not velocity:
+            self.expect([POSITION_ALONE])
+
+    def expect(self, drives: list[dict[str, Any]]) -> None:
+        """Settle the sensors as in this survey, unless they are settled."""
+        if self._has_velocity is None:
+            self._has_velocity, self.survey.drives = POSITION_ALONE not in drives, drives
 
     def open(self) -> None:
         socket = self._connect()
         try:
             self._greet(socket)
+            if self._has_velocity is None:
+                self._find_sensors()
         except BaseException:
             self.leave()
             raise
 
     def adopt(self, drives: list[dict[str, Any]], driving: bool = False) -> None:
         self._driving, self.released = driving, False
+        self.expect(drives)
         self._connect().poll(round(self._patience_s * 100), zmq.POLLOUT)
 
     def _connect(self) -> zmq.Socket[bytes]:
@@ -69,7 +95,26 @@ class ZmqBench(Bench):
                 f"{self._units}; use a config that matches the bench"
             )
 
+    def _find_sensors(self) -> None:
+        sample = self._ask(0, self._patience_s if self._lockstep else FIRST_SAMPLE_S)
+        told = sample is not None and sample.position.shape == (self._units,)
+        self.expect([POSITION_ALONE] if told and sample and sample.velocity is None else [])
+        if not told:
+            self.survey.notices.append(
+                "the bench gave no first position, so it is taken to send velocity; "
+                "if it has none, set rig.zmq.velocity = false"
+            )
+        if self._lockstep:  # it stands still until a write, so this is tick 0's sample, and is asked for once
+            self._answered[0] = sample
+
     def read(self, seq: int, timeout_s: float) -> Sample | None:
+        sample = self._answered.pop(seq) if seq in self._answered else self._ask(seq, timeout_s)
+        if sample is None or (sample.velocity is not None) == self._has_velocity:
+            return sample
+        # One that appears is ignored. One that vanishes is empty, which no shape check accepts.
+        return replace(sample, velocity=np.empty(0) if self._has_velocity else None)
+
+    def _ask(self, seq: int, timeout_s: float) -> Sample | None:
         deadline = time.monotonic() + timeout_s + self.grace_s
         if not (self._driving or self.released):
             self.release()  # the first `stop` may have met an outage

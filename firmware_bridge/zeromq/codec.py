@@ -46,14 +46,14 @@ def _channels(sent: object) -> dict[str, float]:
 
 
 def sample_from(message: dict[str, Any]) -> Sample:
-    t, fault = message.get("t"), message.get("fault")
+    t, fault, velocity = message.get("t"), message.get("fault"), message.get("velocity")
     force, energy, sent = message.get("force"), message.get("energy"), message.get("channels")
     channels = _channels(sent)
     return Sample(
         seq=message["seq"],
         t=float(t) if isinstance(t, float | int) else float("nan"),
         position=vector(message.get("position")),
-        velocity=vector(message.get("velocity")),
+        velocity=None if velocity is None else vector(velocity),
         force=None if force is None else vector(force),
         fault=str(fault)[:200] if fault else None,
         energy=None if energy is None else vector(energy),

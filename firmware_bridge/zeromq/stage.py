@@ -28,6 +28,7 @@ class ZmqStage(ZmqBench):
         )
         self._length, self._force = rig.options["length_scale"], rig.options["force_scale"]
         self._motion: Vector | None = None
+        self.expect([])  # no observer is designed for a stage's sensors, so it is not asked for them
 
     def write(self, seq: int, motion: Vector) -> None:
         self._driving, self.released, self._motion = True, False, motion

@@ -1,6 +1,6 @@
 """Measure the power tables in docs/performance.md, on the plant's side. It needs the `studies` extra.
 
-python scripts/measure/power.py [--seed FIRST] [--jobs N] [wavebot] [w2power] [array3] [efficiency]
+python scripts/measure/power.py [--seed FIRST] [--jobs N] [wavebot] [encoder] [w2power] [array3] [efficiency]
 """
 
 import argparse
@@ -31,6 +31,11 @@ def in_sea(name: str, hs: float, tp: float, gamma: float = 3.3) -> Case:
     return f"{name}, Hs {hs:g} m, Tp {tp:g} s, γ {gamma:g}", name, {"plant.sea": sea}, "hindsight"
 
 
+def with_position_alone(case: Case) -> Case:
+    label, name, overrides, rival = case
+    return f"{label}, position alone", name, overrides | {"rig.zmq.velocity": False}, rival
+
+
 WAVEBOT_SEAS = [(0.127, 1.58), (0.127, 2.5), (0.254, 2.5), (0.127, 3.5), (0.254, 3.5)]
 STUDIES: dict[str, list[Case]] = {
     "wavebot": [in_sea("wavebot", hs, tp, gamma) for hs, tp in WAVEBOT_SEAS for gamma in (1.0, 3.3)],
@@ -45,6 +50,7 @@ STUDIES: dict[str, list[Case]] = {
         )
     ],
 }
+STUDIES["encoder"] = [*map(with_position_alone, STUDIES["wavebot"])]
 
 
 def rival_power(config: Config, rival: str, start: float, end: float) -> float | None:

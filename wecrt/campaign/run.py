@@ -37,9 +37,8 @@ def run_campaign(
         with contextlib.ExitStack() as stack:
             with stop.interrupting(), progress("opening the bench"):
                 session = stack.enter_context(session_for(strongest))
-                switch = CaseSwitch(
-                    session.assemble(load_config(session.config, _HOLDING), False), session.tally
-                )
+                holding = session.assemble(load_config(session.config, _HOLDING), False)
+                switch = CaseSwitch(session.fitted(holding, False), session.tally)
                 session.open()
             runner = stack.enter_context(
                 contextlib.closing(CampaignRunner(plan, together, session, switch, journal, views))

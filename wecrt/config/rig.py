@@ -77,6 +77,15 @@ class Axis(Section):
         return sign
 
 
+class Zmq(Section):
+    velocity: bool = key(
+        True,
+        "",
+        "Use the velocity, if the bench's first sample has one. Without it the observer supplies it, "
+        "and our emulator sends none.",
+    )
+
+
 class Serial(Section):
     protocol: Literal["binary", "ascii"] = key("binary", "", "`binary` is shorter and has a checksum.")
     baud: Literal[9600, 19200, 38400, 57600, 115200] = key(115200, "Bd", "The rate to change to.")
@@ -186,6 +195,7 @@ class Rig(Section):
     length_scale: float = key(1.0, "", "Metres of the model in one metre on the rig.", ge=1e-3, le=1e4)
     force_scale: float = key(1.0, "", "Newtons of the model in one newton on the rig.", ge=1e-6, le=1e10)
     axes: list[Axis] = key([], "", "One a unit. Every link needs them but ZeroMQ, which speaks model units.")
+    zmq: Zmq = table(Zmq, "A bench on ZeroMQ.")
     serial: Serial = table(Serial, "Copley drives on RS-232.")
     can: Can = table(Can, "CANopen CiA 402 drives.")
     ethercat: Ethercat = table(Ethercat, "CiA 402 drives and other inputs on [EtherCAT](ethercat.md).")
@@ -198,6 +208,6 @@ class Rig(Section):
     @property
     def has_velocity(self) -> bool:
         link = (self.url or "").partition("://")[0]
-        if link == "udp" and self.udp.receive:
-            return any("velocity" in name for name in self.udp.receive)
-        return getattr(self, link).velocity if link in ("serial", "can", "ethercat") else True
+        if link == "udp":
+            return any(name.lstrip("-").startswith("velocity") for name in self.udp.receive or ["velocity"])
+        return getattr(self, link if link in ("serial", "can", "ethercat") else "zmq").velocity

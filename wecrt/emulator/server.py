@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -64,7 +65,8 @@ class Emulator:
                     self._greet(message)
                 return zmq_codec.encode("hello", units=self.plant.units)
             case "read" if type(message.get("seq")) is int:
-                return zmq_codec.encode_sample(self.plant.sample(message["seq"]))
+                sample, whole = self.plant.sample(message["seq"]), self._config.rig.zmq.velocity
+                return zmq_codec.encode_sample(sample if whole else replace(sample, velocity=None))
             case "write":
                 self._write(zmq_codec.vector(message.get("force")))
             case "stop":

@@ -27,8 +27,9 @@ def describe_rig(config: Config) -> Rig:
     link, url = link_of(config), config.rig.url or ""
     stage = config.rig.is_stage
     if link == "zmq":
-        scales = config.rig.model_dump(include={"length_scale", "force_scale"}) if stage else {}
-        return Rig(url, config.loop.period_s, config.units, options=scales, stage=stage)
+        scales = config.rig.model_dump(include={"length_scale", "force_scale"})
+        options = scales if stage else config.rig.zmq.model_dump(exclude_defaults=True)
+        return Rig(url, config.loop.period_s, config.units, options=options, stage=stage)
     if stage and link == "serial":
         raise InputError("a stage cannot be driven over a serial port; use ZeroMQ, UDP, CAN or EtherCAT")
     for module in _EXTRAS.get(link, []):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from firmware_bridge.bench import Bench
+from firmware_bridge.zeromq.bench import FIRST_SAMPLE_S
 from wecrt.base import process
 from wecrt.base.errors import InputError
 from wecrt.base.event import Event
@@ -32,11 +33,9 @@ from wecrt.session.target import BenchChoice, BenchTarget
 
 log = logging.getLogger(__name__)
 
-FIRST_SAMPLE_S = 2.0
-
 
 class Session(contextlib.ExitStack):
-    """Make a tick, `open` the bench, and `run`. `control` and `keys` are those of the control socket."""
+    """Make a tick, have it `fitted` to the bench, `open` that, and `run`. `control` and `keys` are the socket's."""
 
     def __init__(
         self,
@@ -72,9 +71,21 @@ class Session(contextlib.ExitStack):
         return self._target.predecessor is not None
 
     def assemble(self, config: Config, armed: bool, **options: Any) -> Tick:
+        config = self._target.with_sensors(config)
         if self.choice.emulate:
             options |= {"true_waves": true_wave_force(config), "sensors": true_sensors(config)}
         return assemble(config, armed=armed, lockstep=self.choice.lockstep, laws=self._laws, **options)
+
+    def fitted(self, tick: Tick, armed: bool, **options: Any) -> Tick:
+        """That tick, or one assembled anew for a bench with position alone. On ZeroMQ only a sample tells, so that
+        link is opened. The design comes first, so that most benches do not wait for it with their link open."""
+        if link_of(self.config) == "zmq" and not self.choice.emulate:
+            self.open()
+        if self._target.with_sensors(tick.config) is tick.config:
+            return tick
+        log.info("the bench sends no velocity, so the observer supplies it")
+        tick.close()
+        return self.assemble(tick.config, armed, **options)
 
     def recorder(
         self,

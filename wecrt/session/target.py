@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from firmware_bridge.bench import Bench, LinkError
+from firmware_bridge.link import Survey
 from firmware_bridge.lock import InUse, lock_rig, sign
-from firmware_bridge.zeromq.bench import ZmqBench
+from firmware_bridge.zeromq.bench import POSITION_ALONE, ZmqBench
 from firmware_bridge.zeromq.stage import ZmqStage
 from wecrt.base.errors import InputError
 from wecrt.base.line import LOOK_S
@@ -47,6 +48,7 @@ class BenchTarget:
         self._stack, self._lockstep, self._real = stack, choice.lockstep, not choice.emulate
         self._emulator: EmulatorProcess | None = None
         self._locks: list[int] = []
+        self._survey = Survey()
         self.predecessor: Predecessor | None = None
         self.connection: Connection | None = None
         if config.rig.is_stage and not choice.stage:
@@ -91,15 +93,26 @@ class BenchTarget:
         if config.rig.is_stage:
             bench = ZmqStage(describe_rig(config), lockstep=True) if self._real else lockstep_stage(config)
         elif link_of(config) == "zmq":
-            bench = ZmqBench(config.rig.url or "", config.units, config.loop.period_s, lockstep=True)
+            rig = describe_rig(config)
+            bench = ZmqBench(rig.url, rig.units, rig.period_s, lockstep=True, **rig.options)
+            self._survey = bench.survey
         else:
             bench = LockstepDrives(config)
         bench.open()
         return self._stack.enter_context(contextlib.closing(bench))
 
+    def with_sensors(self, config: Config) -> Config:
+        """With no velocity, if the open bench has shown that it sends none."""
+        if POSITION_ALONE in self._survey.drives and config.rig.has_velocity:
+            return load_config(config, {"rig.zmq.velocity": False})
+        return config
+
     def _connect(self, config: Config, guarded: bool) -> Connection:
         name, priority, period = link_of(config), config.realtime.priority, config.loop.period_s
         link, watchdog = link_for(config), None
+        self._survey = link.survey
+        if self.predecessor and isinstance(link, ZmqBench):  # the watchdog has the bench until the first tick
+            link.expect(self.predecessor.drives)
         if self._emulator:  # it ends with us, so it needs no watchdog, and waits for us however long we stall
             if priority:  # it stands in for hardware, which is never late
                 set_priority(self._emulator.pid, priority - 1)

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -18,6 +18,7 @@ from wecrt.config.schema import Config
 from wecrt.control.own.law import NO_LAWS, Laws
 from wecrt.emulator.plant import true_sensors, true_wave_force
 from wecrt.estimation.estimate import Estimate
+from wecrt.model.sensors import SensorModel
 from wecrt.recording.codec import RESTART, decode_sample, files_in
 from wecrt.recording.reader import Recording
 from wecrt.service.assemble import assemble
@@ -176,7 +177,9 @@ def _assemble(recording: Recording, config: Config, tape: _Tape, laws: Laws) -> 
         with recorded_config(recording) as original:
             waves = true_wave_force(original)
     own = load_config(config, {"control.forecaster": "observer"}) if taped else config
-    sensors = true_sensors(own) if header.emulated else None
+    sensors = true_sensors(own) if header.emulated else SensorModel.of(own)
+    if (first := (recording.first_tick() or {}).get("sample")) and "velocity" not in first:
+        sensors = replace(sensors, has_velocity=False)  # whatever another config says
     tick = assemble(own, armed=header.armed, lockstep=True, true_waves=waves, sensors=sensors, laws=laws)
     if taped:
         tick.forecaster = tape

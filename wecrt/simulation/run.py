@@ -6,7 +6,7 @@ import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,8 @@ class _PlantController(Controller):
 
     def drive(self, plant: Plant, seq: int) -> None:
         """One period. An error in the tick is raised: there is no rig to keep safe, and a score would hide it."""
-        force = self._answer(plant.sample(seq))
+        sample = plant.sample(seq)
+        force = self._answer(sample if self._sensors.has_velocity else replace(sample, velocity=None))
         if self._caller.released:  # a trip also drops the forces that are still on their way
             self._caller.released = False
             plant.release()

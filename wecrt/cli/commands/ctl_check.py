@@ -61,6 +61,8 @@ def _check(config: Config, choice: BenchChoice, duration_s: float) -> dict[str, 
         config = target.config
         problem = Problem.of(config, true_sensors(config) if choice.emulate else None)
         target.open(guarded=False)
+        if (found := target.with_sensors(config)) is not config:
+            config, problem = found, Problem.of(found)
         assert target.connection
         if choice.stage:
             stack.enter_context(real_time(config.realtime))

@@ -220,6 +220,8 @@ def _from_bench(args: argparse.Namespace, config: Config, tally: Tally) -> Trace
         # The test feeds the buoy on purpose, and trusts no model, so the checks that need either are off.
         unchecked = load_config(session.config, {"safety.net_power_s": 1e9, "safety.check_force": False})
         tick = session.assemble(unchecked, armed=True, controller=probe)
+        with stop.interrupting():
+            tick = session.fitted(tick, armed=True, controller=probe)
         tick.commands.refused = dict.fromkeys(
             (Verb.SET, Verb.ARM), "a test is run as it was planned; start it again"
         )

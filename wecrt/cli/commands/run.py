@@ -65,6 +65,8 @@ def run(args: argparse.Namespace) -> int:
             report_idle(args.set, [session.config], laws, args.emulate)
             tick = session.assemble(session.config, args.arm, progress=stage)
         stop = StopSignal()
+        with stop.interrupting(), progress("opening the bench"):
+            tick = session.fitted(tick, args.arm)
         if args.damp:  # obeyed before any force, and recorded like the operator's own command
             tick.submit("damp")
         if config.safety.check_force and not tick.probe.plan:
