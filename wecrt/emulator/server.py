@@ -11,6 +11,7 @@ import zmq
 from firmware_bridge.zeromq import codec as zmq_codec
 from wecrt.base.errors import InputError
 from wecrt.config.schema import Config
+from wecrt.emulator.own.plant import OwnPlant
 from wecrt.emulator.plant import Plant
 from wecrt.emulator.world import IDLE_S, WorldClock
 
@@ -30,9 +31,11 @@ class Responder(Protocol):
 class Emulator:
     """The protocol without the socket. The plant's clock starts with the first message."""
 
-    def __init__(self, config: Config, now: Callable[[], float] = time.monotonic) -> None:
-        self._config, self._now = config, now
-        self.plant = Plant(config)
+    def __init__(
+        self, config: Config, now: Callable[[], float] = time.monotonic, own: OwnPlant | None = None
+    ) -> None:
+        self._config, self._now, self._own = config, now, own
+        self.plant = own or Plant(config)
         self._origin: float | None = None  # the time at which the plant's clock read zero
         self._lockstep_substeps: int | None = None
         self._patience = WATCHDOG_S
@@ -82,7 +85,9 @@ class Emulator:
         self._lockstep_substeps = None
         if hello.get("lockstep") is True:  # from the start, so that a lockstep run repeats
             self._lockstep_substeps = max(1, round(period / self.plant.step_s))
-            if self.plant.t:
+            if self.plant.t and self._own:
+                self._own.restart()
+            elif self.plant.t:
                 self.plant = Plant(self._config)
         self._origin = self._now() - self.plant.t
 

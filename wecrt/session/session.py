@@ -50,6 +50,7 @@ class Session(contextlib.ExitStack):
         if choice.lockstep and (control or keys):
             raise InputError("a --fast run takes no commands, so that it repeats; drop --control and --keys")
         self.choice, self.tally, self._laws = choice, tally, laws
+        self._emulated = choice.emulate and not choice.plant  # so its waves and sensors are known
         self._server: ControlServer | None = None
         self._bench: Bench | None = None
         with contextlib.ExitStack() as failing:
@@ -72,7 +73,7 @@ class Session(contextlib.ExitStack):
 
     def assemble(self, config: Config, armed: bool, **options: Any) -> Tick:
         config = self._target.with_sensors(config)
-        if self.choice.emulate:
+        if self._emulated:
             options |= {"true_waves": true_wave_force(config), "sensors": true_sensors(config)}
         return assemble(config, armed=armed, lockstep=self.choice.lockstep, laws=self._laws, **options)
 
@@ -99,7 +100,7 @@ class Session(contextlib.ExitStack):
         """Raises OSError."""
         choice, law = self.choice, about_law(config, self._laws)
         header = make_header(
-            config, armed=armed, lockstep=choice.lockstep, emulated=choice.emulate, law=law, **more
+            config, armed=armed, lockstep=choice.lockstep, emulated=self._emulated, law=law, **more
         )
         return Recorder(path, header, self.tally, listeners, rotation)
 
@@ -126,8 +127,11 @@ class Session(contextlib.ExitStack):
         status: Callable[[], dict[str, Any]] = dict,
     ) -> None:
         """It closes the bench as it ends, before the outputs, which may take a while."""
-        self._loop, connection = loop, self._target.connection
+        self._loop, connection, own = loop, self._target.connection, self._target.own
         assert self._bench
+
+        def over() -> bool:
+            return bool(own and own.error) or stopping()
 
         def more() -> dict[str, Any]:
             return {
@@ -145,7 +149,9 @@ class Session(contextlib.ExitStack):
             self._brief()
             if not self.choice.lockstep and (refused := stack.enter_context(real_time(self.config.realtime))):
                 log.info("running without %s", ", ".join(refused))
-            run_loop(loop, self._bench, WallClock(), self.tally, sinks, duration_s, stopping, self._begin)
+            run_loop(loop, self._bench, WallClock(), self.tally, sinks, duration_s, over, self._begin)
+        if own and own.error:
+            raise own.error
 
     def _begin(self) -> None:
         if state := self._target.take_over():

@@ -18,6 +18,9 @@ from wecrt.config.load import load_config
 from wecrt.config.plant import Plant
 from wecrt.config.schema import Config
 from wecrt.emulator.drives import LockstepDrives, emulated_rig
+from wecrt.emulator.own.bench import STEP_PATIENCE_S, OwnBench
+from wecrt.emulator.own.plant import OwnPlant
+from wecrt.emulator.own.source import PlantSource
 from wecrt.emulator.process import EmulatorProcess, serve_plant
 from wecrt.emulator.world import PATIENCE_S, PacedLink
 from wecrt.safety.faults import DAMPING_PROCESS
@@ -39,6 +42,7 @@ class BenchChoice:
     lockstep: bool = False
     takes_over: bool = False  # from a watchdog that damps the rig; else that refuses the run
     stage: bool = False  # it is moved by position, and `rig.role` says so
+    plant: PlantSource | None = None  # the user's own, in place of the emulator's
 
 
 class BenchTarget:
@@ -49,6 +53,7 @@ class BenchTarget:
         self._emulator: EmulatorProcess | None = None
         self._locks: list[int] = []
         self._survey = Survey()
+        self.own: OwnBench | None = None
         self.predecessor: Predecessor | None = None
         self.connection: Connection | None = None
         if config.rig.is_stage and not choice.stage:
@@ -56,6 +61,13 @@ class BenchTarget:
                 "this config's drives are a motion stage (rig.role), which takes no force; "
                 "use `wecrt emulator --stage URL`"
             )
+        if choice.plant:
+            config = emulated_rig(config, "zmq")
+            own = stack.enter_context(contextlib.closing(OwnPlant(choice.plant, config, STEP_PATIENCE_S)))
+            own.warn([config])
+            self.own = OwnBench(own)
+            self.config = load_config(config, {"rig.zmq.velocity": own.sensors.has_velocity})
+            return
         if choice.emulate:
             via = choice.via or link_of(config)
             self.config = emulated_rig(config, via)
@@ -84,6 +96,8 @@ class BenchTarget:
 
     def open(self, guarded: bool = True) -> Bench:
         """`guarded` is for a run that may apply force: a watchdog stands by, and a lost link is reopened."""
+        if self.own:
+            return self.own
         config = (
             load_config(self.config, {"rig.url": self._emulator.url()}) if self._emulator else self.config
         )

@@ -91,9 +91,14 @@ def generator_metrics(side: Electrical) -> Metrics:
 
 
 def measure(
-    config: Config, result: Result, uncoupled_power: float | None, metered: Electrical | None = None
+    config: Config,
+    result: Result,
+    uncoupled_power: float | None,
+    metered: Electrical | None = None,
+    our_waves: bool = True,
 ) -> Metrics:
-    """`metered` is a bench's electrical side. A bench does not tell its waves, so there the bound is unknown."""
+    """`metered` is a bench's electrical side. A bench does not tell its waves, so there the bound is unknown.
+    Without `our_waves`, as in a user's plant, the sea's energy flux is unknown too."""
     period, mean = config.loop.period_s, result.mean_power_w
     limits = config.unit_limits
     strokes, speeds = limits.stroke_m, limits.speed_m_s
@@ -104,7 +109,7 @@ def measure(
     )
     electrical = side.power.sum(axis=1)
     delivered = float(electrical.mean())
-    bound = None if metered else conjugate_bound(config, result.t[0] - period, result.t[-1])
+    bound = None if metered or not our_waves else conjugate_bound(config, result.t[0] - period, result.t[-1])
     reach = np.where(np.isfinite(limits.physical_stroke_m), limits.physical_stroke_m, strokes)
     forces, positions = result.force / limits.force_n, result.position / reach
     # The peak of all units says nothing of one with its own limits, nor of the side that it was on.
@@ -120,7 +125,7 @@ def measure(
         "peak_reverse_power_w": float(max(0, -power.min())),
         "bound_w": bound,
         "share_of_bound": _ratio(mean, bound),
-        "capture_width_m": _ratio(mean, energy_flux(config.plant.sea or config.sea)),
+        "capture_width_m": _ratio(mean, energy_flux(config.plant.sea or config.sea)) if our_waves else None,
         "wecccomp_w": wecccomp(delivered, electrical, forces, positions, 1.0, 1.0),
         "interaction_factor": _ratio(mean, uncoupled_power),
         "stroke_overshoot_m_s": overshoot(result.position, strokes, period),

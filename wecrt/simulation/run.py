@@ -18,6 +18,8 @@ from wecrt.base.ratings import Ratings
 from wecrt.config.schema import Config
 from wecrt.control.controller import Controller as ControlLaw
 from wecrt.control.own.law import NO_LAWS, Laws
+from wecrt.emulator.own.plant import OwnPlant, started
+from wecrt.emulator.own.source import read_plant
 from wecrt.emulator.plant import Plant, true_sensors, true_wave_force
 from wecrt.model.sensors import SensorModel
 from wecrt.service.loop import COLLECT_EVERY, quiet_interpreter
@@ -70,12 +72,12 @@ WITNESS: ContextVar[Callable[[Config, Result], None]] = ContextVar("witness", de
 
 
 class _PlantController(Controller):
-    """For a plant in this process: it takes the plant's samples whole, with their meter of energy."""
+    """It takes a plant's samples whole, since ours has a meter of energy."""
 
     def __init__(self, config: Config, sensors: SensorModel, sinks: Sequence[Sink], **parts: Any) -> None:
         self._set_up(config, sensors, sinks, **parts)
 
-    def drive(self, plant: Plant, seq: int) -> None:
+    def drive(self, plant: Plant | OwnPlant, seq: int) -> None:
         """One period. An error in the tick is raised: there is no rig to keep safe, and a score would hide it."""
         sample = plant.sample(seq)
         force = self._answer(sample if self._sensors.has_velocity else replace(sample, velocity=None))
@@ -92,7 +94,7 @@ class _PlantController(Controller):
 class _Score:
     """It is kept on the plant's side, so it is no part of the tick's computation."""
 
-    def __init__(self, plant: Plant, settle_ticks: int, ticks: int) -> None:
+    def __init__(self, plant: Plant | OwnPlant, settle_ticks: int, ticks: int) -> None:
         self._plant, self._settle_ticks = plant, settle_ticks
         self._rows = np.zeros((ticks + 1, 5, plant.units))
         self._ratings = ratings = plant.config.unit_limits.ratings
@@ -136,19 +138,19 @@ def run_scored(
     controller: ControlLaw | None = None,
     sinks: Sequence[Sink] = (),
     laws: Laws = NO_LAWS,
+    own: OwnPlant | None = None,
 ) -> Result:
-    """Settle for `settle_s`, then score `duration_s`."""
+    """Settle for `settle_s`, then score `duration_s`: on our plant, or on the user's `own`."""
     period = config.loop.period_s
     if not (period <= duration_s <= MAX_VALUES * period / config.units and 0 <= settle_s < np.inf):
         raise InputError(
             f"duration_s must be from {period:g} to {MAX_VALUES * period / config.units:g}, and settle_s at least 0"
         )
     settle_ticks, ticks = round(settle_s / period), round(duration_s / period)
-    plant, waves = Plant(config), true_wave_force(config)
+    plant, waves = own or Plant(config), None if own else true_wave_force(config)
+    sensors = own.sensors if own else true_sensors(config)
     score = _Score(plant, settle_ticks, ticks)
-    loop = _PlantController(
-        config, true_sensors(config), sinks, controller=controller, true_waves=waves, laws=laws
-    )
+    loop = _PlantController(config, sensors, sinks, controller=controller, true_waves=waves, laws=laws)
     with contextlib.closing(loop), quiet_interpreter():
         for seq in range(settle_ticks + ticks):
             loop.drive(plant, seq)
@@ -168,15 +170,23 @@ def simulate(
     settle_s: float = 0.0,
     seed: int | None = None,
     overrides: Mapping[str, object] | None = None,
+    plant: object = None,
 ) -> Result:
     """Run the loop in lockstep with the emulator's plant: `settle_s` unscored, then `duration_s`.
 
     `controller` is a name, or a law that runs behind the guard: a function from an Estimate to one force a
     unit, a class whose objects are such functions, or either as "FILE.py:NAME" or "MODULE:NAME".
     `overrides` are dotted config keys, as for `--set`.
+    `plant` is your own, in place of the emulator's: an object whose `reset()` and `step(force)` each return
+    (position, velocity), its class, or "FILE.py:NAME" or "MODEL.fmu" as for `--plant`.
     """
     resolved, laws = chosen(config, controller, overrides, emulated=True, seed=seed)
-    result = run_scored(resolved, duration_s, settle_s, laws=laws)
+    if isinstance(plant, str | os.PathLike):
+        plant = read_plant(os.fspath(plant))
+    with started(plant, resolved) as own:
+        if own:
+            own.warn([resolved])
+        result = run_scored(resolved, duration_s, settle_s, laws=laws, own=own)
     if laws and (reason := result.summary["reason"]):
         log.warning("this is not the law's own power, as the loop took over from it: %s", reason)
     return result

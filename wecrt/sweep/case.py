@@ -13,6 +13,8 @@ from wecrt.config.load import check
 from wecrt.config.schema import Config
 from wecrt.control.own.law import Law
 from wecrt.control.own.source import Source
+from wecrt.emulator.own.plant import started
+from wecrt.emulator.own.source import PlantSource
 from wecrt.simulation.metrics import measure
 from wecrt.simulation.run import run_scored
 
@@ -28,13 +30,16 @@ class Case:
     settle_s: float
     law: Law | None = None  # the controller, if the command line gave it as code
     bench: str | None = None  # what kind it is measured on; None is a simulation
+    plant: PlantSource | None = None  # the user's own, in place of the emulator's
 
     def text(self, release: str = __version__, anywhere: bool = False) -> str:
-        """`anywhere` leaves out where the law's file is."""
+        """`anywhere` leaves out where the law's and the plant's files are."""
         fields: dict[str, Any] = {"wecrt": release, "config": self.config.model_dump(exclude_defaults=True)}
         fields |= {"duration_s": self.duration_s, "settle_s": self.settle_s}
         if self.law and isinstance(code := self.law.code, Source):
             fields["law"] = code.text if anywhere else asdict(code)
+        if self.plant:
+            fields["plant"] = self.plant.fields(anywhere)
         if self.bench:
             fields["bench"] = self.bench
         return json.dumps(fields, sort_keys=True)
@@ -53,11 +58,12 @@ def run_case(case: Case) -> Outcome:
     config, alone = case.config, None
     laws = {case.law.name: case.law} if case.law else {}
     run = partial(run_scored, duration_s=case.duration_s, settle_s=case.settle_s, laws=laws)
-    result = run(config)
-    if config.units > 1:
+    with started(case.plant, config) as own:
+        result = run(config, own=own)
+    if config.units > 1 and not own:
         apart = uncoupled(config)
         alone = (result if apart == config else run(apart)).mean_power_w
-    metrics = measure(config, result, alone)
+    metrics = measure(config, result, alone, our_waves=not own)
     if not all(math.isfinite(value) for value in metrics.values() if isinstance(value, float)):
         return failure("the plant's motion overflowed")
     return metrics | {"state": result.summary["state"], "note": result.summary["reason"] or ""}
@@ -71,7 +77,8 @@ def run_text(text: str) -> str:
             raise InputError(f"this worker has wecrt {__version__}; install {fields['wecrt']} on it")
         config = check(fields["config"], "case")
         law = Law(config.control.controller, Source(**fields["law"]), {}) if "law" in fields else None
-        outcome = run_case(Case(config, fields["duration_s"], fields["settle_s"], law))
+        plant = PlantSource.from_fields(**fields["plant"]) if "plant" in fields else None
+        outcome = run_case(Case(config, fields["duration_s"], fields["settle_s"], law, plant=plant))
     except InputError as error:
         outcome = failure(str(error))
     except Exception as error:

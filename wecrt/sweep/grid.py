@@ -13,6 +13,8 @@ from wecrt.config.load import load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.control.catalog import check_controller
 from wecrt.control.own.law import NO_LAWS, Laws
+from wecrt.emulator.own.plant import check_waves_unseen
+from wecrt.emulator.own.source import PlantSource
 from wecrt.service.forecasters import check_forecaster
 from wecrt.sweep.case import Case
 from wecrt.sweep.matrix import SEAS, te_over_tp
@@ -91,6 +93,7 @@ def points(
     settle_s: float,
     laws: Laws = NO_LAWS,
     bench: str | None = None,
+    plant: PlantSource | None = None,
 ) -> list[Point]:
     """Every config is checked here, so that a slip shows before the first run and not after the last."""
     found = []
@@ -100,9 +103,11 @@ def points(
         if not (law := laws.get(config.control.controller)):
             check_controller(config)
         check_forecaster(config)
+        if plant:
+            check_waves_unseen(config)
         # Results that rest on the forecaster `perfect` must say so, varied or not.
         always = {CONTROLLER: config.control.controller, FORECASTER: config.control.forecaster}
-        found.append(Point(always | labels, Case(config, duration_s, settle_s, law, bench)))
+        found.append(Point(always | labels, Case(config, duration_s, settle_s, law, bench, plant)))
     return found
 
 

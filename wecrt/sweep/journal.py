@@ -16,7 +16,7 @@ FIRST_RELEASE = "0.1.0"  # its name is part of every fingerprint, and its lines 
 
 
 def fingerprint(case: Case) -> str:
-    """Changes with the config, its sea files and its law's text, and stays the same from release to release."""
+    """Changes with the config, its sea files, its law and its plant, and stays the same from release to release."""
     digest = hashlib.sha256(case.text(FIRST_RELEASE, anywhere=True).encode())
     for sea in (case.config.sea, case.config.plant.sea):
         if sea and sea.kind == "file":

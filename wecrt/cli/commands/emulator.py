@@ -11,13 +11,16 @@ from wecrt.cli.shared.live import add_live_options
 from wecrt.cli.shared.options import (
     add_config_options,
     add_controller_options,
+    add_plant_option,
     add_sea_options,
     add_stage_option,
     add_via_option,
     config_from,
+    plant_from,
     seconds,
 )
 from wecrt.emulator.drives import serve_drives
+from wecrt.emulator.own.plant import started
 from wecrt.emulator.server import Emulator, serve
 from wecrt.emulator.world import WorldClock
 from wecrt.service.realtime import set_priority
@@ -30,6 +33,7 @@ STAGE_FLAGS = "arm fast duration json controller solver telemetry dashboard reco
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_options(parser)
     add_sea_options(parser)
+    add_plant_option(parser)
     add_via_option(parser)
     parser.add_argument("--bind", metavar="URL", help=f"for ZeroMQ (default: {DEFAULT_URL})")
     add_stage_option(parser)
@@ -45,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.stage and args.bind:
         raise InputError("with --stage it is the stage that binds; drop --bind")
+    plant = plant_from(args)
     if args.stage:
         return emulator_stage.run(args)
     config = config_from(args)
@@ -55,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "this config's drives are a motion stage (rig.role); add --stage URL or --stage simulated"
         )
-    via = args.via or ("zmq" if args.bind else link_of(config))
+    via = args.via or ("zmq" if args.bind or plant else link_of(config))
 
     def ready(url: str) -> None:
         if via != "zmq" and config.realtime.priority:  # it stands in for drives, which are never late
@@ -64,10 +69,12 @@ def run(args: argparse.Namespace) -> int:
 
     if via != "zmq" and args.bind:
         raise InputError("--bind is for ZeroMQ; drop it, and simulated drives print their own address")
-    with contextlib.closing(WorldClock()) as world:
+    with contextlib.closing(WorldClock()) as world, started(plant, config) as own:
+        if own:
+            own.warn([config])
         try:
             if via == "zmq":
-                serve(Emulator(config, world.now), args.bind or DEFAULT_URL, ready, lambda: False, world)
+                serve(Emulator(config, world.now, own), args.bind or DEFAULT_URL, ready, lambda: False, world)
             else:
                 serve_drives(config, via, ready, lambda: False, world=world)
         finally:

@@ -13,6 +13,7 @@ from wecrt.cli.shared.options import (
     add_bench_options,
     add_config_options,
     add_controller_options,
+    add_plant_option,
     add_sea_options,
     config_from,
     report_idle,
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_options(parser)
     add_controller_options(parser)
     add_sea_options(parser)
+    add_plant_option(parser)
     parser.add_argument(
         "--duration", type=seconds, metavar="SECONDS", help="default: until Ctrl-C, or 200 with --fast"
     )

@@ -19,8 +19,10 @@ from wecrt.cli.shared.options import (
     EXIT_FAULT,
     add_config_options,
     add_control_options,
+    add_plant_option,
     add_via_option,
     add_view_options,
+    plant_from,
     report_idle,
     seconds,
 )
@@ -29,6 +31,8 @@ from wecrt.cli.shared.tables import count, save_figures, show_table, writing
 from wecrt.config.load import load_config, parse_setting
 from wecrt.config.schema import Config
 from wecrt.control.own.law import Laws, load_laws
+from wecrt.emulator.own.plant import OwnPlant
+from wecrt.emulator.own.source import PlantSource
 from wecrt.pages.digest import digest
 from wecrt.pages.report import MAX_RUNS, render
 from wecrt.recording.reader import Recording
@@ -77,6 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUES",
         help="an axis of config values: sea.tp_s=7,9,11, or FIRST:LAST:STEP as in sea.hs_m=1:3:0.5",
     )
+    add_plant_option(parser)
     add_site_options(parser)
     add("--duration", type=seconds, default=200.0, metavar="SECONDS", help="scored, a case (default: 200)")
     add("--settle", type=_settle, default=30.0, metavar="SECONDS", help="unscored, before that (default: 30)")
@@ -118,17 +123,19 @@ def _settle(text: str) -> float:
 
 def run(args: argparse.Namespace) -> int:
     live = _is_live(args)
-    site = site_from(args)
+    plant, site = plant_from(args), site_from(args)
     base, axes = _axes(args, site)
     laws = load_laws(args.controller or ())
     bench = ("emulator" if args.emulate else "bench") if live else None
-    points = grid.points(base, axes, args.duration, args.settle, laws, bench)
+    points = grid.points(base, axes, args.duration, args.settle, laws, bench, plant)
     if site:
         check_seas(points)
     idle = report_idle(
         [*args.set, *args.vary], (point.case.config for point in points), laws, bench != "bench"
     )
     varied = [key for key in axes if len(axes[key]) > 1]
+    if plant:
+        _try_plant(plant, [point.case.config for point in points], varied, bool(site))
     if live and (wasted := sorted(idle.intersection(varied))):
         raise InputError(f"varying {wasted[0]} would only repeat cases; drop it, or use --seeds for repeats")
     keys = [fingerprint(point.case) for point in points]
@@ -143,7 +150,7 @@ def run(args: argparse.Namespace) -> int:
             log.info("resuming: %d of %d cases are already in %s", len(cases) - len(left), len(cases), folder)
         with contextlib.suppress(KeyboardInterrupt):
             if left and live:
-                faulted = _run_live(args, axes, cases, varied, laws, left, journal)
+                faulted = _run_live(args, axes, cases, varied, laws, plant, left, journal)
             elif left:
                 _run(args, journal, {key: cases[key].case.text() for key in left}, len(cases))
         if (done := sum(key in journal.outcomes for key in cases)) < len(cases):
@@ -182,6 +189,19 @@ def _is_live(args: argparse.Namespace) -> bool:
             cure = "drop it" if live else "drop it, or add --bench or --emulate"
             raise InputError(f"--{flag.replace('_', '-')} is for {other}; {cure}")
     return live
+
+
+def _try_plant(source: PlantSource, configs: list[Config], varied: list[str], for_site: bool) -> None:
+    """One step of it, so that a slip shows before the first case and not in every one."""
+    with contextlib.closing(OwnPlant(source, configs[0])) as plant:
+        plant.advance(1)
+    plant.warn(configs)
+    if "sea" not in plant.takes:
+        why = f"the plant {plant.name} takes no argument `sea`, so its waves stay the same"
+        if for_site:
+            raise InputError(f"{why}; give it one, or drop --scatter")
+        for key in (key for key in varied if key.startswith("sea.")):
+            log.warning("%s only tunes the controller: %s", key, why)
 
 
 def _axes(args: argparse.Namespace, site: Scatter | None) -> tuple[Config, grid.Axes]:
@@ -237,6 +257,7 @@ def _run_live(
     cases: dict[str, grid.Point],
     varied: list[str],
     laws: Laws,
+    plant: PlantSource | None,
     left: list[str],
     journal: Journal,
 ) -> bool:
@@ -247,7 +268,11 @@ def _run_live(
 
     check_axes(axes)
     plan = Plan(cases, varied, args.output, args.emulate, args.arm or args.emulate, args.restart_waves)
-    stop, tally, choice = StopSignal(), Tally(), BenchChoice(args.emulate, args.bench or None, args.via)
+    stop, tally, choice = (
+        StopSignal(),
+        Tally(),
+        BenchChoice(args.emulate, args.bench or None, args.via, plant=plant),
+    )
     if args.via and not args.emulate:
         raise InputError("--via is for the emulator; drop it, or use --emulate")
     session_for = partial(Session, choice, tally=tally, laws=laws, control=args.control, keys=args.keys)

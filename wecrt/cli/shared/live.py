@@ -9,7 +9,7 @@ from pathlib import Path
 from firmware_bridge.link import link_name
 from wecrt.base.errors import InputError
 from wecrt.base.progress import progress
-from wecrt.cli.shared.options import add_control_options, add_view_options
+from wecrt.cli.shared.options import add_control_options, add_view_options, plant_from
 from wecrt.cli.shared.views import open_views
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
@@ -35,10 +35,12 @@ def add_live_options(parser: argparse.ArgumentParser) -> None:
 
 
 def bench_choice(args: argparse.Namespace) -> BenchChoice:
-    for flag in () if args.emulate else ("sea", "seed", "via"):
+    for flag in () if args.emulate else ("sea", "seed", "via", "plant"):
         if getattr(args, flag, None) is not None:
             raise InputError(f"--{flag} is for the emulator; drop it, or use --emulate")
-    return BenchChoice(args.emulate, args.bench, args.via, getattr(args, "fast", False))
+    return BenchChoice(
+        args.emulate, args.bench, args.via, getattr(args, "fast", False), plant=plant_from(args)
+    )
 
 
 def stage_choice(args: argparse.Namespace, config: Config) -> tuple[BenchChoice, Config]:

@@ -7,11 +7,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from wecrt.base.errors import InputError
 from wecrt.telemetry.messages import DEFAULT_URL
 
 if TYPE_CHECKING:
     from wecrt.config.schema import Config
     from wecrt.control.own.law import Laws
+    from wecrt.emulator.own.source import PlantSource
 
 log = logging.getLogger(__name__)
 
@@ -80,6 +82,32 @@ def add_controller_options(parser: argparse.ArgumentParser) -> None:
 def add_sea_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sea", metavar="FILE", help="emulator only: take the sea from a measured file")
     parser.add_argument("--seed", type=int, metavar="N", help="emulator only: which draw of waves and noise")
+
+
+def add_plant_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--plant",
+        metavar="FILE.py:NAME|MODEL.fmu",
+        help="your own plant, in place of the emulator's; name an FMU's variables as "
+        "MODEL.fmu:force=F,position=z,velocity=v",
+    )
+
+
+def plant_from(args: argparse.Namespace) -> "PlantSource | None":
+    from wecrt.emulator.own.source import read_plant
+
+    if getattr(args, "plant", None) is None:
+        return None
+    clashes = {
+        "sea": "a plant of your own makes its own waves; to tune the controller, --set sea.KEY=VALUE",
+        "via": "simulated drives need a plant that can stop between two periods",
+        "bench": "a bench is a plant already",
+        "stage": "a dry bench runs our own hull",
+    }
+    for flag, why in clashes.items():
+        if getattr(args, flag, None) not in (None, "zmq"):
+            raise InputError(f"--plant does not go with --{flag}, so drop one: {why}")
+    return read_plant(args.plant)
 
 
 def add_telemetry_source(parser: argparse.ArgumentParser) -> None:

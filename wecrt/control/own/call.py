@@ -28,8 +28,8 @@ class Answer:
     failure: str | None = None  # how it ended
 
 
-def parameters_of(target: Callable[..., Any]) -> dict[str, Any]:
-    """The keywords of a class, or of a function after the estimate, each with its default if that is plain."""
+def parameters_of(target: Callable[..., Any], skipped: int = 1) -> dict[str, Any]:
+    """The keywords of a class, or of a function after a law's estimate, each with its default if that is plain."""
     try:
         listed = list(inspect.signature(target).parameters.values())
     except (TypeError, ValueError):  # compiled code may have no signature
@@ -38,7 +38,7 @@ def parameters_of(target: Callable[..., Any]) -> dict[str, Any]:
         ANY if one.kind is one.VAR_KEYWORD else one.name: (
             one.default if type(one.default) in (bool, int, float, str) else None
         )
-        for one in (listed if inspect.isclass(target) else listed[1:])
+        for one in (listed if inspect.isclass(target) else listed[skipped:])
         if one.kind not in (one.VAR_POSITIONAL, one.POSITIONAL_ONLY)
     }
 

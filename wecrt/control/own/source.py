@@ -1,4 +1,4 @@
-"""A law's text. It is read once, from the command line or the Python API, and every run of it uses that copy."""
+"""A law's or a plant's text. It is read once, from the command line or the API, and every run uses that copy."""
 
 import importlib.util
 import linecache
@@ -30,8 +30,8 @@ class Source:
         """Have tracebacks quote this copy, whatever has become of the file."""
         linecache.cache[self.file] = (len(self.text), None, self.text.splitlines(True), self.file)
 
-    def run(self) -> Callable[..., Any]:
-        """The function or class. This runs the user's code, which may raise anything."""
+    def run(self, fits: Callable[[object], bool] = callable) -> Any:
+        """The function or class, or whatever else `fits`. This runs the user's code, which may raise anything."""
         self.remember()
         sys.path.insert(0, self.folder)
         module = sys.modules[self.module] = ModuleType(self.module)
@@ -41,37 +41,40 @@ class Source:
         if is_package:
             module.__path__ = [os.path.dirname(self.file)]
         exec(compile(self.text, self.file, "exec"), vars(module))
-        if not callable(target := getattr(module, self.attribute, None)):
-            own = [name for name, one in vars(module).items() if callable(one) and name[0] != "_"]
+        if not fits(target := getattr(module, self.attribute, None)):
+            own = [name for name, one in vars(module).items() if fits(one) and name[0] != "_"]
             cure = suggestion(self.attribute, own) if own else "define it there"
             raise InputError(f"it has no function or class named '{self.attribute}': {cure}")
         return target
 
 
-def read_source(name: str) -> Source:
+def read_source(
+    name: str,
+    flag: str = "--controller",
+    cure: str = "write a law of your own as FILE.py:NAME or MODULE:NAME",
+) -> Source:
     """Of FILE.py:NAME or MODULE:NAME."""
     where, _, attribute = name.rpartition(":")
     if where.lower().endswith(".py") and attribute.isidentifier():
         file, module = os.path.abspath(os.path.expanduser(where)), "wecrt_law"
         folder = os.path.dirname(file)
     elif all(map(str.isidentifier, [*where.split("."), attribute])):
-        file, module, folder = _file_of(where, name), where, os.getcwd()
+        file, module, folder = _file_of(where, f"{flag} {name}"), where, os.getcwd()
     else:
-        raise InputError(f"--controller {name}: write a law of your own as FILE.py:NAME or MODULE:NAME")
+        raise InputError(f"{flag} {name}: {cure}")
     return Source(read_text(Path(file), MEGABYTE), file, module, attribute, folder)
 
 
-def _file_of(module: str, name: str) -> str:
+def _file_of(module: str, given: str) -> str:
     sys.path.insert(0, os.getcwd())
     try:
         spec = importlib.util.find_spec(module)
     except Exception as error:  # its parent packages are imported on the way
-        raise InputError(f"--controller {name}: {type(error).__name__}: {error}; check the module") from error
+        raise InputError(f"{given}: {type(error).__name__}: {error}; check the module") from error
     finally:
         sys.path.remove(os.getcwd())
     if spec is None or not (spec.origin or "").endswith(".py"):
         raise InputError(
-            f"--controller {name}: no module of Python source is named '{module}'; install it, "
-            "or give FILE.py:NAME"
+            f"{given}: no module of Python source is named '{module}'; install it, or give FILE.py:NAME"
         )
     return str(spec.origin)
