@@ -1,5 +1,6 @@
 """A sea as a sum of linear waves, and the force it puts on each buoy."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -65,19 +66,26 @@ class WaveForce(Protocol):
 class Harmonics:
     """A force that is a sum of sines, with complex amplitudes (component, unit)."""
 
-    _BLOCK = 128
-
     def __init__(self, omega: Array, amplitude: Array) -> None:
         self.omega, self.amplitude = omega, amplitude
-        self._step = 0.0
-        self._table = np.empty(0)
 
     def series(self, start: float, step: float, count: int) -> Array:
-        if step != self._step:
-            angle = np.outer(step * np.arange(self._BLOCK), self.omega)
-            self._step, self._table = step, np.hstack([np.cos(angle), -np.sin(angle)])
-        blocks = []
-        for first in range(0, count, self._BLOCK):
-            phasor = self.amplitude * np.exp(1j * self.omega * (start + first * step))[:, None]
-            blocks.append(self._table[: count - first] @ np.vstack([phasor.real, phasor.imag]))
-        return np.vstack(blocks)
+        """In blocks, as one matrix product: each block's first phasors, times their turns within a block."""
+        components, units = self.amplitude.shape
+        length = math.isqrt(count * units) + 1  # which makes the two factors equally large
+        blocks, turn = count // length + 1, np.exp(-1j * self.omega * step)
+        # One allocation, which the next call gets again: two would be handed back to the system each time.
+        turns, phasors = np.split(np.empty((length + blocks * units, components), dtype=complex), [length])
+        _fill_geometric(turns, 1.0, turn)  # conjugates, so that a real product gives the real part
+        first = self.amplitude.T * np.exp(1j * self.omega * start)
+        _fill_geometric(phasors.reshape(blocks, units, components), first, (turns[-1] * turn).conj())
+        force = phasors.view(float) @ turns.view(float).T
+        return force.reshape(blocks, units, length).swapaxes(1, 2).reshape(-1, units)[:count]
+
+
+def _fill_geometric(rows: Array, first: float | Array, ratio: Array) -> None:
+    """Each row becomes the one before times `ratio`. A product costs far less than a sine."""
+    rows[0], known = first, 1
+    while known < len(rows):
+        np.multiply(rows[: min(known, len(rows) - known)], ratio, out=rows[known : 2 * known])
+        ratio, known = ratio * ratio, 2 * known
