@@ -5,6 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
+from wecrt.base.arrays import Array
+
 
 class PerUnit:
     """For a dataclass whose fields have one value a take-off."""
@@ -13,7 +15,7 @@ class PerUnit:
         fields = vars(self).values()
         return type(self)(*(own._each(change) if isinstance(own, PerUnit) else change(own) for own in fields))
 
-    def __getitem__(self, units: int | slice) -> Self:
+    def __getitem__(self, units: int | slice | Array) -> Self:
         return self._each(lambda values: values[units])
 
     @property

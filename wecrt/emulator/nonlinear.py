@@ -38,7 +38,7 @@ class NonlinearForce:
             return False
         if not plant.submerged_m:
             return True
-        return min((position - 2 * seconds * np.abs(velocity)).tolist()) > -0.9 * plant.submerged_m
+        return min((position - 2 * seconds * np.abs(velocity)).ravel().tolist()) > -0.9 * plant.submerged_m
 
     def __call__(self, t: float, position: Array, velocity: Array) -> Array:
         """At the take-offs: all but `Friction`, which depends on where the substep would otherwise end."""

@@ -1,6 +1,7 @@
 """The true plant: the buoys in their waves, on a clock finer than the tick, seen through sensors."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,8 @@ from wecrt.model.wave_force import on_each_mode, wave_force
 from wecrt.sea.waves import WaveForce
 
 _BLOCK = 1024  # substeps of wave force worked out at a time
+_SEAS_BLOCK = 4096  # the same where each copy has its own: longer costs less a substep, and more memory
+_NOISE_BLOCK = 512  # samples of their sensors' noise
 _PREPARED = 20  # substeps in the longest stride that is made ahead
 
 
@@ -75,6 +78,32 @@ def true_wave_force(config: Config, waves_on_modes: bool = False) -> WaveForce:
     return _RampedIn(waves, 1.5 * natural_period(config.device))
 
 
+class _Draws:
+    """For each copy, the waves and the sensor noise that a single plant has with that `plant.seed`."""
+
+    def __init__(self, config: Config, seeds: Sequence[int]) -> None:
+        plants = (config.plant.model_copy(update={"seed": seed}) for seed in seeds)
+        on_modes = bool(config.device.nonlinear_modes)
+        self._waves = [true_wave_force(config.model_copy(update={"plant": own}), on_modes) for own in plants]
+        self._rngs = [_noise_source(seed) for seed in seeds]
+        self._noise: deque[Array] = deque()
+
+    def series(self, start: float, step: float, count: int) -> Array:
+        """(time, copy, unit)."""
+        return np.stack([waves.series(start, step, count) for waves in self._waves], axis=1)
+
+    def standard_normal(self, shape: tuple[int, ...]) -> Array:
+        """(sensor, copy, unit)."""
+        if not self._noise:
+            block = (_NOISE_BLOCK, shape[0], shape[-1])
+            self._noise.extend(np.stack([rng.standard_normal(block) for rng in self._rngs], axis=2))
+        return self._noise.popleft()
+
+
+def _noise_source(seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, 1])
+
+
 def true_sensors(config: Config) -> SensorModel:
     plant, given = config.plant, SensorModel.of(config)
     return replace(
@@ -93,7 +122,7 @@ def true_delay(config: Config) -> float:
 class Plant:
     """Starts at rest. Exact for the linear part; the other forces are held over each substep.
 
-    With `copies`, that many plants meet the same waves, and every signal is (copy, unit).
+    With `copies`, that many plants meet the same waves until `reseed`, and every signal is (copy, unit).
     Unless `rated`, the generator's ratings do not cut the force, since it is one that was measured.
     """
 
@@ -113,7 +142,8 @@ class Plant:
         self.step_s = config.loop.period_s / self.substeps
         self._delay = round(true_delay(config) / self.step_s)
         self._nonlinear = NonlinearForce(config, model, self.step_s)
-        self._rng = np.random.default_rng([config.plant.seed, 1])
+        self._rng: np.random.Generator | _Draws = _noise_source(config.plant.seed)
+        self._block = _BLOCK
         self._noise = np.array(
             [config.each(f"sensors.{name}") for name in ("position_noise_m", "velocity_noise_m_s")]
         )
@@ -139,11 +169,17 @@ class Plant:
         self._many = (copies,) if copies else ()
         self.restart(start_s)
 
+    def reseed(self, seeds: Sequence[int]) -> None:
+        """Start again, with each copy in the sea of its own seed."""
+        self.waves = self._rng = _Draws(self.config, seeds)
+        self._block = _SEAS_BLOCK
+        self.restart()
+
     def restart(self, start_s: float = 0.0) -> None:
         many, units = self._many, self.units
         self._x = np.zeros((*many, len(self._size)))
         self._count = round(start_s / self.step_s)
-        self._setpoint = np.zeros(units)
+        self._setpoint = np.zeros((*many, units))
         self._in_transit: deque[tuple[int, Array]] = deque()
         self._wave_start, self._wave = 0, np.zeros((0, units))
         self.position, self.velocity, self.force = np.zeros((3, *many, units))
@@ -173,7 +209,7 @@ class Plant:
         self._fetch_waves()
 
     def _fetch_waves(self) -> None:
-        self._wave_start, self._wave = self._count, self.waves.series(self.t, self.step_s, _BLOCK)
+        self._wave_start, self._wave = self._count, self.waves.series(self.t, self.step_s, self._block)
 
     def write(self, force: Array) -> None:
         """Set the force; it acts after the link's delay, and holds."""
@@ -182,7 +218,7 @@ class Plant:
 
     def release(self) -> None:
         self._in_transit.clear()
-        self._setpoint = np.zeros(self.units)
+        self._setpoint = np.zeros_like(self._setpoint)
 
     def sample(self, seq: int) -> Sample:
         """What the sensors read now."""
@@ -205,7 +241,7 @@ class Plant:
                 self._setpoint = self._in_transit.popleft()[1]
             until = min(end, self._in_transit[0][0]) if self._in_transit else end
             count = min(until - self._count, self.substeps)
-            seconds, plain = count * self.step_s, self._x.ndim == 1 and not (self._friction or self._drive)
+            seconds, plain = count * self.step_s, not (self._friction or self._drive)
             if plain and self._nonlinear.absent(self.t, self.position, self.velocity, seconds):
                 self._stride(count)
             else:
@@ -222,9 +258,15 @@ class Plant:
         wave = self._waves_ahead(count)
         if count not in self._strides:
             self._strides[count] = self._lift(count)
-        result = self._strides[count] @ np.concatenate([self._x, self._setpoint, wave.ravel()])
-        self._x = result[: len(self._x)]
-        self._account(result[len(self._x) :].reshape(count + 1, 3, self.units))
+        n, many = len(self._size), self._many
+        if many:  # a column a copy, of which the setpoint and the waves may be shared
+            own = (self._x, self._setpoint, wave.swapaxes(0, -2).reshape(*wave.shape[1:-1], -1))
+            known = np.hstack([np.broadcast_to(part, (*many, part.shape[-1])) for part in own]).T
+        else:
+            known = np.concatenate([self._x, self._setpoint, wave.ravel()])
+        result = self._strides[count] @ known
+        self._x = result[:n].T
+        self._account(result[n:].reshape(count + 1, 3, self.units, *many).swapaxes(2, -1))
 
     def _substeps(self, count: int) -> None:
         """One at a time, with the nonlinear forces."""
@@ -263,7 +305,7 @@ class Plant:
 
     def _lift(self, count: int) -> Array:
         """From [state, setpoint, wave forces] to the last state and the outputs at every substep."""
-        n, units, forces = len(self._x), self.units, self._early.shape[1]
+        n, units, forces = len(self._size), self.units, self._early.shape[1]
         ends = np.cumsum([n, units, *[forces] * (count + 1)])
         state, setpoint, *wave = np.split(np.eye(ends[-1]), ends[:-1])
         direct = np.vstack([np.zeros((2 * units, units)), self.model.force_direct]) @ setpoint

@@ -4,12 +4,12 @@ For some moments ahead it predicts the position and the speed, as if the force w
 take-off then did all that it can against each limit. Each prediction is linear in the force, and so bounds it.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wecrt.base.arrays import Array
+from wecrt.base.arrays import Array, every
 from wecrt.base.limits import Limits
 
 NEAR = 3  # of the moments ahead
@@ -46,6 +46,7 @@ class StrokePlan:
     peak_rad_s: float
     ahead_s: float
     usual_wave: Array  # RMS force
+    copies: int  # of one plant, whose units follow each other
     update: Array  # the state, from the last one, the force, the position and the velocity
     start: Array  # from the last two alone
     wave: Array  # the wave force, from the state
@@ -56,6 +57,13 @@ class StrokePlan:
     down: Array
     late: Array  # the speed that all of the force gives in a tick, which a delay may add
     spread: Array  # its standard deviation, for each newton of RMS wave force
+
+    def repeated(self, copies: int) -> "StrokePlan":
+        """For so many plants at once, each of which is filtered as if it were alone."""
+        units = np.tile(np.arange(len(self.update)), copies)
+        fields: dict[str, Any] = vars(self)
+        own = {name: fields[name][units] for name in fields if isinstance(fields[name], np.ndarray | Limits)}
+        return replace(self, copies=copies, **own)
 
 
 class StrokeFilter:
@@ -108,22 +116,26 @@ class StrokeFilter:
 
     def _renew(self) -> None:
         """The rows' constant part: the margin, less what braking can still do."""
-        limits, caution, (wave, speed) = self._plan.limits, self._caution, np.sqrt(self._recent[:2])
-        if caution is ANY_LAW and self._recent[2].sum() > 0:
-            caution = WARY
+        limits, (wave, speed) = self._plan.limits, np.sqrt(self._recent[:2])
+        back_off, sigmas, reserve, checks = self._caution
+        if self._caution is ANY_LAW and (driven := self._over_its_plant(self._recent[2]) > 0).any():
+            back_off, sigmas, reserve, checks = np.where(driven[:, None], WARY, ANY_LAW).T[..., None]
         low, high, ratings = limits.force_min_n, limits.force_max_n, limits.ratings
         if self._rated:
             warm = self.heat + np.maximum(1 - self.heat, 0) / ratings.warming(self._plan.ahead_s)
             braking = -ratings.power_range(np.maximum(speed, np.abs(self._velocity)) + 1e-9)[0]
             most = np.minimum(braking, ratings.rms_force_n * np.sqrt(warm))
             low, high = np.maximum(low, -most), np.minimum(high, most)
-        firm = caution.reserve * self._late
-        margin = np.minimum(
-            caution.back_off + firm + caution.sigmas * wave[:, None] * self._spread, MAX_MARGIN
-        )
+        firm = reserve * self._late
+        margin = np.minimum(back_off + firm + sigmas * wave[:, None] * self._spread, MAX_MARGIN)
         self._spare = (margin - firm - FIRM_BACK_OFF).clip(min=0)
-        braked = (1 - caution.reserve) * (self._with * low[:, None] + self._against * high[:, None])
-        self._rows[..., 0] = np.where(self._check < caution.checks, margin + braked - 1, _UNCHECKED)
+        braked = (1 - reserve) * (self._with * low[:, None] + self._against * high[:, None])
+        self._rows[..., 0] = np.where(self._check < checks, margin + braked - 1, _UNCHECKED)
+
+    def _over_its_plant(self, values: Array) -> Array:
+        """For each unit, the sum."""
+        plants = values.reshape(self._plan.copies, -1)
+        return plants.sum(axis=1).repeat(plants.shape[1])
 
     def passed(self, caution: Caution, force: Array) -> Array:
         """`force` itself, or the nearest that keeps the limits; where none can, the one that passes them least."""
@@ -132,17 +144,20 @@ class StrokeFilter:
             self._renew()
         self._asked[:] = force
         past = self._rows @ self._judged
-        if not past.max() > 0:
+        if not past.item(past.argmax()) > 0:  # far quicker than `max`
             return force
-        excess, slope = past[..., 0], self._slope
+        plan, near = self._plan, self._check < NEAR
+        own = slice(None) if plan.copies == 1 else self._over_its_plant(past.max(axis=(1, 2)) > 0) > 0
+        excess, slope, asked = past[own, :, 0], self._slope[own], force[own]
         # Driving the mover for the sake of a later wave needs power both ways, which a rating may deny.
-        excess[self._brake_only & (slope * self._velocity[:, None] < 0)] = _UNCHECKED
-        low, high, near = self._plan.limits.force_min_n, self._plan.limits.force_max_n, self._check < NEAR
+        excess[self._brake_only[own] & (slope * self._velocity[own, None] < 0)] = _UNCHECKED
+        low, high = plan.limits.force_min_n[own], plan.limits.force_max_n[own]
         # Where the rows conflict, the near ones win, being the surer; but not with all of their margin.
-        low, high = _narrowed(low, high, force, (excess - self._spare)[:, near], slope[:, near])
-        low, high = _narrowed(low, high, force, excess, slope)
-        nearest = np.minimum(np.maximum(force, low), high)
-        return force if np.array_equal(nearest, force) else nearest
+        low, high = _narrowed(low, high, asked, (excess - self._spare[own])[:, near], slope[:, near])
+        low, high = _narrowed(low, high, asked, excess, slope)
+        nearest = force.copy()
+        nearest[own] = np.minimum(np.maximum(asked, low), high)
+        return force if every(nearest == force) else nearest
 
 
 def _narrowed(least: Array, most: Array, force: Array, excess: Array, slope: Array) -> tuple[Array, Array]:
@@ -150,9 +165,9 @@ def _narrowed(least: Array, most: Array, force: Array, excess: Array, slope: Arr
     bound = force[:, None] - excess / np.where(slope, slope, 1.0)
     low = np.maximum(np.where(slope < 0, bound, -np.inf).max(axis=1), least)
     high = np.minimum(np.where(slope > 0, bound, np.inf).min(axis=1), most)
-    if (low <= high).all():
-        return low, high
-    tried = least + _TRIED * (most - least)
-    cost = np.square((excess + slope * (tried - force)[..., None]).clip(min=0)).sum(axis=2)
-    best = tried[cost.argmin(axis=0), np.arange(len(force))]
-    return np.where(low > high, best, low), np.where(low > high, best, high)
+    if (none := (low > high).nonzero()[0]).size:
+        tried = least[none] + _TRIED * (most - least)[none]
+        past = excess[none] + slope[none] * (tried - force[none])[..., None]
+        cost = np.square(past.clip(min=0)).sum(axis=2)
+        low[none] = high[none] = tried[cost.argmin(axis=0), np.arange(len(none))]
+    return low, high

@@ -64,7 +64,7 @@ def plan_stroke(problem: Problem) -> StrokePlan | None:
         alone = discretise(model, period, plant.delay_s, force)
         each.append(_matrices(alone, wave, np.array(own_noise), peak, hold, checks))
     matrices = {name: np.array([each[index][name] for index in which.ravel()]) for name in each[0]}
-    return StrokePlan(limits, period, peak, checks[-1] * period, waves, **matrices)
+    return StrokePlan(limits, period, peak, checks[-1] * period, waves, copies=1, **matrices)
 
 
 def _matrices(
