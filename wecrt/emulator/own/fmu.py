@@ -33,7 +33,10 @@ class Fmu:
         signals, self.notes = find_signals(description, source.variables, kinds)
         self._force, *self._outputs = signals
         with self._failing("it cannot be loaded", "check that the libraries and licence it needs are here"):
-            self._fmu = fmpy.instantiate_fmu(folder, description, "CoSimulation", logger=self._log)
+            # Some say why they failed only with their debug log on.
+            self._fmu = fmpy.instantiate_fmu(
+                folder, description, "CoSimulation", debug_logging=True, logger=self._log
+            )
 
     def reset(self) -> list[Array | None]:
         with self._failing("it did not start", "check its parameters and start values"):

@@ -45,9 +45,8 @@ class PlantProcess:
         except ConnectionError:
             with contextlib.suppress(ConnectionError):
                 self._child.receive()  # with no time limit, this waits to learn how it ended
-            raise InputError(
-                f"it crashed ({self._child.trouble or 'its process has ended'}); run it alone to find out why"
-            ) from None
+            how = (self._child.trouble or "the plant has ended").replace("the plant", "its process")
+            raise InputError(f"it crashed: {how}; run it alone to find out why") from None
         self._idle = True
         return answer
 
