@@ -65,7 +65,7 @@ def test_the_examples_in_the_docs_run_and_take_power(capsys):
     for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.S):
         exec(example, {})
     powers = [float(line.split()[0]) for line in capsys.readouterr().out.splitlines()]
-    assert len(powers) == 3
+    assert len(powers) == 4
     assert min(powers) > 0
 
 
