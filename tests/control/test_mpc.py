@@ -176,7 +176,8 @@ def test_a_forecast_with_nan_never_reaches_the_solver(estimates):
     assert mpc.step(estimates[1]).status == "solved"
 
 
-def test_the_solver_keeps_its_budget_and_unfinished_solves_are_counted():
+def test_the_solver_keeps_its_budget_and_unfinished_solves_are_counted(monkeypatch):
+    monkeypatch.setattr("wecrt.control.mpc.planner.MAX_ROWS", 0)  # as on a large array
     seen = Collector()
     run = run_scored(load_config("w2power", {"mpc.max_iterations": 10}), 40, sinks=[seen])
     assert max(record.command.iterations for record in seen.ticks) == 10

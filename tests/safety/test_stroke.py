@@ -1,5 +1,7 @@
 """The stroke filter, survival, and arming again after an overstroke."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,7 @@ from hypothesis import strategies as st
 from support import wecrt
 
 from wecrt import load_config, simulate
+from wecrt.control.controller import ControlAction
 from wecrt.model.problem import Problem
 from wecrt.safety.stroke import ANY_LAW, StrokeFilter
 from wecrt.safety.stroke_plan import free_reach, plan_stroke
@@ -113,7 +116,12 @@ def test_the_mpc_says_when_it_is_overpowered_and_returns_by_itself():
     assert (
         warning == "warning" and abs(run.position[round(begun / 0.02) - 1, 0]) > 0.58 and ended > begun + 21
     )
-    assert told.named("stroke_filter")
+
+
+def test_the_filter_says_when_it_overrides_a_law():
+    pushing = SimpleNamespace(step=lambda estimate: ControlAction(np.array([1e4])))
+    run_scored(load_config("wavebot", SHORT), 4, controller=pushing, sinks=[told := Told()])
+    assert [level for _, level in told.named("stroke_filter")] == ["warning"]
 
 
 @pytest.mark.parametrize("resume_s, state", [(None, "fault"), (8.0, "running")])

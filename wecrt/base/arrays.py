@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+BATCH_TICKS = 64  # what is not needed at once waits so long, since one pass over many ticks is cheaper
+
 
 def every(truths: Array) -> bool:
     """For the tick: on a short array, `all` takes several times as long."""

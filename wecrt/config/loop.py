@@ -6,7 +6,7 @@ from wecrt.config.section import Section, key
 
 
 class Loop(Section):
-    period_s: float = key(0.02, "s", "The tick.", ge=0.002, le=0.5)
+    period_s: float = key(0.02, "s", "The tick.", ge=0.001, le=0.5)
     delay_s: float = key(0.0, "s", "Link delay, from taking a sample until its answer acts.", ge=0, le=0.5)
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from wecrt.base.arrays import Array
 from wecrt.config.control import ObserverKeys
 from wecrt.estimation.drift import with_drift
+from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.learning import Spectrogram
 from wecrt.estimation.shaping import Shaping
 from wecrt.model.device import LARGE_ARRAY
@@ -174,11 +175,25 @@ class Filter:
         model, deviations = problem.plant.discrete, problem.plant.deviations
         self.tuner = tuner = Tuner(problem, keys)
         self._units, self._n = model.units, len(model.a)
-        # Most of a large array's states are the waves', each of which follows from only two.
-        self._a = sparse.csr_array(tuner.a) if model.units > LARGE_ARRAY else tuner.a
         self._from_motion = np.linalg.pinv(tuner.motion[:, : self._n])
-        self._x = np.zeros(len(tuner.a))
+        # One vector holds the state, the motion, the wave force and the whitened innovation.
+        states, units = len(tuner.a), model.units
+        ends = np.cumsum([0, states, units, units, units, 2 * units]).tolist()
+        self._x, self._position, self._velocity, self._wave, self._innovation = map(slice, ends, ends[1:])
+        self._waves = slice(tuner.first_wave_state, states)
+        self._outputs = np.vstack([tuner.motion, tuner.wave])
+        self._now, self._absent = np.zeros(ends[-1]), np.zeros(units)
+        # One product predicts it, from the last state, the force, the sample and any force that is not linear.
+        kick = tuner.kick if deviations.nonlinear else np.zeros((states, 0))
+        moved = np.hstack([tuner.a, tuner.b, np.zeros((states, 2 * units)), kick])
+        seen = self._outputs @ moved
+        surprise = np.eye(2 * units, moved.shape[1], states + units) - seen[: 2 * units]
+        predict = np.vstack([moved, seen, tuner.whiten[:, None] * surprise])
+        # Most of a large array's states are the waves', each of which follows from only two.
+        self._predict = sparse.csr_array(predict) if units > LARGE_ARRAY else predict
+        self._gain: tuple[Tuning | None, Array] = None, np.zeros(0)  # on that vector, and what it is from
         self._ahead = tuner.force * tuner.shaping.ahead(problem.scales.lead_times)
+        self._lead_times = problem.scales.lead_times
         self._alike = bool(np.all(tuner.sizes == 1))
         self._deviations = deviations if deviations.nonlinear else None
         self._creep = problem.plant.creep
@@ -198,53 +213,90 @@ class Filter:
         self.innovation_sum = 0.0  # and their running total, in sensor noises squared
         self.restart()
 
-    def restart(self) -> None:
-        """It keeps only the rest position."""
-        kept, self._x, self.started = self.rest_position, np.zeros_like(self._x), False
-        self._x[self.tuner.rest] = kept
-        self.motion = self.tuner.motion.dot(self._x)  # positions, then velocities
+    def restart(self, rest: Array | None = None) -> None:
+        """It keeps only the rest position, or takes this one."""
+        x = np.zeros(len(self.tuner.a))
+        x[self.tuner.rest] = self.rest_position if rest is None else rest
+        self._start_from(x)
+        self.started = False
         self._last_velocity: Array | None = None
+
+    def _start_from(self, x: Array) -> None:
+        self._now = np.concatenate([x, self._outputs.dot(x), self._absent, self._absent])
 
     def step(self, force: Array, position: Array | None, velocity: Array | None) -> None:
         """Move on a tick under the force that was really written, then take the measurement, if there is one."""
-        tuner, units = self.tuner, self._units
-        if self.started:
-            self._x = self._a.dot(self._x) + tuner.b.dot(force)
-            if self._deviations:
-                self._x += tuner.kick @ self._deviations.remainder(
-                    self.motion[:units], self.motion[units:], self._creep
-                )
-            self.motion = tuner.motion.dot(self._x)
-        before, self._last_velocity = self._last_velocity, velocity
+        before, self._last_velocity, last = self._last_velocity, velocity, self._now
+        if velocity is not None and self._offset is not None:
+            velocity = velocity - self._offset + (0 if before is None else self._lead * (velocity - before))
+        if not self.started:
+            if position is not None:
+                self._start(position, self.velocity if velocity is None else velocity)
+            return
+        given = [
+            last[self._x],
+            force,
+            self._absent if position is None else position,
+            self._absent if velocity is None else velocity,
+        ]
+        if self._deviations:
+            given.append(self._deviations.remainder(self.position, self.velocity, self._creep))
+        self._now = now = self._predict.dot(np.concatenate(given))
         if position is None:
             return
+        innovation, tuning = now[self._innovation], self.tuning
         if velocity is None:
-            velocity = self.motion[units:]
-        elif self._offset is not None:
-            velocity = velocity - self._offset + (0 if before is None else self._lead * (velocity - before))
-        innovation = np.concatenate([position, velocity]) - self.motion
-        if self.started:
-            innovation *= tuner.whiten
-            self._x += self.tuning.gain.dot(innovation)
-            self.innovation_sum += (size := float(innovation.dot(innovation)))
-            self.innovation_ratio += self._calm * (
-                min(size / self.tuning.expected_innovation, 100.0) - self.innovation_ratio
-            )
-        else:  # buoys that are already moving are not a sudden, enormous wave
-            self._x[: self._n], self.started = self._from_motion @ innovation, True
-        self.motion = tuner.motion.dot(self._x)
+            innovation[self._units :] = 0.0
+        if self._gain[0] is not tuning:
+            unchanged = np.zeros((len(innovation), len(innovation)))
+            self._gain = tuning, np.vstack([tuning.gain, self._outputs @ tuning.gain, unchanged])
+        now += self._gain[1].dot(innovation)
+        self.innovation_sum += (size := float(innovation.dot(innovation)))
+        size /= tuning.expected_innovation
+        self.innovation_ratio += self._calm * ((100.0 if size > 100.0 else size) - self.innovation_ratio)
+
+    def _start(self, position: Array, velocity: Array) -> None:
+        """Buoys that are already moving are not a sudden, enormous wave."""
+        x, self.started = self._now[self._x].copy(), True
+        x[: self._n] = self._from_motion @ np.concatenate(
+            [position - self.position, velocity - self.velocity]
+        )
+        self._start_from(x)
 
     @property
-    def state(self) -> Array:
-        return self._x[: self._n]
+    def position(self) -> Array:
+        return self._now[self._position]
+
+    @property
+    def velocity(self) -> Array:
+        return self._now[self._velocity]
 
     @property
     def rest_position(self) -> Array:
-        return self._x[self.tuner.rest]
+        return self._now[self.tuner.rest]
 
-    def forecast(self) -> Array:
-        forecast = self._ahead.dot(self._x[self.tuner.first_wave_state :].reshape(-1, self._units))
-        return forecast if self._alike else forecast * self.tuner.sizes
-
+    @property
     def wave_force(self) -> Array:
-        return self.tuner.wave.dot(self._x)
+        return self._now[self._wave]
+
+    def estimate(self, t: float, bench_t: float, force: Array, spread: Array) -> Estimate:
+        """Its arrays are views of a vector that is never changed again."""
+        now = self._now
+        forecast = self._ahead.dot(now[self._waves].reshape(-1, self._units))
+        return Estimate(
+            t,
+            now[self._position],
+            now[self._velocity],
+            now[self._wave],
+            self._lead_times,
+            forecast if self._alike else forecast * self.tuner.sizes,
+            bench_t,
+            now[: self._n],
+            spread,
+            (),
+            None,
+            {},
+            0.0,
+            now[self.tuner.rest],
+            force,
+        )

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from wecrt.base.arrays import Array
+from wecrt.base.arrays import BATCH_TICKS, Array
 from wecrt.estimation.shaping import Shaping
 from wecrt.model.wave_model import ForceSpectrum, TimeScales
 
@@ -21,18 +21,26 @@ class Window:
     def __init__(self, every: int, length: int, hop: int, units: int) -> None:
         self._every, self._hop = every, hop  # ticks averaged into one sample; samples between two windows
         self._history = np.zeros((length, units))
-        self._ticks = 0
+        self._samples, self._waiting = 0, list[Array]()
+        self._batch, self._left = every * (1 + BATCH_TICKS // every), every * hop
 
     def add(self, force: Array) -> bool:
         """Take one tick's estimate. True when a new window is ready."""
-        sample, phase = divmod(self._ticks, self._every)
-        self._ticks += 1
-        row = self._history[sample % len(self._history)]
-        if phase == 0:
-            row[:] = force
-        else:
-            row += force
-        return phase == self._every - 1 and (sample + 1) % self._hop == 0
+        self._waiting.append(force)
+        if len(self._waiting) >= self._batch:
+            self._average()
+        self._left -= 1
+        if self._left:
+            return False
+        self._left = self._every * self._hop
+        return True
+
+    def _average(self) -> None:
+        count, (length, units) = len(self._waiting) // self._every, self._history.shape
+        ticks, self._waiting = self._waiting[: count * self._every], self._waiting[count * self._every :]
+        rows = np.arange(self._samples, self._samples + count) % length
+        self._history[rows] = np.array(ticks).reshape(count, self._every, units).sum(axis=1) / self._every
+        self._samples += count
 
     def extend(self, forces: Array) -> list[Array]:
         """Take many ticks' forces, and give the windows that became ready."""
@@ -40,8 +48,8 @@ class Window:
 
     def latest(self) -> Array:
         """The newest samples, oldest first."""
-        count = self._ticks // self._every
-        return np.roll(self._history, -count, axis=0)[-count:] / self._every
+        self._average()
+        return np.roll(self._history, -self._samples, axis=0)[-self._samples :]
 
 
 class Spectrogram:

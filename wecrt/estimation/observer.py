@@ -9,7 +9,6 @@ from firmware_bridge.bench import Sample
 from wecrt.base.arrays import Array
 from wecrt.base.background import Background, Job
 from wecrt.base.errors import InputError
-from wecrt.base.event import Notice
 from wecrt.config.control import ObserverKeys
 from wecrt.estimation.estimate import Estimate
 from wecrt.estimation.filter import Caution, Filter, Tuner, Tuning
@@ -17,7 +16,7 @@ from wecrt.estimation.rest import RestWatch
 from wecrt.model.problem import Problem
 
 MAX_TICKS_BRIDGED = 50  # after a longer stall it starts afresh, so that one tick's work stays bounded
-SLOW_TICKS = 10  # between looks at what changes slowly: fewer makes the tick longer
+SLOW_TICKS, SLOW_S = 10, 0.1  # the longer of these lies between looks at what changes slowly
 
 
 class Observer:
@@ -25,8 +24,8 @@ class Observer:
         self, problem: Problem, keys: ObserverKeys, caution: Caution, background: Background
     ) -> None:
         self._adapts, self._background = keys.adapt, background
-        self._period, self._units = problem.plant.period, problem.plant.units
-        self._lead_times, self._caution = problem.scales.lead_times, caution
+        self._period, self._caution = problem.plant.period, caution
+        self._slow_ticks = max(SLOW_TICKS, round(SLOW_S / self._period))
         if self._adapts:
             background.prepare(Tuner.__module__)
         try:
@@ -37,7 +36,7 @@ class Observer:
             ) from error
         # The last step's ticks and force, and the position and velocity that were measured on its tick.
         self.last: tuple[int, Array, Array | None, Array | None] = (0, np.zeros(0), None, None)
-        self._rest = RestWatch(problem, SLOW_TICKS * self._period)
+        self._rest = RestWatch(problem, self._slow_ticks * self._period)
         self._ticks = -1
         self._bench_t = 0.0
         self._clock_offset = math.inf
@@ -59,43 +58,34 @@ class Observer:
 
     def step(self, ticks: int, force: Array, sample: Sample | None) -> Estimate:
         """Move on `ticks` under the force that was really written, then take the sample, if there is one."""
-        kalman, units = self.filter, self._units
+        kalman, position, velocity = self.filter, None, None
         self._ticks += ticks
-        timed = sample is not None and math.isfinite(sample.t)
-        self._bench_t = sample.t if sample and timed else self._bench_t + ticks * self._period
-        position, velocity = (None, None) if sample is None else self._on_the_tick(sample)
+        self._bench_t += ticks * self._period
+        if sample is not None:
+            position, velocity = self._on_the_tick(sample)
         self.last = (ticks, force, position, velocity)
         if ticks > MAX_TICKS_BRIDGED:
             kalman.restart()
-            ticks = 1
-        for left in range(ticks, 0, -1):
-            self._learn(kalman)
-            kalman.step(force, None if left > 1 else position, None if left > 1 else velocity)
-        notices: tuple[Notice, ...] = ()
-        if self._ticks % SLOW_TICKS == 0:
+        else:
+            while (ticks := ticks - 1) > 0:
+                self._learn(kalman)
+                kalman.step(force, None, None)
+        self._learn(kalman)
+        kalman.step(force, position, velocity)
+        estimate = kalman.estimate(self._ticks * self._period, self._bench_t, force, self._spread)
+        if self._ticks % self._slow_ticks == 0:
             # Wider while the samples surprise the filter more than they should.
             self._spread = kalman.tuning.spread * math.sqrt(max(1.0, kalman.innovation_ratio))
-            notices = self._rest.step(kalman.rest_position)
-        forecast = kalman.forecast()
-        return Estimate(
-            t=self._ticks * self._period,
-            position=kalman.motion[:units],
-            velocity=kalman.motion[units:],
-            wave_force=forecast[0],
-            lead_times=self._lead_times,
-            forecast=forecast,
-            bench_t=self._bench_t,
-            state=kalman.state,
-            spread=self._spread,
-            notices=notices,
-            rest_position=kalman.rest_position,
-        )
+            estimate.spread, estimate.notices = self._spread, self._rest.step(estimate.rest_position)
+        return estimate
 
     def _on_the_tick(self, sample: Sample) -> tuple[Array, Array | None]:
         """A late sample, moved back along the line from the one before. Moving the filter's own state forward
         instead would feed its errors back, and heavy jitter would make it diverge."""
-        late_s, before = self._period * self._lateness(sample.t), self._before
-        position, velocity, self._before = sample.position, sample.velocity, sample
+        position, velocity, before, self._before = sample.position, sample.velocity, self._before, sample
+        if math.isfinite(sample.t):
+            self._bench_t = sample.t
+        late_s = self._period * self._lateness(sample.t)
         if not (late_s and before and sample.t > before.t):
             return position, velocity
         share = late_s / max(sample.t - before.t, self._period / 4)
@@ -115,7 +105,7 @@ class Observer:
         return late if abs(late) > 1e-4 else 0.0
 
     def _learn(self, kalman: Filter) -> None:
-        due = self._adapts and kalman.started and kalman.recent.add(kalman.wave_force())
+        due = self._adapts and kalman.started and kalman.recent.add(kalman.wave_force)
         if self._job is None:
             if due:
                 self._retune(kalman.recent.latest())

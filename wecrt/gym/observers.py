@@ -15,7 +15,7 @@ class Observers:
         kalman = Filter(problem, keys.model_copy(update={"adapt": False}), caution)
         self._tuner = tuner = kalman.tuner
         self._plant, self._gain = problem.plant, (kalman.tuning.gain * tuner.whiten).T
-        self._from_motion = np.linalg.pinv(tuner.motion[:, : len(kalman.state)]).T
+        self._from_motion = np.linalg.pinv(tuner.motion[:, : tuner.rest.start]).T
         self._outputs = np.vstack([tuner.motion, tuner.wave]).T
 
     def start(self, position: Array, velocity: Array | None) -> None:

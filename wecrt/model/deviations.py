@@ -16,12 +16,12 @@ class ModelUncertainty:
 
     mass: float  # as a share of it
     stiffness: float
-    delay_ticks: float
+    delay_steps: float  # of TimeScales.step
     # The cautious start: nothing is measured yet, and a speed limit comes before the power.
     uncalibrated: bool = False
 
     def vector(self) -> Array:
-        return np.array([self.mass, self.stiffness, self.delay_ticks])
+        return np.array([self.mass, self.stiffness, self.delay_steps])
 
 
 # More uncertainty costs power on every wave. The stiffness's error acts slowly,

@@ -15,6 +15,8 @@ from wecrt.model.wave_force import force_lines
 # In peak periods. A longer plan takes more power and more computation; a large array gets half.
 HORIZON_PERIODS = 1.5
 REACTION_PERIODS = 0.125  # an error that shows further ahead than this can still be corrected by feedback
+# A fast tick makes neither a rig's delays shorter nor its waves. So a step is no finer than both of these.
+STEP_S, STEP_PERIODS = 0.02, 0.02
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,10 @@ class TimeScales:
     """From the first guess at the sea. They stay as they started, so that no new design changes a shape."""
 
     peak_period: float
-    band: tuple[
-        float, float
-    ]  # the wave frequencies, rad/s, that the loop is ready for: far wider than the guess
+    band: tuple[float, float]  # rad/s, of the waves that the loop is ready for: far wider than the guess
     horizon: float
-    lead_times: (
-        Array  # when, from now, forecasts give the wave force: evenly, to half a wave past the horizon
-    )
+    lead_times: Array  # when, from now, forecasts give the wave force: to half a wave past the horizon
+    step: float  # whole ticks: from one plan to the next, and the unit of an unknown delay
 
     @classmethod
     def of(cls, config: Config, model: Model, peak_period: float) -> Self:
@@ -78,6 +77,7 @@ class TimeScales:
         low, high = config.observer.band_rad_s or (0.5 * peak, top)
         periods = HORIZON_PERIODS / (2 if model.units > LARGE_ARRAY else 1)
         horizon = config.mpc.horizon_s or min(10.0, periods * peak_period)
-        step = period * max(1, int(1.3 / high / period))
-        count = max(4, int(np.ceil((horizon + peak_period / 2) / step)) + 1)
-        return cls(peak_period, (low, high), horizon, step * np.arange(count))
+        gap = period * max(1, int(1.3 / high / period))
+        count = max(4, int(np.ceil((horizon + peak_period / 2) / gap)) + 1)
+        step = period * max(1, int(min(STEP_S, STEP_PERIODS * peak_period) / period + 1e-9))
+        return cls(peak_period, (low, high), horizon, gap * np.arange(count), step)

@@ -197,13 +197,13 @@ def _refit(
     real_time: bool,
 ) -> _Outcome:
     """Away from the tick. A model for which no filter or controller can be designed raises, and is never used."""
-    rows, plant = np.concatenate(parts), problem.plant
+    rows, plant, step = np.concatenate(parts), problem.plant, problem.scales.step
     fit = fit_plant(plant, problem.scales, rows)
     revision = revise(problem, known, fit, config.observer.adapt)
     fault = reversal(plant, fit)
     new = design(config, revision.problem, real_time) if revision.problem and not fault else None
     kalman = _warm_filter(new, revision, rows, rest) if new and revision.new_filter else None
-    aims = [fit.sigmas[row] / (aim * plant.period if row == DELAY else aim) for row, aim in AIMS.items()]
+    aims = [fit.sigmas[row] / (aim * step if row == DELAY else aim) for row, aim in AIMS.items()]
     size = np.maximum(revision.wave_force.std(axis=0), SWING * np.diag(plant.nominal.stiffness) * fit.heave)
     probe = np.maximum(fit.probe, 1e-3 * size) * np.max(aims, axis=0)
     message = revision.parameters.message(plant, problem.scales)
@@ -218,8 +218,7 @@ def _warm_filter(new: Design, revision: Revision, rows: Array, rest: Array) -> F
     half = round(FIRST_FIT / 2 * problem.scales.peak_period / problem.plant.period)  # of the shortest record
     earlier = problem.plant.deviations.gain * revision.wave_force[: 1 - half]
     kalman = Filter(problem, keys, new.caution, earlier if keys.adapt else None)
-    kalman.rest_position[:] = rest
-    kalman.restart()
+    kalman.restart(rest)
     run_through(kalman, rows[-2 * half : -half], learning=False)
     kalman.innovation_ratio = 1.0
     run_through(kalman, rows[-half:], learning=True)

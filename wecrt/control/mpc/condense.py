@@ -19,6 +19,7 @@ from wecrt.control.mpc.lags import by_lags, impulses, weighted
 from wecrt.control.mpc.losses import Losses
 from wecrt.control.mpc.objective import Stage, Term, stage_cost
 from wecrt.control.mpc.ratings import Rated
+from wecrt.control.mpc.slow_force import SlowForce
 from wecrt.estimation.estimate import Estimate
 from wecrt.model.device import LARGE_ARRAY
 
@@ -55,10 +56,12 @@ class Formulation:
     force_sizes: float | Array = 1.0  # each unit's limit over the first's, as N and N m do not compare
     losses: Losses | None = None  # a further cost, weighted afresh on each tick
     rated: Rated | None = None  # and another
+    block: int = 1  # ticks from one plan to the next; those two costs are of each block as a whole
     leans: bool = False  # its penalties are counted from the force's recent mean
     survives: bool = False  # it narrows its limits while the waves overpower it
     tail_terms: list[Term] | None = None  # the cost after the horizon, which gives the terminal cost
     state_map: Callable[[Estimate], Array] | None = None  # the design model's state, if not the observer's
+    slow_force: SlowForce | None = None  # or what the design model adds to the observer's
     power_kept: float = 1.0  # the share of the best linear law's power that its penalties leave
     notice: str | None = None  # a warning for the operator, when it starts to drive
 
@@ -74,7 +77,7 @@ class Condensed:
     checks: Array  # the steps at whose end they are checked
     basis: Array  # (step, knot)
     convexity_weight: float  # W/N² that had to be added to make it convex
-    work: Array  # for a design with losses or ratings: (step, force or travel, unit, u followed by p)
+    work: Array  # for a design with losses or ratings: (block, force or travel, unit, u followed by p)
 
 
 def spread_knots(steps: int, count: int) -> Array:
@@ -132,7 +135,7 @@ def condense(design: Formulation, lead_times: Array) -> Condensed:
         checks,
         basis,
         weight,
-        np.array(work),
+        _in_blocks(np.array(work), design.block) if work else np.zeros(0),
     )
 
 
@@ -165,6 +168,13 @@ def _over_horizon(
             work.append([stage.mean_force @ vector, stage.travel @ vector])
         vector[:n] = stage.next_state @ vector
     return slope, soft, vector[:n], work
+
+
+def _in_blocks(work: Array, block: int) -> Array:
+    """The mean force and the whole travel of each."""
+    summed = work.reshape(-1, block, *work.shape[1:]).sum(axis=1)
+    summed[:, 0] /= block
+    return summed
 
 
 def _terminal_cost(stage: Stage, terms: list[Term], waves: Array) -> tuple[Array, Array]:

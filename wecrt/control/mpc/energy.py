@@ -79,13 +79,14 @@ def energy_design(problem: Problem, keys: MpcKeys) -> Formulation:
         shared.append(
             square(UNCALIBRATED_SPEED_COST * point.power * period / speed_limit**2, stage.next_velocity)
         )
-    steps = max(2, round(problem.scales.horizon / period))
+    block = round(problem.scales.step / period)
+    blocks = max(2, round(problem.scales.horizon / problem.scales.step))
     knots = 8 if model.units > LARGE_ARRAY else 24 if model.units == 1 else 16
     knots = keys.knots or round(
         knots * np.clip(problem.scales.horizon / (HORIZON_PERIODS * problem.scales.peak_period), 1, 2)
     )
     terms = [replace(energy(stage), weight=point.work), *shared]
-    losses, rated, affordable = None, None, steps * model.units * (knots * model.units) ** 2 <= MAX_WORK
+    losses, rated, affordable = None, None, blocks * model.units * (knots * model.units) ** 2 <= MAX_WORK
     if not affordable:
         terms.append(square(point.heat_price * period, stage.setpoint))
     elif np.isfinite([limits.ratings.rms_force_n, limits.ratings.reverse_power_w]).any():
@@ -98,7 +99,8 @@ def energy_design(problem: Problem, keys: MpcKeys) -> Formulation:
             square(point.speed_weight / period, stage.travel),
         ]
         if affordable:
-            losses = Losses(ratio, np.resize(np.sqrt(point.speed_weight / conversion) / period, model.units))
+            per_travel = np.sqrt(point.speed_weight / conversion) / (block * period)
+            losses = Losses(ratio, np.resize(per_travel, model.units))
     power = point.power.mean()
     # A calm spell must not soften the limits, since the waves come back before a new design.
     if problem.prior and problem.prior.sea is not problem.sea:
@@ -107,8 +109,8 @@ def energy_design(problem: Problem, keys: MpcKeys) -> Formulation:
     return Formulation(
         stage=stage,
         terms=[energy(stage), *shared] if losses else terms,
-        steps=steps,
-        knots=spread_knots(steps, knots),
+        steps=block * blocks,
+        knots=block * spread_knots(blocks, knots),
         power_scale=float(power),
         soft_limits=soft_limits(stage, limits),
         first_check=max(1, round(FIRST_CHECK_PERIODS * problem.scales.peak_period / period)),
@@ -117,10 +119,11 @@ def energy_design(problem: Problem, keys: MpcKeys) -> Formulation:
         force_sizes=limits.force_n / limits.force_n[0],
         losses=losses,
         rated=rated,
+        block=block,
         survives=bool(np.isfinite(limits.physical_stroke_m).any()),
         leans=limits.lopsided,
         tail_terms=_tail(stage, terms, point, _is_passive(problem)) if keys.terminal_cost else None,
-        state_map=slow,
+        slow_force=slow,
         power_kept=1 - max(cost_of(own, *part) for own, part in zip(each, tuned, strict=True)),
         uncertainty_ratio=float(
             np.mean(np.maximum(uncertainty.vector(), CHANGING.vector()) / USUAL.vector())

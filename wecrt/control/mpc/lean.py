@@ -22,10 +22,13 @@ class Lean:
         lost = 2 * model.period * np.kron(condensed.basis.sum(axis=0)[:, None], unit * copper)
         # The objective's slope for each newton that is held in still water, but for the true loss.
         self._slope = condensed.hessian @ held + condensed.gradient[:, :n] @ settled - lost
-        self._last, self._rate = model.last_setpoint, model.period / (MEAN_PERIODS * peak_period)
+        self._last, self._rate = (
+            model.last_setpoint,
+            design.block * model.period / (MEAN_PERIODS * peak_period),
+        )
         self.mean = np.zeros(units)
 
-    def relief(self, state: Array) -> Array:
-        """To take off the gradient, in J/N. Call once a tick."""
-        self.mean = self.mean + self._rate * (self._last @ state - self.mean)
+    def relief(self, parameters: Array) -> Array:
+        """To take off the gradient, in J/N. Call once a plan."""
+        self.mean = self.mean + self._rate * (self._last @ parameters[: self._last.shape[1]] - self.mean)
         return self._slope @ (EXCUSED * self.mean)

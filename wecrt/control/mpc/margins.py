@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import idamax
 
 from wecrt.base.arrays import Array
 from wecrt.config.control import MpcKeys
@@ -30,7 +31,7 @@ GROUP_PERIODS = 2.0  # for which a large wave is remembered
 
 
 class ForceReserve:
-    """The share of the force limit that a plan may use at each knot.
+    """The share of the force limit that a plan leaves unused: `share` times each knot's `lead`.
 
     Waves that overpower the force are the ones that reach a physical limit, and they come in groups. So the
     reserve grows with the largest wave that was lately met or forecast, and costs nothing in between. It is
@@ -39,18 +40,22 @@ class ForceReserve:
 
     def __init__(self, problem: Problem, design: Formulation) -> None:
         lead = design.knots * design.stage.model.period / (2 * REACTION_PERIODS * problem.scales.peak_period)
-        self._lead = np.repeat(np.minimum(lead, 1), problem.plant.units)
-        self._least, self._force = design.reserve, problem.limits.force_n
-        self._kept = math.exp(-problem.plant.period / (GROUP_PERIODS * problem.scales.peak_period))
+        self.lead = np.repeat(np.minimum(lead, 1), problem.plant.units)
+        self._least = design.reserve
+        self._per_limit = np.tile(1 / problem.limits.force_n, (len(problem.scales.lead_times), 1))
+        self._kept = math.exp(
+            -design.block * problem.plant.period / (GROUP_PERIODS * problem.scales.peak_period)
+        )
         self.peak = 0.0
 
-    def usable(self, forecast: Array, foreseen: float) -> Array:
-        peak = min(float((np.abs(forecast) / self._force).max()), 2 * LARGE_WAVE)  # a wild one soon fades
+    def share(self, forecast: Array, foreseen: float) -> float:
+        shares = (forecast * self._per_limit).ravel()
+        peak = min(abs(shares.item(idamax(shares))), 2 * LARGE_WAVE)  # a wild one soon fades
         self.peak = max(self._kept * self.peak, peak)
-        reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MAX_RESERVE)
         if self._least > MAX_RESERVE:  # for the model's error, which no preview removes
-            return 1 - self._least * self._lead
-        return 1 - reserve * math.sqrt(max(1 - foreseen, 0.0)) * self._lead
+            return self._least
+        reserve = min(self._least + RESERVE_GROWTH * max(self.peak - LARGE_WAVE, 0.0), MAX_RESERVE)
+        return reserve * math.sqrt(max(1 - foreseen, 0.0))
 
 
 class SoftRows:
@@ -91,19 +96,21 @@ class SoftRows:
         self._sigmas = np.outer([NOMINAL_SHARE, 1.0], sigmas * sizes / self.limit)
         self._kinds = each_row([soft.uncertainty or 0 for soft in softs])
         self._ticks = np.round(lead / problem.plant.period).astype(int) - 1
+        self._unit = np.arange(len(self.limit)) % units
         self._per_rest = each_row([soft.is_position for soft in softs]) / self.limit
-        self._spread, self._bounds = np.zeros(0), (-np.ones(len(self.limit)), np.ones(len(self.limit)))
+        self._spread, self._bounds = np.zeros(0), np.zeros((2, len(self.limit)))
 
-    def bounds(self, spread: Array, rest: Array) -> tuple[Array, Array]:
+    def bounds(self, spread: Array, rest: Array) -> Array:
         """The share of each limit that is left either way, given how uncertain the motion is that far ahead.
 
         A steady force moves the rest position towards a stop. A sensor's offset looks the same, but moves the stops
         along with it. So the plan gives up that much on the near side, and gains nothing on the far one.
         """
-        if spread is not self._spread:  # the observer renews it only now and then
+        if spread is not self._spread and len(self.limit):  # the observer renews it only now and then
             error = spread[self._kinds, np.minimum(self._ticks, spread.shape[1] - 1)]
             below, above = np.fmax((self._limits - self._sigmas * error).min(axis=1), self._min_usable)
             most = MAX_SHIFT / 2 * (below + above)
-            shift = np.clip(self._per_rest * np.resize(rest, len(most)), -most, most)
-            self._spread, self._bounds = spread, (-below - shift.clip(max=0), above - shift.clip(min=0))
+            shift = np.minimum(np.maximum(self._per_rest * rest.take(self._unit, mode="wrap"), -most), most)
+            self._spread = spread
+            self._bounds = np.array([-below - np.minimum(shift, 0), above - np.maximum(shift, 0)])
         return self._bounds

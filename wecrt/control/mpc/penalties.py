@@ -149,15 +149,15 @@ def robust_penalties(
     The observer takes model error for wave force, and the MPC answers wave force with a gain of
     |Y| / 2 (Re Y + penalty), for admittance Y. Their product must stay under one at every frequency.
     """
-    model, period = problem.plant.continuous, problem.plant.period
-    omega: Array = np.geomspace(problem.scales.band[0] / 3, 1 / period, 60)
+    model, step = problem.plant.continuous, problem.scales.step
+    omega: Array = np.geomspace(problem.scales.band[0] / 3, 1 / step, 60)
     matrix = model.admittance(omega)
     admittance = np.einsum("wii->w", matrix) / model.units
     least = np.linalg.eigvalsh(matrix + matrix.conj().swapaxes(1, 2))[:, 0] / 2  # of the least damped mode
     mass, stiffness = np.trace(model.mass) / model.units, np.trace(model.stiffness) / model.units
     reactance = np.maximum(uncertainty.mass * mass * omega, uncertainty.stiffness * stiffness / omega)
     size = np.minimum(np.abs(admittance), SHARPEST * omega / stiffness)
-    error = robustness * (reactance * size + uncertainty.delay_ticks * omega * period)
+    error = robustness * (reactance * size + uncertainty.delay_steps * omega * step)
     needed = error * size / 2 - np.maximum(least, 0) - point.force_weight
 
     sea_omega, variance = problem.binned_sea()
@@ -171,7 +171,7 @@ def robust_penalties(
     def cheapest(corner: float) -> tuple[float, Penalties]:
         short = needed - effort - slow * SlowForce.gain2(omega / corner)
         # However good the model, sensor noise must not reach the force at the tick's own rate.
-        rate = np.maximum((short / omega**2).max(axis=1, keepdims=True), least_rate * typical * period**2)
+        rate = np.maximum((short / omega**2).max(axis=1, keepdims=True), least_rate * typical * step**2)
         penalty = effort + slow * SlowForce.gain2(sea_omega / corner) + rate * sea_omega**2
         lost = (np.abs(sea) * penalty / (conductance + penalty)) ** 2 / conductance @ variance
         best = np.argmin(lost)

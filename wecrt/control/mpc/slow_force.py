@@ -7,7 +7,6 @@ output holds the force back there, and costs almost no power in the waves.
 import numpy as np
 
 from wecrt.base.arrays import Array
-from wecrt.estimation.estimate import Estimate
 from wecrt.model.discrete import Discrete, extended, hold
 
 DAMPING_RATIO = 0.35  # less cuts off more sharply above the corner, and rings for longer
@@ -21,8 +20,9 @@ class SlowForce:
             np.kron([[0, 1], [-1, -2 * DAMPING_RATIO]], corners), np.kron([[0], [1]], corners), model.period
         )
         b = (early + late) / force
-        self._step = np.hstack([b @ model.last_setpoint, a])
-        self.state = np.zeros(2 * units)
+        self.step = np.hstack(
+            [b @ model.last_setpoint, a]
+        )  # its state, from the model's and its own a tick ago
         self.output = force * np.eye(units, n + 2 * units, n)
         self.model = extended(model, np.hstack([np.zeros((2 * units, n)), a]))
         self.model.b[n:] = b
@@ -31,9 +31,3 @@ class SlowForce:
     def gain2(ratio: Array) -> Array:
         """The filter's gain squared, at frequencies over its corner."""
         return 1 / ((1 - ratio**2) ** 2 + (2 * DAMPING_RATIO * ratio) ** 2)
-
-    def __call__(self, estimate: Estimate) -> Array:
-        """The larger model's state. Call once a tick."""
-        both = np.concatenate([estimate.state, self.state])
-        both[len(estimate.state) :] = self.state = self._step.dot(both)
-        return both

@@ -22,7 +22,7 @@ RECORD_PERIODS = 32  # a longer record is surer, and remembers a rig that has ch
 # Kaiser's: waves are thousands of times the probe, and must not leak onto it. More blurs the lines.
 TAPER = 8.0
 # Standard deviations before any data: smaller steadies a short record, and holds a wrong config for longer.
-GAIN_PRIOR, OWN_PRIOR, DELAY_PRIOR_TICKS = 0.3, 0.15, 2.5
+GAIN_PRIOR, OWN_PRIOR, DELAY_PRIOR_STEPS = 0.3, 0.15, 2.5
 MIN_SHRINK, ROUGH = 0.1, 0.1  # of the mass: the least by which noise is scaled, and the error of a rough fit
 QUIET = 3e-3  # of the waves' peak density, below which distortion is read: more has more data, and more waves in it
 # Standard deviations for a nonlinear term to leave the config's: fewer finds some by chance.
@@ -69,7 +69,7 @@ def fit_plant(plant: PlantModel, scales: TimeScales, rows: Array, lines: Array |
     for unit in range(model.units):
         size, moves = 0.3 * reach[unit], speed[unit]
         spread = [*[OWN_PRIOR] * 3, resistance[unit], size, size / moves**2, size / heave[unit] ** 3]
-        prior = np.diag([*spread, DELAY_PRIOR_TICKS * period]) ** 2
+        prior = np.diag([*spread, DELAY_PRIOR_STEPS * scales.step]) ** 2
         prior[MASS : HULL + 1, MASS : HULL + 1] += GAIN_PRIOR**2
         regression = _Regression(
             balance.omega, lines[:, unit], terms[..., unit], force[:, unit], distortion[..., unit]

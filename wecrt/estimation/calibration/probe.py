@@ -24,14 +24,14 @@ MAX_PILED = 0.55
 MAX_COST = (
     0.004  # nor spend more than this share of what the waves could give: more measures a lossy rig sooner
 )
-AHEAD_TICKS = 16  # worked out at a time
+AHEAD_TICKS = 32  # worked out at a time
 
 
 def probe_lines(plant: PlantModel, scales: TimeScales) -> Array:
     """In rad/s, (line, unit)."""
     peak, model = 2 * np.pi / scales.peak_period, plant.nominal
     natural = np.sqrt(np.abs(np.diag(model.stiffness)) / np.diag(model.mass))
-    top = np.minimum(np.clip(4 * natural, 6 * peak, 12 * peak), 0.5 / plant.period)
+    top = np.minimum(np.clip(4 * natural, 6 * peak, 12 * peak), 0.5 / scales.step)
     above = np.geomspace(np.minimum(np.maximum(0.45 * top, 2.5 * peak), 0.7 * top), top, ABOVE)
     return np.vstack([np.outer(BELOW, np.full(model.units, peak)), above])
 
@@ -48,11 +48,17 @@ def _affordable(problem: Problem, lines: Array) -> Array:
     return np.sqrt(MAX_COST * np.array(offered) / np.abs(spent).T)
 
 
+def _within_room(force: float, probe: float, limit: float) -> float:
+    if (room := limit - abs(force)) <= 0:
+        return force
+    return force + (probe if abs(probe) < room else math.copysign(room, probe))
+
+
 class CalibrationProbe:
     def __init__(self, problem: Problem) -> None:
         self.lines = probe_lines(problem.plant, problem.scales)
         self._phase = np.random.default_rng(0).uniform(0, 2 * np.pi, self.lines.shape)
-        self._period = problem.plant.period
+        self._period, self._step = problem.plant.period, problem.scales.step
         self._most_piled = np.minimum(MAX_PILED, _affordable(problem, self.lines))
         self.restrict(problem.limits)
         self._glide = 4 * self._period / problem.scales.peak_period
@@ -66,7 +72,7 @@ class CalibrationProbe:
 
     def restrict(self, limits: Limits) -> None:
         self._limits = limits.force_n.tolist()
-        self._most = np.minimum(OF_LIMIT * limits.force_n, OF_STEP * limits.force_rate_n_s * self._period)
+        self._most = np.minimum(OF_LIMIT * limits.force_n, OF_STEP * limits.force_rate_n_s * self._step)
 
     def aim(self, wave_force: Array, amplitude: Array) -> None:
         """Glide to this amplitude, as far as it is faint beside this RMS wave force."""
@@ -76,16 +82,14 @@ class CalibrationProbe:
     def added_to(self, t: float, force: Array, wave_force: Array, carried: Array) -> Array:
         """It uses only the room that the controller leaves, so it takes nothing from a force at its limit.
 
-        `carried` is the share of its last setpoint that the controller keeps.
+        `carried` is the share of its last setpoint that the controller keeps from one plan to the next.
         """
         if not any(forces := force.tolist()):  # nothing has moved yet, and we are not the ones to start it
             return force
-        if not 0 <= (tick := round(t / self._period)) - self._first < len(self._signal):
-            self._work_ahead(tick, wave_force, carried)
-        for unit, probe in enumerate(self._signal[tick - self._first]):
-            if (room := self._limits[unit] - abs(forces[unit])) > 0:
-                forces[unit] += probe if abs(probe) < room else math.copysign(room, probe)
-        return np.array(forces)
+        if not 0 <= (ahead := round(t / self._period) - self._first) < len(self._signal):
+            self._work_ahead(self._first + ahead, wave_force, carried)
+            ahead = 0
+        return np.array([*map(_within_room, forces, self._signal[ahead], self._limits)])
 
     def _work_ahead(self, tick: int, wave_force: Array, carried: Array) -> None:
         """Many ticks cost hardly more than one."""
@@ -99,9 +103,7 @@ class CalibrationProbe:
         shares = self._shares[None] if self._wanted is None else 1 + left * (self._shares - 1)
         waves = np.cos(self.lines * (self._period * (tick + ticks[..., None])) + self._phase)
         most = (
-            self._most_piled
-            * self._wave_force
-            * np.abs(1 - carried * np.exp(-1j * self._period * self.lines))
+            self._most_piled * self._wave_force * np.abs(1 - carried * np.exp(-1j * self._step * self.lines))
         )
         signal = np.minimum(shares[..., None] * amplitude[:, None], most) * waves
         self._first, self._signal = tick, signal.sum(axis=1).tolist()

@@ -24,8 +24,8 @@ from wecrt.model.wave_model import ForceSpectrum, TimeScales
 
 # Bounds on a change from the config, and those past which the operator is told. Wider follows a worse config,
 # and a fit that is misled too.
-RATIOS, MAX_DELAY_TICKS = (0.4, 2.5), 5.0
-FAR_RATIOS, FAR_DELAY_TICKS = (0.68, 1.5), MAX_DELAY_TICKS / 2
+RATIOS, MAX_DELAY_STEPS = (0.4, 2.5), 5.0
+FAR_RATIOS, FAR_DELAY_STEPS = (0.68, 1.5), MAX_DELAY_STEPS / 2
 SIGMAS = 2.0  # that the controller allows for: more costs power
 # When a fit is worth a new design. Lower thresholds follow the rig and the sea sooner, and chance as well.
 COARSE, GROSS = 0.04, 0.35  # a fit that is no surer of mass or stiffness than the first mends only the second
@@ -82,7 +82,7 @@ class Revision:
 
 def revise(problem: Problem, known: ParameterEstimate, fit: Fit, adapt: bool = True) -> Revision:
     """To `adapt` is to follow the sea as well."""
-    values, revised, wave_force = _bounded(problem.plant, fit.values), problem, fit.wave_force(known.values)
+    values, revised, wave_force = _bounded(problem, fit.values), problem, fit.wave_force(known.values)
     sigmas = np.maximum(fit.sigmas, np.abs(values - fit.values))
     units = _moved(problem, known, values, fit, wave_force.std(axis=0))
     moved = bool(units.any())
@@ -98,14 +98,14 @@ def revise(problem: Problem, known: ParameterEstimate, fit: Fit, adapt: bool = T
         revised = replace(problem, plant=problem.plant.with_deviations(deviations))
     new_filter = bool(new_model or problem.uncertainty.uncalibrated)
 
-    uncertainty = _uncertainty(known, problem.plant.period, UNMEASURED if moved else USUAL)
+    uncertainty = _uncertainty(known, problem.scales.step, UNMEASURED if moved else USUAL)
     sea = _learnt_sea(revised, wave_force) if adapt else None
     change = np.abs(np.log(uncertainty.vector() / problem.uncertainty.vector())).max()
     worth_it = new_filter or sea or change > np.log(NEW_SIZE) or (change and uncertainty == MEASURED)
     revised = replace(
         revised, sea=sea or revised.sea, uncertainty=uncertainty, prior=problem.prior or problem
     )
-    warning = _warning(problem.plant, fit)
+    warning = _warning(problem, fit)
     return Revision(known, revised if worth_it else None, new_model, new_filter, wave_force, warning)
 
 
@@ -119,10 +119,10 @@ def reversal(plant: PlantModel, fit: Fit) -> str | None:
     return None
 
 
-def _uncertainty(known: ParameterEstimate, period: float, most: ModelUncertainty) -> ModelUncertainty:
+def _uncertainty(known: ParameterEstimate, step: float, most: ModelUncertainty) -> ModelUncertainty:
     """A record that says little, and nothing against the model, leaves the usual doubt."""
     shares = [(known.sigmas[row] / known.values[row]).max() for row in (MASS, STIFFNESS)]
-    doubts = SIGMAS * np.array([*shares, known.sigmas[DELAY].max() / period])
+    doubts = SIGMAS * np.array([*shares, known.sigmas[DELAY].max() / step])
     return ModelUncertainty(*np.clip(doubts, MEASURED.vector(), most.vector()).tolist())
 
 
@@ -136,27 +136,27 @@ def _resistance(plant: PlantModel, scales: TimeScales) -> Array:
     return np.abs(np.diag(np.linalg.inv(admittance)).real)
 
 
-def _bounded(plant: PlantModel, values: Array) -> Array:
-    values = values.copy()
+def _bounded(problem: Problem, values: Array) -> Array:
+    plant, values = problem.plant, values.copy()
     values[: HULL + 1] = np.clip(values[: HULL + 1], *RATIOS)
-    reach = MAX_DELAY_TICKS * plant.period
+    reach = MAX_DELAY_STEPS * problem.scales.step
     values[DELAY] = np.clip(values[DELAY], max(plant.delay_s - reach, 0.0), plant.delay_s + reach)
     return values
 
 
 def _deviations(problem: Problem, values: Array, fit: Fit) -> RigDeviations:
     """Position and velocity show only forces over the gain. The hull's own terms are taken to be right."""
-    model, period, gain = problem.plant.nominal, problem.plant.period, 1 / values[HULL]
+    model, step, gain = problem.plant.nominal, problem.scales.step, 1 / values[HULL]
     deviations = RigDeviations(
         gain=gain,
         mass=(gain * values[MASS] - 1) * np.diag(model.mass),
         damping=gain * values[DAMPING],
         stiffness=(gain * values[STIFFNESS] - 1) * np.diag(model.stiffness),
-        delay_s=np.round(values[DELAY] / period * 20) * period / 20 - problem.plant.delay_s,
+        delay_s=np.round(values[DELAY] / step * 20) * step / 20 - problem.plant.delay_s,
         coulomb=gain * values[COULOMB],
         drag=gain * values[DRAG],
         softening=gain * values[SOFTENING],
-        velocity_lag_s=np.clip(fit.velocity_lag_s, -period, 2 * period),
+        velocity_lag_s=np.clip(fit.velocity_lag_s, -step, 2 * step),
         velocity_offset=fit.velocity_offset,
         linear_damping=0 * gain,
         linear_stiffness=0 * gain,
@@ -179,10 +179,10 @@ def _moved(problem: Problem, known: ParameterEstimate, values: Array, fit: Fit, 
     coarse = (fit.sigmas[ratios] > COARSE * values[ratios]).all(axis=0)
     coarse |= (fit.sigmas[ratios] / known.sigmas[ratios]).prod(axis=0) > DISTURBED**2
     sure = SURE + np.log(problem.plant.units) / 2  # more units give chance more tries
-    period, hull = problem.plant.period, _resistance(problem.plant, problem.scales)
+    step, hull = problem.scales.step, _resistance(problem.plant, problem.scales)
     force = 0.015 * (waves + hull * fit.speed)
     matters = np.broadcast_arrays(
-        0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * period
+        0.015, 0.005, 0.05, 0.05 * hull, force, force / fit.speed**2, force / fit.heave**3, 0.15 * step
     )
     clear = (change > np.maximum(matters, sure * fit.sigmas)).any(axis=0)
     return clear & ~(coarse & (change[ratios].max(axis=0) < GROSS))
@@ -200,7 +200,7 @@ def _drifted(problem: Problem, deviations: RigDeviations, fit: Fit) -> bool:
             deviations.linear_stiffness - used.linear_stiffness,
             0.01 * np.diag(problem.plant.continuous.stiffness),
         ),
-        (deviations.velocity_lag_s - used.velocity_lag_s, 0.1 * problem.plant.period),
+        (deviations.velocity_lag_s - used.velocity_lag_s, 0.1 * problem.scales.step),
         (deviations.velocity_offset - used.velocity_offset, noise + 0.01 * fit.speed),
     ]
     return any(np.any(np.abs(change) > least) for change, least in changes)
@@ -227,9 +227,9 @@ def _learnt_sea(problem: Problem, wave_force: Array) -> ForceSpectrum | None:
     return sea if (changes > np.log([NEW_SIZE, NEW_PERIOD])).any() else None
 
 
-def _warning(plant: PlantModel, fit: Fit) -> str | None:
+def _warning(problem: Problem, fit: Fit) -> str | None:
     """Of what is surely far from the config."""
-    low, high = FAR_RATIOS
+    (low, high), plant, step = FAR_RATIOS, problem.plant, problem.scales.step
     for unit, (values, sigmas) in enumerate(zip(fit.values.T, fit.sigmas.T, strict=True)):
         kind = plant.kinds[unit]
         far = [
@@ -238,17 +238,13 @@ def _warning(plant: PlantModel, fit: Fit) -> str | None:
             if not low - 2 * sigmas[row] < values[row] < high + 2 * sigmas[row]
         ]
         late = abs(values[DELAY] - plant.delay_s)
-        if late - 2 * sigmas[DELAY] > FAR_DELAY_TICKS * plant.period:
+        if late - 2 * sigmas[DELAY] > FAR_DELAY_STEPS * step:
             far.append(
                 f"delay is {1e3 * values[DELAY]:.0f} ms, and loop.delay_s is {1e3 * plant.delay_s:g} ms"
             )
         if far:
             inside = all(RATIOS[0] <= ratio <= RATIOS[1] for ratio in values[:2])
-            reach = (
-                "follows it"
-                if inside and late <= MAX_DELAY_TICKS * plant.period
-                else "cannot follow that far"
-            )
+            reach = "follows it" if inside and late <= MAX_DELAY_STEPS * step else "cannot follow that far"
             return (
                 f"unit {unit + 1}'s {' and its '.join(far)}. Calibration {reach}; check the config's units and "
                 "the drive's scale, or run `wecrt identify` on this run's recording"
