@@ -15,7 +15,7 @@ class LinkError(Exception):
     """The link cannot be set up, or is lost. The message names the address and the cure."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed, but a frozen one takes four times as long to make
 class Sample:
     """One reading in SI, one value a unit, positive upward. Links pass on what they got; the loop checks it."""
 

@@ -56,6 +56,7 @@ def watched(path, **options):
     """A day's run, with a dashboard's board fed by its telemetry."""
     tally, board = Tally(), Board("here")
     with contextlib.closing(Publisher("tcp://127.0.0.1:*", tally)) as publisher:
+        publisher._wanted = {b""}
         publisher._send = lambda topic, message: board.take(topic.decode(), message)
         return day(path, tally=tally, sinks=[publisher], **options), board.since("", 0)
 
@@ -261,7 +262,7 @@ def test_the_terminal_shows_all_of_24_buoys_on_one_screen():
 
 def test_the_status_and_the_summary_use_prefixes_and_a_rotary_take_offs_words(tmp_path):
     run = day(tmp_path / "run.mcap", "wecccomp", ticks=20)
-    run.tally.totals = Totals(1.997e5, 1.997e5, 1.0)
+    run.tally._totals = Totals(1.997e5, 1.997e5, 1.0)
     assert "mean 200 kW" in status_of(run) and "angle" in status_of(run) and "moment" in status_of(run)
     assert " rad, " in summary_of(run) and " rad/s, " in summary_of(run) and " m, " not in summary_of(run)
 

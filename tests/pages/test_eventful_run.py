@@ -60,6 +60,7 @@ RESIZED = """async () => {
 
 def telling(tally, told):
     publisher = Publisher("tcp://127.0.0.1:*", tally)
+    publisher._wanted = {b""}
     publisher._send = lambda topic, message: told.append((topic.decode(), message))
     return contextlib.closing(publisher)
 

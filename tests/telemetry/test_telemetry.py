@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import re
 import subprocess
 import sys
@@ -78,3 +79,31 @@ def test_the_live_table_has_a_row_a_buoy_and_takes_a_name_as_text():
 )
 def test_numbers_have_three_figures_and_a_prefix(value, words):
     assert si(value, "W") == words
+
+
+def test_ticks_are_packed_only_while_somebody_subscribes_to_them(short_path, monkeypatch):
+    def publish_until(wanted):
+        for record in itertools.cycle(log.ticks):
+            packed.clear()
+            sink.tick(record)
+            if bool(packed) == wanted:
+                return
+
+    log, packed, url = Collector(), [], f"ipc://{short_path}/telemetry"
+    run_scored(load_config("wavebot", {"control.controller": "damper"}), 2, sinks=[log])
+    monkeypatch.setattr(publisher.messages, "tick_message", lambda *given: packed.append(given) or {})
+    with (
+        contextlib.closing(publisher.Publisher(url, Tally())) as sink,
+        zmq.Context() as context,
+        context.socket(zmq.SUB) as listener,
+    ):
+        listener.subscribe(b"event")
+        listener.connect(url)
+        for record in log.ticks:
+            sink.tick(record)
+        assert not packed
+        listener.subscribe(b"ti")
+        publish_until(True)
+        assert listener.poll(10_000) and listener.recv_multipart()[0] == b"tick"
+        listener.unsubscribe(b"ti")
+        publish_until(False)

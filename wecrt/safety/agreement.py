@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wecrt.base.arrays import Array
+from wecrt.base.arrays import Array, every
 from wecrt.safety.check import SampleCheck, Tolerances
 
 # Tighter shares, shorter lags and fewer blocks catch a wrong signal sooner, and trip a sound rig more often.
@@ -32,6 +32,7 @@ class VelocityCheck:
         self._velocity: list[list[float]] = []
         self._position: list[list[float]] = []
         self._found: str | None = None
+        self._sound = True  # no unit has a score
 
     def step(self, check: SampleCheck) -> str | None:
         """Call after each good sample. Says what is wrong, for as long as it is."""
@@ -48,9 +49,12 @@ class VelocityCheck:
         return self._found
 
     def _judge(self, period: float) -> None:
-        velocity, path = np.array(self._velocity), np.subtract(self._position[1:], self._position[0])
-        implied_path = np.cumsum(np.diff(self._t)[:, None] * (velocity[1:] + velocity[:-1]) / 2, axis=0)
-        travel, implied, noise = path[-1], implied_path[-1], self._noise_m + self._offset_m_s * self._t[-1]
+        t, (position, velocity) = np.array(self._t)[:, None], np.array([self._position, self._velocity])
+        path, noise = position[1:] - position[0], self._noise_m + self._offset_m_s * self._t[-1]
+        implied_path = ((t[1:] - t[:-1]) * (velocity[1:] + velocity[:-1])).cumsum(axis=0) / 2
+        if self._sound and every(np.abs(implied_path - path) <= noise):  # so nothing below can find a fault
+            return
+        travel, implied = path[-1], implied_path[-1]
         slack = noise + VELOCITY_SHARE * np.abs(travel) + (VELOCITY_LAG_S + period) * np.ptp(velocity, axis=0)
         # A reversed velocity can set the loop shaking so fast that the slack for lag hides it. But no lag
         # mirrors a whole path, so that counts twice.
@@ -61,7 +65,7 @@ class VelocityCheck:
         self._score = np.clip(self._score + change, 0, BLOCKS_TO_TRIP)
         self._product = (self._product + implied * travel) * (self._score > 0)
         self._square = (self._square + travel**2) * (self._score > 0)
-        unit, self._found = int(self._score.argmax()), None
+        unit, self._found, self._sound = int(self._score.argmax()), None, not self._score.any()
         if self._score[unit] == BLOCKS_TO_TRIP:
             moved = self._square[unit] > self._noise_m[unit] ** 2
             self._found = f"unit {unit + 1}'s velocity is " + (

@@ -1,6 +1,7 @@
 """Whether a sample may be believed. Plain floats, since NumPy is slower on so few."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -68,12 +69,11 @@ class SampleCheck:
         return np.where(measured * self.travel > 0, measured, 0.0)
 
     def _judge(self, seq: int, sample: Sample) -> str | None:
-        for signal in (sample.position, sample.velocity):
-            if signal is not None and signal.shape != self._shape:
-                return "wrong shape"
-        position = sample.position.tolist()
-        velocity = None if sample.velocity is None else sample.velocity.tolist()
-        if not math.hypot(*position, *(velocity or ())) < LARGEST:
+        shape, measured = self._shape, sample.velocity
+        if sample.position.shape != shape or (measured is not None and measured.shape != shape):
+            return "wrong shape"
+        position, velocity = sample.position.tolist(), None if measured is None else measured.tolist()
+        if not (size := math.hypot(*(position + velocity if velocity else position))) < LARGEST:
             return "not finite"
         if not math.isfinite(sample.t):
             return "without a time `t`"
@@ -81,16 +81,18 @@ class SampleCheck:
         previous_t, self._latest_t = self._latest_t, sample.t
         if sample.seq != seq or (self.position and sample.t < self._t and sample.t <= previous_t):
             return "out of order"
-        if velocity and max(map(abs, velocity)) > MAX_SPEED_M_S:
+        if size > MAX_SPEED_M_S and velocity and max(map(abs, velocity)) > MAX_SPEED_M_S:
             return JUMP
         if self.position:
-            elapsed = (seq - self._seq) * self.period
-            travel = [now - before for now, before in zip(position, self.position, strict=True)]
+            elapsed, by_bench = (seq - self._seq) * self.period, sample.t - self._t
+            travel = [*map(operator.sub, position, self.position)]
             # A sample can be taken well after its tick began, if the PC was busy.
-            if self._jumped(travel, velocity, max(elapsed, min(sample.t - self._t, elapsed + 1.0))):
+            if self._jumped(
+                travel, velocity, elapsed if by_bench < elapsed else min(by_bench, elapsed + 1.0)
+            ):
                 return JUMP
             self.travel, self.elapsed_s = travel, elapsed
-            self.bench_elapsed_s = sample.t - self._t if 0 < sample.t - self._t < elapsed + 1.0 else elapsed
+            self.bench_elapsed_s = by_bench if 0 < by_bench < elapsed + 1.0 else elapsed
         else:
             self.travel = [0.0] * len(position)
         self.afresh = not self.position
@@ -100,6 +102,9 @@ class SampleCheck:
     def _jumped(self, travel: list[float], velocity: list[float] | None, seconds: float) -> bool:
         spare = SPARE_SPEED_M_S + MAX_ACCELERATION_M_S2 * seconds
         if velocity and self.velocity:
+            implied = map(float(seconds).__mul__, velocity)
+            if math.dist(velocity, self.velocity) < spare and math.dist(travel, implied) < spare * seconds:
+                return False  # every unit is well inside both bounds, as on nearly every tick
             for distance, now, before, own in zip(
                 travel, velocity, self.velocity, self._tolerances, strict=True
             ):

@@ -25,6 +25,7 @@ class Guard:
         """`lag_s` is from a setpoint to its force, and `noise` is the velocity sensor's."""
         force_limit, rate_limit = limits.force_n, limits.force_rate_n_s
         self.ceiling = self._allowed = self._limit = force_limit
+        self._negated = -force_limit  # of what is allowed
         self.ratings = RatingGuard(limits, period, lag_s, mass, noise) if limits.narrowed else None
         self._step = rate_limit * period if np.isfinite(rate_limit).any() else None
         self.force = np.zeros(len(force_limit))  # the last force let through
@@ -45,7 +46,7 @@ class Guard:
     def restrict(self, limits: Limits) -> None:
         """Never above the ceiling. A force that is past the new limit is inside it when its fade ends."""
         self._allowed = np.minimum(limits.force_n, self.ceiling)
-        self._limit = np.maximum(self._limit, self._allowed)
+        self._limit, self._negated = np.maximum(self._limit, self._allowed), -self._allowed
 
     def accepts(self, force: object) -> bool:
         return (
@@ -67,7 +68,8 @@ class Guard:
         if not self.accepts(wanted):
             self.rejected += 1
             wanted = np.zeros_like(self.force)
-        force = _clip(self.ratings.aim(wanted) if self.ratings else wanted, self._allowed)
+        force = self.ratings.aim(wanted) if self.ratings else wanted
+        force = np.minimum(np.maximum(force, self._negated), self._allowed)
         if self._fade_left:
             self._fade_left -= 1
             force += self._fade_left / self._fade_ticks * (self._fade_from - force)

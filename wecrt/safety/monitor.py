@@ -1,5 +1,7 @@
 """Which entries of the fault table apply on this tick."""
 
+import math
+
 import numpy as np
 
 from firmware_bridge.bench import Sample
@@ -43,6 +45,7 @@ class Monitor:
     def restrict(self, limits: Limits) -> None:
         """The checks that measure against the force limit start again."""
         plant, self._strokes = self._plant, trip_strokes(limits)
+        self._nearest = float(limits.overstroke_m.min())
         self._force = ForceCheck(limits.force_n, plant.period, plant.lag_s)
         self._net_power = NetPower(self._safety.net_power_s, lag_ticks(plant), limits, self._stored_j)
         self.damping = DampingCheck(limits, lag_ticks(plant))
@@ -73,9 +76,11 @@ class Monitor:
                 faults["frozen_sensor"] = f"unit {unit} repeats a reading that should be changing"
             if mismatch := self._velocity.step(check):
                 faults["velocity_mismatch"] = mismatch
-            if mismatch := self._force_mismatch(held, usable(sample.force, held)):
-                faults["force_mismatch"] = mismatch
-            if where := self._overstroke():
+            if (measured := usable(sample.force, held)) is not None and (
+                found := self._force.step(held, measured)
+            ):
+                faults |= self._force_mismatch(*found)
+            if math.hypot(*check.position) > self._nearest and (where := self._overstroke()):
                 faults["overstroke"] = where
             if self._net_power.step(held, check.travel, check.elapsed_s):
                 faults["net_power"] = f"the buoys were driven, not damped, for {self._safety.net_power_s:g} s"
@@ -84,15 +89,10 @@ class Monitor:
             faults["overruns"] = "the loop keeps missing its slots"
         return faults
 
-    def _force_mismatch(self, held: Array, measured: Array | None) -> str | None:
-        if measured is None or not (found := self._force.step(held, measured)):
-            return None
-        text, gross = found
-        if gross and self._safety.check_force:
-            return text
+    def _force_mismatch(self, text: str, gross: bool) -> dict[str, str]:
         if not gross:
             self.notices.append(("warning", "force_check", f"{text}; check the force constant"))
-        return None
+        return {"force_mismatch": text} if gross and self._safety.check_force else {}
 
     def _overstroke(self) -> str | None:
         for unit, position in enumerate(self.check.position):

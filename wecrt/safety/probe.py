@@ -88,7 +88,9 @@ class Probe:
 
     def step(self, seq: int, held: Array, sample: Sample | None) -> str | None:
         """Call on each tick, with its sample if that is good. Says what is wrong, once it is sure."""
-        self._forces.extend([held] * min(seq - self._seq, self._forces.maxlen or 0))
+        self._forces.append(held)
+        if seq > self._seq + 1:
+            self._forces.extend([held] * min(seq - self._seq - 1, self._forces.maxlen or 0))
         trial, self._seq = self._trial, seq
         if trial and sample and not trial.is_over(seq) and trial.keep(seq, sample):
             evidence, wrong = trial.look(seq, self._forces)

@@ -17,7 +17,7 @@ FIRM_BACK_OFF = 0.04  # the margin that they keep in a conflict
 MAX_MARGIN = 0.5  # of a limit
 MEMORY_RADIANS = 30.0  # of the waves, over which their size is measured
 SLOW_TICKS = 16  # between looks at that, and at the ratings
-MAX_TICKS_BRIDGED = 5  # after a longer stall it starts afresh
+BRIDGED_TICKS, BRIDGED_S = 5, 0.05  # after a stall longer than both it starts afresh
 _UNCHECKED = -1e9
 _TRIED = np.linspace(0, 1, 41)[:, None]  # shares of the force's range
 
@@ -102,7 +102,7 @@ class StrokeFilter:
         """On every tick, driving or not, with the force that has acted for so many."""
         plan = self._plan
         self._held[:], self._position[:], self._velocity[:] = held, position, velocity
-        if ticks > MAX_TICKS_BRIDGED or not self._ticks:
+        if (ticks > BRIDGED_TICKS and ticks * plan.period > BRIDGED_S) or not self._ticks:
             self._state[:] = plan.start @ self._stepped[:, -2:]
         else:
             for _ in range(ticks):

@@ -22,6 +22,9 @@ class Source(Enum):
     CONTROLLER = auto()
 
 
+NONE, DAMPER, CONTROLLER = Source  # for the tick: looking up a member takes as long as a call
+
+
 class Supervisor:
     """Only `arm` and `damp` start a force where there was none."""
 
@@ -37,6 +40,8 @@ class Supervisor:
 
     def step(self, t: float, problem: str | None, faults: dict[str, str]) -> None:
         self._problem, self._faults = problem, faults
+        if not (faults or self.causes):
+            return
         for name, detail in faults.items():
             self.trip(t, name, detail)
         # Overruns pass. A controller that draws power would do so again, so that waits for the operator.

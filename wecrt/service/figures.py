@@ -1,5 +1,6 @@
 """A run's power, energy and time, worked out here alone: for its summary, its status, its pages and its report."""
 
+import copy
 from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,10 +15,6 @@ class Totals(NamedTuple):
     electrical_energy_j: float = 0.0
     measured_s: float = 0.0  # not while the samples were lost, nor between two starts of the loop
     missed: int = 0
-
-    def after(self, absorbed_w: float, delivered_w: float, seconds: float, missed: int) -> "Totals":
-        energies = self.energy_j + absorbed_w * seconds, self.electrical_energy_j + delivered_w * seconds
-        return Totals(*energies, self.measured_s + seconds, missed)
 
     def since(self, earlier: "Totals") -> "Totals":
         return Totals._make(now - then for now, then in zip(self, earlier, strict=True))
@@ -74,6 +71,14 @@ class Figures:
         if running or not spell.before:
             spell.end_s, spell.after = t, totals
         self._last, self._running = (t, totals), running
+
+    def copy(self) -> "Figures":
+        """To add to, apart from this one. Only the last spell can change."""
+        twin = copy.copy(self)
+        twin._spells = spells = self._spells.copy()
+        if spells:
+            spells[-1] = copy.copy(spells[-1])
+        return twin
 
     def interrupt(self) -> None:
         """The loop was down after the last tick."""

@@ -16,7 +16,10 @@ from wecrt.service.tally import Tally
 from wecrt.service.tick_record import TickRecord
 
 SILENCE_S = 3.0  # a loop that has not ticked for so long is taken to hang
-SETTLE_TICKS = 15  # after a reset, long enough for a fault that is still there to show again
+SETTLE_TICKS, SETTLE_S = (
+    15,
+    0.3,
+)  # after a reset, the longer is enough for a fault that is still there to show again
 
 Reply = Generator[bytes | None, None, None]
 
@@ -72,7 +75,7 @@ class CommandHandler:
         if command.error:
             raise command.error
         reset, tick = command.verb is Verb.RESET and not command.refusal, self._loop.current
-        settled = time.monotonic() + tick.period * (SETTLE_TICKS if reset else 2)
+        settled = time.monotonic() + (max(SETTLE_TICKS * tick.period, SETTLE_S) if reset else 2 * tick.period)
         while time.monotonic() < settled:
             yield None
         if reset and tick.supervisor.state is State.FAULT:

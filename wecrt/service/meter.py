@@ -30,7 +30,8 @@ class PowerMeter:
         if sample is None:
             self.force = self._on_the_way[0]
             return np.zeros_like(self._power)
-        measured, energy = usable(sample.force, setpoint), usable(sample.energy, setpoint)
+        measured = None if sample.force is None else usable(sample.force, setpoint)
+        energy = None if sample.energy is None else usable(sample.energy, setpoint)
         self.force = force = self._on_the_way[0] if measured is None else measured
         self.source = "the setpoint" if measured is None else "the measured force"
         if energy is not None:

@@ -1,10 +1,8 @@
 """One tick. The same code runs on a rig, against the emulator and in a simulation."""
 
 import math
-import operator
 from collections import deque
 from collections.abc import Sequence
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -26,8 +24,7 @@ from wecrt.safety.guard import Guard
 from wecrt.safety.monitor import Monitor
 from wecrt.safety.probe import Probe
 from wecrt.safety.resume import Resume
-from wecrt.safety.stroke import ANY_LAW, PLANNED, WARY
-from wecrt.safety.supervisor import Source, State, Supervisor
+from wecrt.safety.supervisor import CONTROLLER, DAMPER, NONE, State, Supervisor
 from wecrt.safety.watchdog import WatchdogFired
 from wecrt.service.calibration import Calibration
 from wecrt.service.channels import Channels
@@ -37,10 +34,10 @@ from wecrt.service.containment import bare_estimate, describe
 from wecrt.service.design import Design
 from wecrt.service.electrical import ElectricalMeter
 from wecrt.service.meter import PowerMeter
+from wecrt.service.output import Output
 from wecrt.service.tick_record import Sink, TickRecord, deliver
 
 LOCKSTEP_PATIENCE_S = 5.0  # for a sample: longer suits a slower simulator, and notices a dead one later
-CHANGE_SHARE = 0.25  # of the arming ramp, for passing from one source of force to another
 QUIET_PERIODS = 20  # for which the stroke filter must be idle, before its work is told anew
 OVERRIDING = "the force is being overridden, to keep the mover inside its physical limits"
 
@@ -65,7 +62,7 @@ class Tick:
             limits, self.period, plant.lag_s, np.diag(plant.continuous.mass), plant.sensors.velocity_noise
         )
         self.probe = Probe(design.damping.probe)
-        self.stroke = design.damping.stroke_filter()
+        self.output = Output(design, self.supervisor, self.guard, self.probe)
         self._resume = Resume(after_s, limits) if (after_s := config.safety.resume_s) else None
         quiet_s = QUIET_PERIODS * design.problem.scales.peak_period
         self._filtering = Spell("stroke_filter", OVERRIDING, "the force passes unchanged again", quiet_s)
@@ -77,35 +74,34 @@ class Tick:
         self.notices: deque[Notice] = deque()  # from any thread: the next tick tells them
         self.error: Exception | None = None  # the latest that a phase raised
         self._read_timeout = LOCKSTEP_PATIENCE_S if lockstep else read_timeout(config.rig.url, self.period)
-        self._ramp_s, self._watchdog_s = config.safety.ramp_s, config.safety.watchdog_timeout(self.period)
-        self._source = Source.NONE  # of the last force written
-        self._applied: tuple[Source, State] | None = None  # what the guard last passed, while it passes any
-        self._held_back = self._latched = False  # by the probe's doubt; by a fault
-        self._jumped = False
+        self._source = NONE  # of the last force written
+        self._latched = self._jumped = False
         self._no_power, self._channels = np.zeros(plant.units), Channels()
         self._seq, self._publish_s = -1, 0.0
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
         now = clock.now
-        marks = [now()]
+        began = now()
         sample = self._read(seq, bench)
-        marks.append(now())
+        read = now()
         problem, held = self._check(seq, sample, bench)
-        marks.append(now())
+        checked = now()
         estimate = self._estimate(seq, held, None if problem else sample)
-        marks.append(now())
-        self._forecast(estimate)
-        marks.append(now())
-        estimate.force = held
+        estimated = now()
+        if self.forecaster:
+            self._forecast(self.forecaster, estimate)
+        forecast = now()
         action = self._solve(estimate)
-        marks.append(now())
+        solved = now()
         self._guard(seq, action, estimate, bool(sample and sample.starting))
-        marks.append(now())
+        guarded = now()
         self._write(seq, bench)
-        marks.append(now())
-        laps = [*map(operator.sub, marks[1:], marks), self._publish_s]
-        self._publish(seq, sample, self._doubt(problem), estimate, action, held, laps, sinks)
-        self._publish_s = now() - marks[-1]
+        written = now()
+        laps = [read - began, checked - read, estimated - checked, forecast - estimated, solved - forecast]
+        laps += guarded - solved, written - guarded, self._publish_s
+        problem = self._doubt(problem) if problem or self._jumped else None
+        self._publish(seq, sample, problem, estimate, action, held, laps, sinks)
+        self._publish_s = now() - written
         self._seq, self._source = seq, self.supervisor.source
         self.background.start_waiting()
 
@@ -135,13 +131,13 @@ class Tick:
                 design.controller.take_over(old.controller)
         if not np.array_equal(limits.force_n, old.problem.limits.force_n):
             self.monitor.restrict(limits)
-            self.stroke = design.damping.stroke_filter()
+            self.output.stroke = design.damping.stroke_filter()
         self.observer.follow(design.caution)
         self.calibration.follow(design)
         self.probe.follow(design.damping.probe)
         self.guard.restrict(limits)
         self._electrical = self._electrical and ElectricalMeter(limits)
-        self.guard.fade(CHANGE_SHARE * self._ramp_s)
+        self.output.change()
 
     def _read(self, seq: int, bench: Bench) -> Sample | None:
         try:
@@ -162,7 +158,8 @@ class Tick:
             self._break_down(error)
         self.supervisor.step(seq * self.period, problem, faults)
         try:
-            self._obey(seq * self.period, bench)
+            if self.commands.waiting or self._latched or self.supervisor.causes:
+                self._obey(seq * self.period, bench)
             if self._resume:
                 self._resume.step(seq * self.period, self.supervisor, self.monitor.check)
         except Exception as error:
@@ -178,12 +175,12 @@ class Tick:
 
     def _watch(self, seq: int, sample: Sample | None, held: Array) -> dict[str, str]:
         monitor, probe = self.monitor, self.probe
-        faults = monitor.trends(seq - self._seq - 1, sample, held, driving=self._applied is not None)
+        faults = monitor.trends(seq - self._seq - 1, sample, held, driving=self.output.applied is not None)
         if self.calibration.faults:
             faults, self.calibration.faults = faults | self.calibration.faults, {}
         if wrong := probe.step(seq, held, sample):
             faults["force_direction"] = wrong
-        damping = self._source is Source.DAMPER
+        damping = self._source is DAMPER
         if not damping or probe.running:  # the probe itself takes a little power
             monitor.damping.restart()
         if (
@@ -222,9 +219,9 @@ class Tick:
         self.guard.force = force.clip(-self.guard.ceiling, self.guard.ceiling)
         if self.guard.ratings:
             self.guard.ratings.heat = heat
-        if self.supervisor.source is Source.NONE:
+        if self.supervisor.source is NONE:
             self.supervisor.obey(t, Verb.DAMP)
-        self._source, self._applied = Source.DAMPER, (Source.DAMPER, State.DAMPING)
+        self._source, self.output.applied = DAMPER, (DAMPER, State.DAMPING)
         self.probe.request()
 
     def _next_command(self) -> Command | None:
@@ -237,32 +234,35 @@ class Tick:
 
     def _estimate(self, seq: int, held: Array, sample: Sample | None) -> Estimate:
         try:
-            learning = self.design.learns and self.supervisor.source is Source.CONTROLLER
+            learning = self.design.learns and self.supervisor.source is CONTROLLER
             if design := self.calibration.step(self.design, learning, self.commands.preparing):
                 self._install(design)
             estimate = self.observer.step(seq - self._seq, held, sample)
-            if not math.isfinite(sum(estimate.velocity.tolist())):
+            if not math.hypot(*estimate.velocity.tolist()) < math.inf:
                 raise FloatingPointError("the observer's estimate is not finite")
             return estimate
         except Exception as error:
             self._break_down(error)
         problem = self.design.problem
-        return bare_estimate(seq * self.period, self.monitor.check, problem.plant, problem.scales.lead_times)
+        estimate = bare_estimate(
+            seq * self.period, self.monitor.check, problem.plant, problem.scales.lead_times
+        )
+        estimate.force = held
+        return estimate
 
-    def _forecast(self, estimate: Estimate) -> None:
-        if self.forecaster:
-            try:
-                estimate.forecast = self.forecaster.forecast(estimate)
-            except Exception as error:
-                self._break_down(error)
+    def _forecast(self, forecaster: Forecaster, estimate: Estimate) -> None:
+        try:
+            estimate.forecast = forecaster.forecast(estimate)
+        except Exception as error:
+            self._break_down(error)
 
     def _solve(self, estimate: Estimate) -> ControlAction:
         source, design, estimate.channels = self.supervisor.source, self.design, self._channels.latest
         if self.guard.ratings:
             estimate.heat = self.guard.ratings.heat
-        if source is Source.NONE:
+        if source is NONE:
             return ControlAction(0 * self.guard.force, "idle")
-        if source is Source.CONTROLLER:
+        if source is CONTROLLER:
             try:
                 action = design.controller.step(estimate)
                 if action.fallback == "damping":
@@ -277,7 +277,7 @@ class Tick:
                 self._break_down(error)
         try:
             force = design.damper.step(estimate).force
-            if source is Source.DAMPER:
+            if source is DAMPER:
                 return ControlAction(force, "damping")
             return ControlAction(force, "unusable force", fallback="damping")
         except Exception as error:
@@ -286,48 +286,21 @@ class Tick:
 
     def _guard(self, seq: int, action: ControlAction, estimate: Estimate, starting: bool) -> None:
         try:
-            if stroke := self.stroke:
+            if stroke := self.output.stroke:
                 stroke.heat = estimate.heat
                 stroke.observe(seq - self._seq, estimate.force, estimate.position, estimate.velocity)
-            self._pass(seq, action, starting)
+            self.output.step(seq, seq - self._seq, action, self.design.plans, starting)
         except Exception as error:
             self._break_down(error)
             self.guard.release()
 
-    def _pass(self, seq: int, action: ControlAction, starting: bool) -> Array:
-        """`starting`: the drives give no force yet, so the ramp and the probe wait for them."""
-        guard, probe, source = self.guard, self.probe, self.supervisor.source
-        before, self._applied = self._applied, (source, self.supervisor.state)
-        if source is Source.NONE or starting:
-            self._applied = None
-            probe.cancel()
-            return guard.release()
-        if before is None:
-            guard.fade(self._ramp_s)
-        elif (seq - self._seq) * self.period > self._watchdog_s:  # the bench has been released meanwhile
-            guard.release()
-            guard.fade(CHANGE_SHARE * self._ramp_s)
-        elif source is not before[0] or probe.doubted != self._held_back:
-            guard.fade(0.0 if probe.doubted else CHANGE_SHARE * self._ramp_s)
-        self._held_back = probe.doubted
-        # A damper that takes over is the last line, so it is proven anew: the trip may be a reversal's work.
-        if before is None or (source is Source.DAMPER and before != self._applied):
-            probe.request()
-        force = action.force
-        if probe.doubted:
-            return guard.step(0 * force, probe.force(seq, force))
-        planned = source is Source.CONTROLLER and self.design.plans and not action.fallback
-        caution = WARY if "overstroke" in self.supervisor.causes else PLANNED if planned else ANY_LAW
-        filtered = partial(self.stroke.passed, caution) if self.stroke else None
-        return guard.step(force, probe.force(seq, force), filtered)
-
     def _write(self, seq: int, bench: Bench) -> None:
         source = self.supervisor.source
         try:
-            if source is Source.NONE and self._source is not Source.NONE:
+            if source is NONE and self._source is not NONE:
                 bench.release()
             # In lockstep only a write moves the plant on, so even an idle loop writes its zeros.
-            if source is not Source.NONE or self.lockstep:
+            if source is not NONE or self.lockstep:
                 bench.write(seq, self.guard.force)
             return
         except Exception as error:
@@ -346,7 +319,7 @@ class Tick:
 
     def _trip(self, name: str, detail: str) -> None:
         """As a command, so that a replay, which has no link and perhaps no such bug, trips on the same tick."""
-        if self.supervisor.state is not State.FAULT or self.supervisor.source is not Source.NONE:
+        if self.supervisor.state is not State.FAULT or self.supervisor.source is not NONE:
             self.submit(f"{Verb.TRIP} {name} {detail}")
 
     def _doubt(self, problem: str | None) -> str | None:
@@ -373,24 +346,38 @@ class Tick:
         try:
             power = self.meter.step(t, None if problem else sample, held)
             if self._electrical:
-                setpoint = self.guard.force if self._applied else None
+                setpoint = self.guard.force if self.output.applied else None
                 electrical = self._electrical.read(
                     power, self.meter.force, estimate.velocity, estimate.heat, setpoint
                 )
         except Exception as error:
             self._break_down(error)
-        force, config, reason = self.guard.force, self.design.config, self.supervisor.reason
         record = TickRecord(
-            seq, t, state, sample, problem, estimate, action, force, power, laps, config, reason
+            seq,
+            t,
+            state,
+            sample,
+            problem,
+            estimate,
+            action,
+            self.guard.force,
+            power,
+            laps,
+            self.design.config,
+            self.supervisor.reason,
+            self.calibration.message,
+            self.background.late,
+            electrical,
+            self.guard.filtered,
+            self.meter.seconds,
         )
-        record.model, record.late_jobs = self.calibration.message, self.background.late
-        record.electrical, record.measured_s = electrical, self.meter.seconds
-        record.filtered = self.guard.filtered
-        self.notices += self._filtering.step(t, record.filtered is not None)
+        if self.output.stroke:
+            self.notices += self._filtering.step(t, record.filtered is not None)
         while self.notices:
             events.append(Event(t, *self.notices.popleft()))
         while notices := self.monitor.notices or self.probe.notices or self.calibration.notices:
             events.append(Event(t, *notices.pop(0)))
-        events += [Event(t, *notice) for notice in estimate.notices]
+        for notice in estimate.notices:
+            events.append(Event(t, *notice))
         deliver(record, events, sinks, self._break_down)
         events.clear()

@@ -23,6 +23,8 @@ from wecrt.service.tick_record import Sink, TickRecord
 from wecrt.simulation.choice import chosen
 from wecrt.simulation.given_bench import GivenBench
 
+_FLOAT = np.dtype(float)
+
 
 class _Caller(GivenBench):
     """The caller as a bench, and as a sink that keeps the latest estimate."""
@@ -57,7 +59,7 @@ class Controller:
 
     def _set_up(self, config: Config, sensors: SensorModel, sinks: Sequence[Sink], **parts: Any) -> None:
         """`parts` go to `assemble`."""
-        self.config, self.period_s, self._units = config, config.loop.period_s, config.units
+        self.config, self.period_s, self._shape = config, config.loop.period_s, (config.units,)
         self._assemble = partial(assemble, config, armed=True, lockstep=True, **parts)
         self._clock, self._listeners = WallClock(), sinks
         self._start(sensors)
@@ -93,7 +95,9 @@ class Controller:
             self._each("position", position),
             None if velocity is None else self._each("velocity", velocity),
             None if force is None else self._each("force", force),
-            channels=_numbers(channels) if channels else {},
+            None,
+            None,
+            _numbers(channels) if channels else {},
         )
         return self._answer(sample)
 
@@ -106,15 +110,16 @@ class Controller:
         return tick.guard.force.copy()
 
     def _each(self, name: str, given: ArrayLike) -> Array:
+        if type(given) is np.ndarray and given.shape == self._shape and given.dtype is _FLOAT:
+            return given.copy()
         try:
             values = np.array(given, ndmin=1)
         except ValueError:  # ragged
             values = np.zeros(0)
         # A row or a column will do, since MATLAB has nothing else.
-        if values.dtype.kind not in "fiu" or not values.size == max(values.shape) == self._units:
-            raise InputError(
-                f"{name} must be {self._units} real number(s), one a unit, and not {given!r:.60}"
-            )
+        (units,) = self._shape
+        if values.dtype.kind not in "fiu" or not values.size == max(values.shape) == units:
+            raise InputError(f"{name} must be {units} real number(s), one a unit, and not {given!r:.60}")
         return values.astype(float, copy=False).ravel()
 
     @property

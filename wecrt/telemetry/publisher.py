@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 OUTLOOK_S = 0.199  # between the ticks that carry the forecast and the plan
 MAX_REPEATED = 200  # events in `info`, for late joiners
+MAX_HEARD = 16  # changes of subscription in one tick
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)  # the enums are slow
 
 
 class Publisher:
@@ -30,7 +32,8 @@ class Publisher:
         self._info_due = self._outlook_due = 0.0
         self._run, self._t, self._told = "", math.inf, 0
         self._events: deque[Message] = deque(maxlen=MAX_REPEATED)
-        self._socket = zmq.Context().socket(zmq.PUB)
+        self._socket = zmq.Context().socket(zmq.XPUB)  # a PUB socket that tells what is subscribed to
+        self._wanted: set[bytes] = set()  # those topics that `tick` begins with
         self._socket.linger = 100
         self._socket.sndhwm = 500  # messages kept for each subscriber
         self._socket.maxmsgsize = 1024  # subscribers send only their topics
@@ -54,17 +57,29 @@ class Publisher:
         if record.config is not self._config:  # also after a `ctl set`
             self._config, self._info = record.config, messages.info_message(record.config)
             self._info_due = self._outlook_due = 0.0
+        if not self._wanted or record.t >= self._info_due:
+            self._hear()
         if record.t >= self._info_due:
             self._info_due = record.t + 0.999
             history = {"run": self._run, "events": list(self._events)}
             self._send(b"info", self._info | messages.news(record, self._tally) | history)
-        message = messages.tick_message(record, self._tally)
-        if record.t >= self._outlook_due:
-            self._outlook_due = record.t + OUTLOOK_S
-            message["outlook"] = messages.outlook(record)
-        self._send(b"tick", message)
+        if self._wanted:  # packing a tick takes a fifth as long as computing it
+            message = messages.tick_message(record, self._tally)
+            if record.t >= self._outlook_due:
+                self._outlook_due = record.t + OUTLOOK_S
+                message["outlook"] = messages.outlook(record)
+            self._send(b"tick", message)
         if record.estimate.surface:
             self._send(b"field", record.estimate.surface)
+
+    def _hear(self) -> None:
+        """A topic's first subscriber sends a 1 before it, and its last a 0 on leaving."""
+        for _ in range(MAX_HEARD):
+            if not self._socket.getsockopt(_EVENTS) & _POLLIN:  # type: ignore[operator]
+                return
+            word = self._socket.recv(zmq.DONTWAIT)
+            if b"tick".startswith(topic := word[1:]):
+                (self._wanted.add if word[:1] == b"\1" else self._wanted.discard)(topic)
 
     def event(self, event: Event) -> None:
         self._told += 1
