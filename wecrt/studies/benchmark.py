@@ -20,9 +20,11 @@ from wecrt.base.errors import InputError
 from wecrt.base.event import Event
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
+from wecrt.emulator.plant import Plant
 from wecrt.estimation.estimate import Estimate
 from wecrt.service.tick_record import PHASES, TickRecord
 from wecrt.simulation.run import run_scored
+from wecrt.simulation.stepped import Controller
 from wecrt.studies import rivals
 
 CASES = ("array3", "wavebot", "w2power", "farm24")
@@ -90,18 +92,35 @@ def _timed(config: Config, duration_s: float) -> tuple[Row, list[Estimate]]:
     }, watch.estimates
 
 
+def _stepped(config: Config, duration_s: float) -> Row:
+    """`Controller.step` in a loop such as a user's, with the interpreter as they would leave it."""
+    controller, plant, seconds = Controller(config), Plant(config), []
+    settle_ticks = round(_settle_s(config) / controller.period_s)
+    for seq in range(settle_ticks + max(1, round(duration_s / controller.period_s))):
+        sample, began = plant.sample(seq), time.perf_counter()
+        force = controller.step(sample.position, sample.velocity)
+        seconds.append(time.perf_counter() - began)
+        plant.write(force)
+        plant.advance(plant.substeps)
+    return {"step_p50_ms": round(1e3 * median(seconds[settle_ticks:]), 4)}
+
+
 def time_case(name: str, duration_s: float) -> Row:
     """The default controller under each solver that is installed, and its rivals, one after another."""
     config = load_config(name, {"control.solver": "osqp"})
     row, estimates = _timed(config, duration_s)
     daqp = _timed(load_config(config, {"control.solver": "daqp"}), duration_s)[0] if find_spec("daqp") else {}
-    small, rounds = config.units <= rivals.MAX_UNITS, [row]
+    small, rounds = config.units <= rivals.MAX_UNITS, [row | _stepped(config, duration_s)]
+
+    def pause() -> None:
+        rounds.append(_timed(config, duration_s)[0] | _stepped(config, duration_s))
+
     rival: Row = {"baseline_ms": None}
     if small:
-        rival = rivals.baseline(
-            config, duration_s, _settle_s(config), lambda: rounds.append(_timed(config, duration_s)[0])
-        )
-    row |= {key: round(median(each[key] for each in rounds), 4) for key in ("p50_ms", "p99_ms")}
+        rival = rivals.baseline(config, duration_s, _settle_s(config), pause)
+    row |= {
+        key: round(median(each[key] for each in rounds), 4) for key in ("p50_ms", "p99_ms", "step_p50_ms")
+    }
     return {
         "case": config.name,
         **row,

@@ -20,6 +20,7 @@ _COLUMNS = {
     "case": "case",
     "p50_ms": "p50 ms",
     "p99_ms": "p99 ms",
+    "step_p50_ms": "step p50",
     "real_time_p50_ms": "real time p50",
     "real_time_p99_ms": "real time p99",
     "daqp_p50_ms": "DAQP p50",
