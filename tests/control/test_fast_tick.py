@@ -5,6 +5,8 @@ import pytest
 from support import Collector
 
 from wecrt import load_config, simulate
+from wecrt.model.problem import Problem
+from wecrt.safety.probe_plan import plan_probe
 from wecrt.simulation.run import run_scored
 
 FAST = {"loop.period_s": 0.001, "plant.substeps": 2}
@@ -18,9 +20,10 @@ def test_it_follows_each_plan_smoothly_for_twenty_ticks_and_takes_the_same_power
     assert len({tick.estimate.wave_force[0] for tick in seen.ticks[-2000:]}) == 2000
     usual = simulate("wavebot", duration_s=6, settle_s=3)
     assert fast.mean_power_w == pytest.approx(usual.mean_power_w, rel=0.03)
-    assert np.abs(np.diff(fast.force[:, 0])).max() < np.abs(np.diff(usual.force[:, 0])).max() / 2
+    steps = [np.percentile(np.abs(np.diff(run.force[:, 0])), 90) for run in (fast, usual)]
+    assert steps[0] < steps[1] / 10
 
 
 def test_the_arming_probe_does_not_pile_up_in_the_plans():
-    fast, usual = (simulate("lupa", duration_s=1.5, overrides=keys).peak["force"] for keys in (FAST, {}))
-    assert fast < 1.5 * usual
+    (most,) = plan_probe(Problem.of(load_config("lupa", FAST))).amplitude
+    assert simulate("lupa", duration_s=1.5, overrides=FAST).peak["force"] < 1.5 * most
