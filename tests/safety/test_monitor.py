@@ -1,6 +1,7 @@
 """From a config to the checks' limits, and from their findings to the fault table."""
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -10,6 +11,7 @@ from samples import JUMP, T, sample
 from wecrt import load_config
 from wecrt.emulator.plant import true_sensors
 from wecrt.model.plant_model import PlantModel
+from wecrt.safety.agreement import ForceCheck
 from wecrt.safety.monitor import Monitor, lag_ticks, tolerances
 
 
@@ -101,6 +103,17 @@ def swinging(gain=2e3, velocity=1.0, measured=None):
         return z, velocity and velocity * v, -gain * v, measured and -measured * gain * v
 
     return signals
+
+
+@pytest.mark.parametrize("period", [0.02, 0.001])
+def test_a_weak_force_is_found_with_its_gain_as_soon_on_a_fast_tick(period):
+    check = ForceCheck(np.array([1e4]), period, 0.0)
+    for tick in itertools.count(1):
+        setpoint = np.array([2e3 * math.sin(3 * tick * period)])
+        if found := check.step(setpoint, 0.2 * setpoint + 50):
+            break
+    assert found == ("unit 1's measured force is +0.20 times its setpoint", True)
+    assert tick * period == pytest.approx(5.0)
 
 
 def test_each_trend_reaches_the_table_and_starts_afresh_with_the_force():

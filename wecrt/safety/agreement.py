@@ -16,6 +16,7 @@ MIN_PATH = 4  # steps; fewer have no shape
 # The same holds for the force.
 WINDOW_S, SMOOTHING_S = 2.0, 0.3
 FORCE_LAG_S = 2 * VELOCITY_LAG_S  # beyond what the config says: its drive filters it, and so does its sensor
+MEAN_S = 0.02  # faster ticks are averaged over this, which bounds the work of a window
 MIN_SWING = 0.02  # of the force limit: a setpoint that varies less proves nothing
 # Either way: past the first the measured force trips, and past the second warns.
 FORCE_FACTOR, FORCE_SHARE = 3.0, 0.15
@@ -79,7 +80,8 @@ class ForceCheck:
     """The slope of measured force over setpoint, so that a bias does not count, at the lag that suits best."""
 
     def __init__(self, limit: Array, period: float, lag_s: float) -> None:
-        self._least = MIN_SWING * limit
+        self._least, self._ticks = MIN_SWING * limit, max(1, int(MEAN_S / period + 1e-9))
+        period *= self._ticks
         self._smoothing = max(1, round((SMOOTHING_S + 4 * lag_s) / period))
         self._lags = round((lag_s + FORCE_LAG_S) / period) + 2
         self._length = self._smoothing + self._lags + max(8, round(WINDOW_S / period))
@@ -89,13 +91,16 @@ class ForceCheck:
         self._setpoints: list[Array] = []
         self._measured: list[Array] = []
         self._before = np.ones(len(self._least))
-        self._told = False
+        self._told, self._left = False, 0
 
     def step(self, setpoint: Array, measured: Array) -> tuple[str, bool] | None:
         """What is wrong, and whether that is a fault. It takes two windows that say the same."""
+        if self._left:
+            setpoint, measured = setpoint + self._setpoints.pop(), measured + self._measured.pop()
+        self._left = (self._left - 1) % self._ticks
         self._setpoints.append(setpoint)
         self._measured.append(measured)
-        if len(self._measured) < self._length:
+        if self._left or len(self._measured) < self._length:
             return None
         gain, before = self._gain(), self._before
         self._setpoints, self._measured = [], []
@@ -109,7 +114,7 @@ class ForceCheck:
         return f"unit {unit + 1}'s measured force is {gain[unit]:+.2f} times its setpoint", bool(gross.any())
 
     def _gain(self) -> Array:
-        sums = np.cumsum([self._setpoints, self._measured], axis=1)
+        sums = np.cumsum([self._setpoints, self._measured], axis=1) / self._ticks
         setpoint, measured = (sums[:, self._smoothing :] - sums[:, : -self._smoothing]) / self._smoothing
         measured = measured[self._lags :]
         lagged = np.array([setpoint[n : n + len(measured)] for n in range(self._lags + 1)])
