@@ -134,6 +134,8 @@ def test_with_no_load_cell_it_follows_our_own_controller():
 def test_a_trip_ends_at_rest(changes, fault):
     run = Run(**changes).on(8)
     assert run.tally.fault.startswith(fault) and not run.tick.summary()["trusted"]
+    (told,) = [event for event in run.seen.events if event.name == "verdict"]
+    assert told.level == "warning" and f"a fault cut the run short ({fault})" in told.text
     assert run.is_at_rest_inside_its_limits()
 
 

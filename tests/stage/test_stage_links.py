@@ -1,6 +1,7 @@
 """`wecrt emulator --stage` on each link."""
 
 import json
+import re
 import signal
 import threading
 
@@ -70,6 +71,8 @@ def test_a_run_on_zeromq_is_scaled_recorded_and_ends_at_rest(stage, tmp_path):
     on_the_rig_j = 0.02 * DAMPING * sum(move["velocity"][0] ** 2 for move in moves)
     assert summary["energy_j"] == pytest.approx(2 * 100 * on_the_rig_j, rel=0.03)
     assert main(["report", str(path), "-o", str(tmp_path / "run.html")]) == 0
+    row = re.search(r'data-fact="Dry bench">(.*?)</tr>', (tmp_path / "run.html").read_text())[1]
+    assert "tracking error 0.00%" in row and "verdict: sound" in row
     assert main(["replay", str(path)]) == 2
 
 
@@ -80,7 +83,7 @@ def test_the_watchdog_stops_the_stage_after_a_kill(stage, short_path):
         run.brings_about(lambda: any(message["op"] == "move" for message in heard.copy()))
         before = len(heard)
         run.child.send_signal(signal.SIGKILL)
-        run.says("the daemon died")
+        run.says("the daemon died; the stage has been told to stop")
     assert until(lambda: "stop" in [message["op"] for message in heard[before:]])
 
 

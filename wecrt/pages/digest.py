@@ -74,14 +74,17 @@ class _Digest:
         self._counts: Counter[str] = Counter()
         self._events: list[Message] = []
         self._reason = ""  # for the last change of state
+        self._verdict = ""  # a dry bench's last
         self._model: Message | None = None
 
     def add(self, block: Block) -> None:
         self._counts["events"] += len(block.events)
         self._events += map(asdict, block.events)
-        self._reason = [self._reason, *(one.text for one in block.events if one.name in ("fault", "state"))][
-            -1
-        ]
+        for event in block.events:
+            if event.name in ("fault", "state"):
+                self._reason = event.text
+            elif event.name == "verdict":
+                self._verdict = event.text
         if len(self._events) > MAX_EVENTS:  # routine ones go first; then all but how it began and ended
             self._events = [one for one in self._events if one["level"] != "info" or one["name"] in _BY_HAND]
             del self._events[MAX_EVENTS // 2 : -MAX_EVENTS // 2]
@@ -182,6 +185,7 @@ class _Digest:
             "reason": self._reason.removeprefix("degraded: ") if state in ("fault", "degraded") else None,
             "ending": self._recording.ending,
             "model": self._model,
+            "verdict": self._verdict,
         }
         if "electrical" not in self._recording.header.info:  # an earlier release kept no account of losses
             summary["electrical_energy_j"] = None

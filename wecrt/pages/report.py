@@ -95,6 +95,7 @@ def _facts(recording: Recording, digest: Message, said: dict[str, str]) -> dict[
         "At a limit": words.binding_words(totals, recording.kinds),
         "Tick time": words.tick_time(summary),
         "Ticks": f"{summary['ticks']:,}; {words.mishaps(summary)}",
+        "Dry bench": summary["verdict"],
         "Ended": _ended(summary),
         "Notes": "; ".join(recording.notes()),
     }

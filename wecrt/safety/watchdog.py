@@ -145,7 +145,8 @@ def _watch(line: Line, rig: Rig, timeout_s: float, priority: int, locks: list[in
         _say(str(error))
     finally:
         off = handed_over or switch_off(link, rig.period_s)
-    outcome = "the force is off" if off else "THE DRIVES MAY STILL BE ON"
+    done = "the stage has been told to stop" if rig.stage else "the force is off"
+    outcome = done if off else "THE DRIVES MAY STILL BE ON"
     _say(f"the daemon {'hung' if hung else 'died'}; {'a new one has taken over' if handed_over else outcome}")
 
 

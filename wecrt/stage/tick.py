@@ -30,7 +30,7 @@ from wecrt.stage.compensator import Compensator, Derivatives
 from wecrt.stage.guard import MotionGuard
 from wecrt.stage.hull import Hull
 from wecrt.stage.limits import FreeMotion, StageLimits
-from wecrt.stage.verdict import CouplingWatch, Verdict
+from wecrt.stage.verdict import CouplingWatch, Verdict, in_words
 
 HOMING_SHARE = 0.1  # of the limits on speed and acceleration
 LEARNT_USABLE = 0.99  # of the travel, once the stage's gain is allowed for
@@ -108,7 +108,7 @@ class StageTick:
         }
 
     def step(self, seq: int, bench: Bench, clock: Clock, sinks: Sequence[Sink]) -> None:
-        t, steps, sample = seq * self.period, seq - self._seq, None
+        t, steps, sample, before = seq * self.period, seq - self._seq, None, self.phase
         began = planned = moved = clock.now()
         try:
             self._obey(t, bench)
@@ -130,18 +130,17 @@ class StageTick:
         read = clock.now()
         problem, power, seconds = self._check(seq, sample)
         checked = clock.now()
-        laps = [
-            read - moved,
-            checked - read,
-            0.0,
-            0.0,
-            planned - began,
-            0.0,
-            moved - planned,
-            self._publish_s,
-        ]
-        self._publish(seq, sample, problem, power, seconds, laps, sinks)
+        if before is Phase.FOLLOWING and self.phase is not before:
+            self._tell_verdict()
+        laps = [read - moved, checked - read, 0.0, 0.0, planned - began, 0.0, moved - planned]
+        self._publish(seq, sample, problem, power, seconds, [*laps, self._publish_s], sinks)
         self._seq, self._publish_s = seq, clock.now() - checked
+
+    def _tell_verdict(self) -> None:
+        """As an event, so that a recording keeps it."""
+        verdict = self.summary()
+        text = ". ".join(f"{name}: {words}" for name, words in in_words(verdict).items())
+        self.notices.append(("info" if verdict["trusted"] else "warning", "verdict", text))
 
     def _obey(self, t: float, bench: Bench) -> None:
         supervisor = self.supervisor
@@ -235,9 +234,8 @@ class StageTick:
         ahead = self.compensator.command
         a, jerk = self._of_hull.step(v, seconds)
         position, velocity = ahead(x, v, a, jerk), ahead(v, a, jerk)
-        share = (
-            _blend(self._since, self.config.safety.ramp_s) if hull.controller else 1.0
-        )  # its buoys may be under way
+        # A controller's buoys may be under way.
+        share = _blend(self._since, self.config.safety.ramp_s) if hull.controller else 1.0
         return share * position, share * velocity
 
     def _check(self, seq: int, sample: Sample | None) -> tuple[str | None, Array, float]:

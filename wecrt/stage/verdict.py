@@ -14,12 +14,10 @@ MEMORY_S = 30.0  # of the hull's peak energy, and of the energy that the stage's
 CREDIT = 3.0  # times that peak: what the take-off has absorbed, and may give back
 SLIGHT = 0.05  # of the free motion's energy: less than this is no evidence
 # Where power flows both ways, as under a controller's arming probe, it takes this much more of that energy.
-AMPLE, ONE_WAY, FLOW_S = (
-    1.5,
-    0.8,
-    1.0,
-)  # the flow is one-way if its mean, over that time, is this share of its size
+AMPLE = 1.5
+ONE_WAY, FLOW_S = 0.8, 1.0  # the flow is one-way if its mean is this share of its size, over this time
 JAM_S, JAM_SHARE = 1.0, 0.6  # over this time, an error of this share of the command is a stage that sticks
+OPEN_LOOP = "the loop is open: no measured force reaches the model, and the power is the simulated buoys'"
 
 
 class Verdict:
@@ -69,6 +67,21 @@ class Verdict:
             "trusted": not warnings,
             "warnings": warnings,
         }
+
+
+def in_words(verdict: dict[str, Any]) -> dict[str, str]:
+    forms = {
+        "tracking_error": "tracking error {:.2%}",
+        "delay_left_ms": "{:.2f} ms of delay left",
+        "energy_error": "its error put in {:+.2%} of the absorbed energy",
+    }
+    figures = [form.format(verdict[name]) for name, form in forms.items() if verdict[name] is not None]
+    rows = {
+        "stage": "; ".join(figures),
+        "loop": OPEN_LOOP if verdict["loop"] == "open" else "closed, through the load cell",
+        "verdict": "NOT TO BE TRUSTED: " + "; ".join(verdict["warnings"]) if verdict["warnings"] else "sound",
+    }
+    return {name: text for name, text in rows.items() if text}
 
 
 class CouplingWatch:

@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import json
 import logging
-from typing import Any
 
 from wecrt.base.progress import progress
 from wecrt.cli.commands.run import FAST_DURATION_S
@@ -18,11 +17,10 @@ from wecrt.session.session import Session
 from wecrt.stage.hull import Hull, controller_for
 from wecrt.stage.limits import FreeMotion, StageLimits
 from wecrt.stage.tick import StageTick
+from wecrt.stage.verdict import OPEN_LOOP, in_words
 from wecrt.telemetry.messages import info_message
 
 log = logging.getLogger(__name__)
-
-OPEN_LOOP = "the loop is open: no measured force reaches the model, and the power is the simulated buoys'"
 
 
 def run(args: argparse.Namespace) -> int:
@@ -56,20 +54,6 @@ def run(args: argparse.Namespace) -> int:
             json.dumps({name: info[name] for name in ("config", "controller")} | summary | {"stage": verdict})
         )
     else:
-        print(closing_summary(info, summary), *_verdict_lines(verdict), sep="\n")
+        rows = (f"  {name:<11} {text}" for name, text in in_words(verdict).items())
+        print(closing_summary(info, summary), *rows, sep="\n")
     return EXIT_FAULT if summary["state"] == "fault" else 0
-
-
-def _verdict_lines(verdict: dict[str, Any]) -> list[str]:
-    forms = {
-        "tracking_error": "tracking error {:.2%}",
-        "delay_left_ms": "{:.2f} ms of delay left",
-        "energy_error": "its error put in {:+.2%} of the absorbed energy",
-    }
-    figures = [form.format(verdict[name]) for name, form in forms.items() if verdict[name] is not None]
-    rows = {
-        "stage": "; ".join(figures),
-        "loop": OPEN_LOOP if verdict["loop"] == "open" else "closed, through the load cell",
-        "verdict": "NOT TO BE TRUSTED: " + "; ".join(verdict["warnings"]) if verdict["warnings"] else "sound",
-    }
-    return [f"  {name:<11} {text}" for name, text in rows.items() if text]
