@@ -2,7 +2,7 @@
 
 python scripts/measure/dry_bench.py power [--seconds 120] [--seed 1] [--device NAME ...] [--controller NAME ...]
 python scripts/measure/dry_bench.py rate [--seconds 300]
-python scripts/measure/dry_bench.py stops [--seconds 4]
+python scripts/measure/dry_bench.py stops [--seconds 4] [--via LINK ...]
 """
 
 import argparse
@@ -12,13 +12,16 @@ import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
+from pathlib import Path
 
 import zmq
 
 from firmware_bridge.zeromq import codec
 from wecrt.config.load import load_config
+from wecrt.config.write import to_toml
 from wecrt.control.own.law import NO_LAWS
 from wecrt.emulator.drives import emulated_rig, serve_drives
 from wecrt.emulator.server import serve
@@ -32,14 +35,25 @@ from wecrt.stage.limits import FreeMotion, StageLimits
 from wecrt.stage.rehearsal import Mounted, Responder, lockstep_stage, simulated_stage
 from wecrt.stage.tick import StageTick
 
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "helpers"))
+
+from eni_files import AMC_UNITS, bus_settings  # noqa: E402
+
 STAGES = [(0.03, 0.015, 0.9), (0.012, 0.02, 1.1)]  # delay, lag and gain
+SETTLE_S = 10.0  # by when the take-off's arming probe is over
 
 
-def rehearse(config, seconds: float) -> tuple[Tally, StageTick]:
-    free, tally = FreeMotion.of(config, seconds), Tally()
+def rehearse(config, seconds: float) -> tuple[dict[int, float], Tally, StageTick]:
+    """The first is the energy by each step of the hull, as in `directly_coupled`."""
+    free, tally, energy = FreeMotion.of(config, seconds), Tally(), {}
     tick = StageTick(config, Hull(config, None), free, armed=True, lockstep=True, duration_s=seconds)
-    run_loop(tick, lockstep_stage(config), WallClock(), tally, (), seconds, lambda: tick.ended(False))
-    return tally, tick
+
+    def over() -> bool:
+        energy[round(tick.hull.plant.t / tick.period)] = tally.totals.energy_j + tick.hull.plant.stored_j
+        return tick.ended(False)
+
+    run_loop(tick, lockstep_stage(config), WallClock(), tally, (), seconds, over)
+    return energy, tally, tick
 
 
 def directly_coupled(config, seconds: float) -> list[float]:
@@ -61,13 +75,15 @@ def power(args: argparse.Namespace) -> None:
                 for stage in STAGES:
                     keys = [f"stage.simulated.{name}" for name in ("delay_s", "lag_s", "gain")]
                     changes = dict(zip(keys, stage, strict=True)) | {"stage.compensate": compensate}
-                    tally, tick = rehearse(load_config(base, changes), args.seconds)
-                    plant, verdict = tick.hull.plant, tick.summary()
-                    same_waves = direct[round(plant.t / base.loop.period_s)]
-                    error = (tally.totals.energy_j + plant.stored_j) / same_waves - 1
+                    energy, tally, tick = rehearse(load_config(base, changes), args.seconds)
+                    verdict, last, settled = tick.summary(), max(energy), round(SETTLE_S / tick.period)
+                    whole, later = (
+                        (energy[last] - energy[first]) / (direct[last] - direct[first]) - 1
+                        for first in (0, settled if last > settled else 0)
+                    )
                     print(
                         f"{device} {controller} {stage} {'with' if compensate else 'without'}: "
-                        f"{error:+.2%} of {same_waves / plant.t:.4g} W; "
+                        f"{whole:+.2%} of {direct[last] / (last * tick.period):.4g} W, {later:+.2%} once settled; "
                         f"tracking {verdict['tracking_error']:.2%}, {verdict['delay_left_ms']:.2f} ms, "
                         f"energy {verdict['energy_error']:+.2%}; trusted {verdict['trusted']}; {tally.reason}",
                         flush=True,
@@ -114,13 +130,23 @@ def rate(args: argparse.Namespace, period: float = 0.002) -> None:
 
 def stops(args: argparse.Namespace) -> None:
     """The paper's bench in real time, ended by a signal while it moves."""
-    for via in ("zmq", "udp", "can"):
+    for via in args.via:
         for number in (signal.SIGKILL, signal.SIGTERM):
-            print(via, number.name, _stop(via, number, args.seconds), flush=True)
+            with tempfile.TemporaryDirectory() as folder:
+                print(via, number.name, _stop(via, number, args.seconds, Path(folder)), flush=True)
 
 
-def _stop(via: str, number: int, seconds: float) -> str:
-    config = emulated_rig(load_config("bench3-stage", {"control.controller": "damper"}), via)
+def _stop(via: str, number: int, seconds: float, folder: Path) -> str:
+    config = load_config("bench3-stage", {"control.controller": "damper"})
+    if via == "ethercat":  # the tests' bus has one drive that takes a position
+        axis = config.rig.axes[0].model_dump(exclude_none=True) | AMC_UNITS | {"load_cell_n": None}
+        cell = {"signal": "force1", "node": 5, "object": "0x6001:1", "samples": 3, "scale": 0.01}
+        bus = {"rig.url": "ethercat://bus", "rig.axes": [axis], "rig.ethercat.inputs": [cell]}
+        config = load_config(config, bus_settings(folder) | bus | {"array": {"positions_m": [[0.0, 0.0]]}})
+    (path := folder / "rig.toml").write_text(
+        to_toml(config.model_dump(exclude_defaults=True) | {"version": 1}, {})
+    )
+    config = emulated_rig(config, via)
     stage, urls, over = simulated_stage(config, True), queue.SimpleQueue(), threading.Event()
     ends, world = (urls.put, over.is_set), WorldClock()
     if via == "zmq":
@@ -130,7 +156,7 @@ def _stop(via: str, number: int, seconds: float) -> str:
     else:
         server = threading.Thread(target=serve_drives, args=(config, via, *ends, Mounted(stage), world))
     server.start()
-    words = f"emulator --config bench3-stage --arm --no-record --stage {urls.get()}".split()
+    words = f"emulator --config {path} --arm --no-record --stage {urls.get()}".split()
     run = subprocess.Popen(
         [sys.executable, "-m", "wecrt", *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
@@ -152,6 +178,7 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--device", nargs="+", default=["wavebot", "lupa"])
     parser.add_argument("--controller", nargs="+", default=["damper", "pi", "mpc"])
+    parser.add_argument("--via", nargs="+", default=["zmq", "udp", "can", "ethercat"])
     args = parser.parse_args()
     args.seconds = args.seconds or {"power": 120.0, "rate": 300.0, "stops": 4.0}[args.what]
     {"power": power, "rate": rate, "stops": stops}[args.what](args)
