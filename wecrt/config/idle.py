@@ -6,7 +6,7 @@ from wecrt.base.errors import suggestion
 from wecrt.config.schema import Config
 
 _SEA_KINDS = {
-    **dict.fromkeys(("hs_m", "tp_s"), ("jonswap", "bretschneider")),
+    **dict.fromkeys(("hs_m", "tp_s", "te_s"), ("jonswap", "bretschneider")),
     "gamma": ("jonswap",),
     "cutoff_rad_s": ("jonswap", "bretschneider", "file"),
     **dict.fromkeys(("height_m", "period_s"), ("regular",)),

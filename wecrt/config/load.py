@@ -16,6 +16,7 @@ from wecrt.base.errors import InputError, suggestion
 from wecrt.base.kinds import ROTARY
 from wecrt.config import rotary
 from wecrt.config.schema import VERSION, Config
+from wecrt.config.sea import OTHER_PERIOD
 from wecrt.config.section import Section, choices, section_in, unit_of
 from wecrt.text.file import MEGABYTE, read_text
 
@@ -49,9 +50,18 @@ def load_config(
     else:
         path = _locate(os.fspath(source), Path())
         label, data = os.fspath(source), _read(path, ())
-    for dotted, value in (overrides or {}).items():
+    overrides = overrides or {}
+    for dotted, value in overrides.items():
         _assign(data, dotted, value)
+        if value is not None and (other := replaced_by(dotted)) and other not in overrides:
+            _assign(data, other, None)
     return check(data, label)
+
+
+def replaced_by(dotted: str) -> str | None:
+    """The key that says the same in other terms, and so gives way when this one is set over it."""
+    table, _, name = dotted.rpartition(".")
+    return f"{table}.{OTHER_PERIOD[name]}" if table in ("sea", "plant.sea") and name in OTHER_PERIOD else None
 
 
 def check(data: Table, label: str) -> Config:
@@ -142,12 +152,26 @@ def read_tables(path: Path) -> Table:
         raise InputError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     version = data.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(f"{path}: no format version; start the file with the line `version = {VERSION}`")
+        raise InputError(f"{path}: {_version_cure(text, version)}")
     if version > VERSION:
         raise InputError(
             f"{path}: version {version} is newer than this wecrt reads ({VERSION}); upgrade wecrt"
         )
     return data
+
+
+def _version_cure(text: str, version: object) -> str:
+    line = f"`version = {VERSION}`"
+    if isinstance(version, str):
+        return f'version = "{version:.40}" is text; drop the quotes, as in {line}'
+    if version is not None:
+        return f"version is the config's format, a whole number from 1; write {line}"
+    if found := re.search(r"^[ \t]*(version)[ \t]*=", text, re.MULTILINE | re.IGNORECASE):
+        if found[1] != "version":
+            return f"no format version, as keys are in lower case; write {line}"
+        number = text.count("\n", 0, found.start()) + 1
+        return f"no format version, as line {number} is inside a table; move {line} above the first [table]"
+    return f"no format version; start the file with the line {line}"
 
 
 def _read(path: Path, extended_by: tuple[Path, ...]) -> Table:
@@ -194,11 +218,12 @@ def _anchor_files(node: object, folder: Path) -> None:
             _anchor_files(child, folder)
 
 
-def _merge(base: Table, top: Table) -> Table:
-    merged = dict(base)
+def _merge(base: Table, top: Table, path: str = "") -> Table:
+    replaced = {replaced_by(path + name) for name in top}
+    merged = {name: value for name, value in base.items() if path + name not in replaced}
     for name, value in top.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(name), dict)
-        merged[name] = _merge(base[name], value) if both_tables else value
+        merged[name] = _merge(base[name], value, f"{path}{name}.") if both_tables else value
     return merged
 
 

@@ -5,17 +5,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from wecrt.base.jonswap import te_over_tp
 from wecrt.config.radar import WaveField
 from wecrt.config.section import Section, key
 
 _NEEDS = {
-    "jonswap": ("hs_m", "tp_s"),
-    "bretschneider": ("hs_m", "tp_s"),
+    "jonswap": ("hs_m", "tp_s or te_s"),
+    "bretschneider": ("hs_m", "tp_s or te_s"),
     "regular": ("height_m", "period_s"),
     "sines": ("sines",),
     "file": ("file",),
 }
 _SPECTRA = ("jonswap", "bretschneider", "file")
+OTHER_PERIOD = {"tp_s": "te_s", "te_s": "tp_s"}  # either one takes the place of the other
 
 # TOML has dates of its own; they are kept as text so that a config can be stored as JSON.
 Date = Annotated[
@@ -29,14 +31,25 @@ class Sine(Section):
     phase_rad: float = key(0.0, "rad", "Elevation at the origin is amplitude × cos(ωt + phase).")
 
 
+def _check_one_period(table: "Change | Sea") -> None:
+    if table.tp_s and table.te_s:
+        raise ValueError("tp_s and te_s both set the period; give one")
+
+
 class Change(Section):
     at_s: float = key(..., "s", "When it begins, from the start of the run.", ge=0, le=1e9)
     over_s: float = key(60.0, "s", "How long the old sea takes to give way to the new.", ge=0.1, le=1e9)
     hs_m: float | None = key(None, "m", "The new height. An unset key keeps its value.", ge=0, le=30)
     tp_s: float | None = key(None, "s", "The new peak period.", ge=0.2, le=100)
+    te_s: float | None = key(None, "s", "Or the new energy period.", ge=0.2, le=100)
     gamma: float | None = key(None, "", "The new peak enhancement.", ge=1, le=20)
     direction_deg: float | None = key(None, "deg", "The new direction.", ge=-360, le=360)
     date: Date | None = key(None, "", "The new record of a file of spectra.")
+
+    @model_validator(mode="after")
+    def _one_period(self) -> Self:
+        _check_one_period(self)
+        return self
 
 
 class Sea(Section):
@@ -45,6 +58,13 @@ class Sea(Section):
     )
     hs_m: float | None = key(None, "m", "jonswap, bretschneider: significant wave height.", ge=0, le=30)
     tp_s: float | None = key(None, "s", "jonswap, bretschneider: peak period.", ge=0.2, le=100)
+    te_s: float | None = key(
+        None,
+        "s",
+        "Or the energy period, of the spectrum before its cutoff. Each replaces the other.",
+        ge=0.2,
+        le=100,
+    )
     gamma: float = key(3.3, "", "jonswap: peak enhancement.", ge=1, le=20)
     cutoff_rad_s: float | None = key(
         None, "rad/s", "Not for spectrum files: no waves above this. Unset: 5 × the peak.", gt=0
@@ -78,9 +98,23 @@ class Sea(Section):
         None, "", "Draw the sea as a two-dimensional field, which sensors can watch."
     )
 
+    @property
+    def peak_enhancement(self) -> float:
+        return 1.0 if self.kind == "bretschneider" else self.gamma
+
+    @property
+    def peak_period(self) -> float | None:
+        """Of a JONSWAP or Bretschneider spectrum, from whichever period is given."""
+        return round(self.te_s / te_over_tp(self.peak_enhancement), 6) if self.te_s else self.tp_s
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if missing := [name for name in _NEEDS[self.kind] if getattr(self, name) is None]:
+        _check_one_period(self)
+        if missing := [
+            need
+            for need in _NEEDS[self.kind]
+            if all(getattr(self, name) is None for name in need.split(" or "))
+        ]:
             raise ValueError(f"a sea of kind '{self.kind}' needs {' and '.join(missing)}")
         extras = [name for name in ("field", "spread_deg", "changes") if getattr(self, name)]
         if extras and self.kind not in _SPECTRA:
@@ -100,13 +134,14 @@ class Sea(Section):
             if (
                 self.kind in _SPECTRA[:2]
                 and self.cutoff_rad_s
-                and self.cutoff_rad_s * (state.tp_s or 0) < 6.28
+                and self.cutoff_rad_s * (state.peak_period or 0) < 6.28
             ):
-                raise ValueError("cutoff_rad_s is below the spectrum's peak; raise it, or lengthen tp_s")
+                period = "te_s" if state.te_s else "tp_s"
+                raise ValueError(f"cutoff_rad_s is below the spectrum's peak; raise it, or lengthen {period}")
         return self
 
     def _check_changes(self) -> None:
-        idle = {"file": ("hs_m", "tp_s", "gamma"), "bretschneider": ("gamma", "date")}.get(
+        idle = {"file": ("hs_m", "tp_s", "te_s", "gamma"), "bretschneider": ("gamma", "date")}.get(
             self.kind, ("date",)
         )
         free = 0.0
@@ -125,7 +160,7 @@ class Sea(Section):
         """The sea at the start, and after each change."""
         states = [self]
         for change in self.changes:
-            states.append(
-                states[-1].model_copy(update=change.model_dump(exclude={"at_s", "over_s"}, exclude_none=True))
-            )
+            new = change.model_dump(exclude={"at_s", "over_s"}, exclude_none=True)
+            replaced = {OTHER_PERIOD[name]: None for name in OTHER_PERIOD.keys() & new}
+            states.append(states[-1].model_copy(update=new | replaced))
         return states

@@ -11,12 +11,11 @@ from wecrt.base.errors import InputError
 from wecrt.config.device import Device, Excitation, Layout
 from wecrt.config.sea import Sea
 from wecrt.model.hulls import Mismatch, build_hulls
-from wecrt.sea.build import draw_waves, make_field, make_spectrum, make_waves
+from wecrt.sea.build import draw_waves, make_field, make_spectrum, make_waves, sea_states
 from wecrt.sea.changing import Changing
 from wecrt.sea.elevation import Replay
 from wecrt.sea.field import FieldForce
 from wecrt.sea.measured import read_sea
-from wecrt.sea.spectrum import Spectrum
 from wecrt.sea.waves import Harmonics, WaveForce, Waves
 
 log = logging.getLogger(__name__)
@@ -86,34 +85,15 @@ def wave_force(
         return Replay(record, response, sea.cutoff_rad_s or make_spectrum(sea).omega[-1], units)
     if sea.field:
         return FieldForce(forces(make_field(sea, seed).waves()))
-    begins, ends, states = _states(sea)
-    if not begins:
+    if not (sea.changes or sea.follow_records):
         return forces(make_waves(sea, seed))
+    begins, ends, states = sea_states(sea)
 
     def state(index: int) -> WaveForce:
         # The first state is the draw that the sea would have had with no changes.
         return forces(draw_waves(*states[index], [seed, 0, index] if index else [seed, 0]))
 
     return Changing(np.array(begins), np.array(ends), state)
-
-
-def _states(sea: Sea) -> tuple[list[float], list[float], list[tuple[Sea, Spectrum]]]:
-    """When each change begins and ends, and the states between them."""
-    if sea.follow_records:
-        records = read_sea(sea).records
-        if len(records) < 2:
-            raise InputError(
-                f"{sea.file}: sea.follow_records needs records later than the first one used; "
-                "set sea.date to an earlier record"
-            )
-        times = [(record.time - records[0].time).total_seconds() for record in records]
-        return times[:-1], times[1:], [(sea, record.spectrum) for record in records]
-    states = [(state, make_spectrum(state)) for state in sea.states()] if sea.changes else []
-    return (
-        [change.at_s for change in sea.changes],
-        [change.at_s + change.over_s for change in sea.changes],
-        states,
-    )
 
 
 def _check_heading(sea: Sea, device: Device, layout: Layout) -> None:
@@ -135,7 +115,7 @@ def _warn_of_heading(sea: Sea, device: Device) -> None:
     if (heading := device.heading_deg) is None:
         return
     others = [f"{state.direction_deg:g}°" for state in sea.states() if _differ(state.direction_deg, heading)]
-    if others or sea.spread_deg or sea.field:
+    if others or sea.spread_deg or (sea.field and sea.field.spread_deg):
         _say_once(
             logging.WARNING,
             f"the device was fitted in waves heading {heading:g}°, and gets their forces in this sea, which "

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wecrt.base.errors import InputError
 from wecrt.config.sea import Sea
 from wecrt.sea.field import Field, Grid
 from wecrt.sea.measured import read_sea
@@ -13,10 +14,28 @@ from wecrt.sea.waves import Waves, draw, spread_directions
 
 def make_spectrum(sea: Sea) -> Spectrum:
     if sea.kind != "file":
-        gamma = 1.0 if sea.kind == "bretschneider" else sea.gamma
-        return jonswap(sea.hs_m or 0.0, sea.tp_s or 1.0, gamma, sea.cutoff_rad_s)
+        return jonswap(sea.hs_m or 0.0, sea.peak_period or 1.0, sea.peak_enhancement, sea.cutoff_rad_s)
     measured = read_sea(sea)
     return measured.spectrum if measured.records else measured.spectrum.trimmed()
+
+
+def sea_states(sea: Sea) -> tuple[list[float], list[float], list[tuple[Sea, Spectrum]]]:
+    """When each change begins and ends, and the states between them."""
+    if sea.follow_records:
+        records = read_sea(sea).records
+        if len(records) < 2:
+            raise InputError(
+                f"{sea.file}: sea.follow_records needs records later than the first one used; "
+                "set sea.date to an earlier record"
+            )
+        times = [(record.time - records[0].time).total_seconds() for record in records]
+        return times[:-1], times[1:], [(sea, record.spectrum) for record in records]
+    states = [(state, make_spectrum(state)) for state in sea.states()]
+    return (
+        [change.at_s for change in sea.changes],
+        [change.at_s + change.over_s for change in sea.changes],
+        states,
+    )
 
 
 def make_field(sea: Sea, seed: int) -> Field:

@@ -19,23 +19,55 @@ MAX_VALUES = 40_000_000  # samples × units of replayed force
 class Elevation:
     step: float  # s
     values: Array  # m, about still water
+    variance: float  # m², of the samples that were measured
+    still: Array  # whether each value lies in a gap too long to bridge, and so is zero
 
     @property
     def duration(self) -> float:
         return self.step * (len(self.values) - 1)
 
+    @property
+    def still_share(self) -> float:
+        return np.count_nonzero(self.still) / len(self.still)
+
     @cached_property
     def spectrum(self) -> Spectrum:
-        """Welch's estimate, scaled to the record's variance, so that its Hm0 is four standard deviations."""
+        """Welch's estimate, scaled so that its Hm0 is four standard deviations of the measured samples."""
         count = len(self.values)
         size = min(count, max(16, count // 4), max(16, round(256 / self.step)))
-        segments = np.lib.stride_tricks.sliding_window_view(self.values, size)[:: size // 2]
-        window, density = np.hanning(size), np.zeros(2 * size + 1)
-        for batch in np.array_split(segments, min(len(segments), count // 20_000 + 1)):  # to bound the memory
-            batch = (batch - batch.mean(axis=1, keepdims=True)) * window
-            density += (np.abs(fft.rfft(batch, 4 * size)) ** 2).sum(axis=0)
+        density = _periodograms(self.values, size, about_mean=True)
+        if self.still.any():
+            # Gaps would smear the peak. So each lag is averaged over the pairs that were measured (Parzen).
+            whole = fft.irfft(_periodograms(np.ones(size), size))
+            pairs = fft.irfft(_periodograms(~self.still, size))
+            share = np.divide(
+                pairs / pairs[0], whole / whole[0], np.ones(4 * size), where=whole > 1e-6 * whole[0]
+            )
+            density = fft.rfft(fft.irfft(density) / np.maximum(share, 0.25)).real
+            density = _without_dips(density)
         omega, density = 2 * np.pi * fft.rfftfreq(4 * size, self.step)[4:], density[4:]
-        return Spectrum(omega, density * self.values.var() / np.trapezoid(density, omega))
+        return Spectrum(omega, density * self.variance / np.trapezoid(density, omega))
+
+
+def _periodograms(values: Array, size: int, about_mean: bool = False) -> Array:
+    """Their sum, over windows of that size which overlap by half."""
+    segments = np.lib.stride_tricks.sliding_window_view(values, size)[:: size // 2]
+    window, total = np.hanning(size), np.zeros(2 * size + 1)
+    for batch in np.array_split(
+        segments, min(len(segments), len(values) // 20_000 + 1)
+    ):  # to bound the memory
+        batch = batch - batch.mean(axis=1, keepdims=True) if about_mean else batch
+        total += (np.abs(fft.rfft(batch * window, 4 * size)) ** 2).sum(axis=0)
+    return total
+
+
+def _without_dips(density: Array) -> Array:
+    """Where there are no waves the estimate scatters about zero. Its dips cancel its humps, and are not cut off."""
+    peak = int(np.argmax(density))
+    # The energy beyond each frequency, from the peak outwards, cannot grow or be negative.
+    tails = [np.cumsum(side) for side in (density[:peak], density[:peak:-1])]
+    low, high = (np.diff(np.minimum.accumulate(tail.clip(0)[::-1])[::-1], prepend=0) for tail in tails)
+    return np.concatenate([low, density[[peak]], high[::-1]])
 
 
 class Replay:

@@ -49,9 +49,9 @@ def read_elevation(table: Columns, choices: Choices) -> Measured:
     if len(t) > 1 and not np.isfinite(table.values[-1, np.isfinite(table.values[-2])]).all():
         height[-1] = np.nan  # a logger's last line, cut short
     record = regular(path, t, height, notes)
-    if not 1e-6 < 4 * record.values.std() <= 30:
+    if not 1e-6 < (hm0 := 4 * math.sqrt(record.variance)) <= 30:
         raise InputError(
-            f"{path}: in {unit}, {table.label(chosen)} has an Hm0 of {4 * record.values.std():.3g} m, which is no sea; "
+            f"{path}: in {unit}, {table.label(chosen)} has an Hm0 of {hm0:.3g} m, which is no sea; "
             f"check the unit ({option('unit')}) and the column"
         )
     if not 0.1 <= record.spectrum.tp <= min(200, record.duration / 4.5):

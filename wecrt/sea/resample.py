@@ -30,6 +30,7 @@ def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:
         raise InputError(
             f"{path}: only {len(t)} of {rows} rows have a value and a time of their own; mend the record"
         )
+    _note_held(t, height, notes)
     t -= t.mean()
     height -= height.mean()
     height -= t * (t @ height / (t @ t))
@@ -38,15 +39,31 @@ def regular(path: Path, t: Array, height: Array, notes: list[str]) -> Elevation:
     # Across more than a quarter of a wave a straight line would be a false swell, so the water is still.
     wave = 2 * t[-1] / max(1, np.count_nonzero(np.diff(height > 0)))
     values = np.empty(round(t[-1] / step) + 1)
-    step = float(t[-1] / (len(values) - 1))
+    step, still = float(t[-1] / (len(values) - 1)), np.empty(len(values), bool)
     for start in range(0, len(values), _BATCH):
         grid = step * np.arange(start, min(start + _BATCH, len(values)))
         after = np.searchsorted(t, grid).clip(1, len(t) - 1)
         inside = np.minimum(grid - t[after - 1], t[after] - grid) > step / 2
-        still = inside & (t[after] - t[after - 1] > max(long, wave / 4))
-        values[start : start + _BATCH] = np.where(still, 0, np.interp(grid, t, height))
+        batch = slice(start, start + _BATCH)
+        still[batch] = inside & (t[after] - t[after - 1] > max(long, wave / 4))
+        values[batch] = np.where(still[batch], 0, np.interp(grid, t, height))
     notes.append(f"{t[-1]:.6g} s at {1 / step:.4g} Hz, with its mean and trend removed")
-    return Elevation(step, values)
+    record = Elevation(step, values, float(height @ height) / len(height), still)
+    if record.still_share >= 0.001:
+        notes.append(f"gaps are {record.still_share:.1%} of it, and do not count in Hm0 or the spectrum")
+    return record
+
+
+def _note_held(t: Array, height: Array, notes: list[str]) -> None:
+    """Some loggers fill a gap with zeros or with the last value. That cannot be told from a pause in the waves."""
+    moves = np.flatnonzero(height[1:] != height[:-1])
+    held = np.diff(moves) > max(16, len(t) / 100)
+    if held.any():
+        first, last = t[moves[:-1][held] + 1], t[moves[1:][held]]
+        notes.append(
+            f"warning: it holds one value for {(last - first).sum():.3g} s in all, first at {first[0] - t[0]:.6g} s, "
+            "which counts as calm water; if the probe was off, empty those cells"
+        )
 
 
 def _taken(values: Array, rows: Array) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.base.jonswap import RATIO, shape
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,7 @@ class Spectrum:
 def jonswap(hs: float, tp: float, gamma: float, cutoff: float | None = None) -> Spectrum:
     """Scaled so that the whole spectrum has height `hs`; the cut then removes its tail."""
     peak = 2 * np.pi / tp
-    ratio = np.linspace(0.4, 12, 2321)
-    width = np.where(ratio <= 1, 0.07, 0.09)
-    shape = ratio**-5 * np.exp(-1.25 * ratio**-4) * gamma ** np.exp(-0.5 * ((ratio - 1) / width) ** 2)
-    omega = peak * ratio
-    density = shape * (hs / 4) ** 2 / np.trapezoid(shape, omega)
+    omega, form = peak * RATIO, shape(gamma)
+    density = form * (hs / 4) ** 2 / np.trapezoid(form, omega)
     kept = omega <= (cutoff or 5 * peak)
     return Spectrum(omega[kept], density[kept])

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from wecrt.config.load import load_config
 from wecrt.config.schema import Config
 from wecrt.control.own.law import Laws, idle_keys, law_of, load_laws
+from wecrt.model.sea_cover import warn_of_uncovered
 
 log = logging.getLogger(__name__)
 
@@ -32,4 +33,5 @@ def chosen(
     resolved = load_config(config, changes)
     for note in idle_keys(overrides or (), [resolved], laws, emulated=emulated).values():
         log.warning("%s", note)
+    warn_of_uncovered([resolved], emulated)
     return resolved, laws

@@ -17,13 +17,11 @@ from wecrt.emulator.own.plant import check_waves_unseen
 from wecrt.emulator.own.source import PlantSource
 from wecrt.service.forecasters import check_forecaster
 from wecrt.sweep.case import Case
-from wecrt.sweep.matrix import SEAS, te_over_tp
+from wecrt.sweep.matrix import SEAS
 
 MAX_CASES = 100_000  # each is checked and held in memory before the first runs
 CONTROLLER, FORECASTER, SEA_FILE, SEED = "control.controller", "control.forecaster", "sea.file", "plant.seed"
-_PEAK_PERIOD = {
-    f"{sea}.te_s": f"{sea}.tp_s" for sea in SEAS
-}  # a sweep's own axes, and the keys that they set
+_PEAK_PERIOD = {f"{sea}.te_s": f"{sea}.tp_s" for sea in SEAS}
 
 Axes = dict[str, list[object]]  # config key: its values
 
@@ -99,7 +97,7 @@ def points(
     found = []
     for values in itertools.product(*axes.values()):
         labels = dict(zip(axes, values, strict=True))
-        config = _in_energy_period(load_config(base, overrides(labels)), labels)
+        config = _in_peak_period(load_config(base, overrides(labels)), labels)
         if not (law := laws.get(config.control.controller)):
             check_controller(config)
         check_forecaster(config)
@@ -111,18 +109,18 @@ def points(
     return found
 
 
-def _in_energy_period(config: Config, labels: Mapping[str, object]) -> Config:
+def _in_peak_period(config: Config, labels: Mapping[str, object]) -> Config:
+    """A journal knows its cases by their peak period."""
     for key in _PEAK_PERIOD.keys() & labels:
         sea = config.plant.sea if key.startswith("plant.") else config.sea
-        if not (sea and sea.tp_s and sea.kind in ("jonswap", "bretschneider")):
+        if not (sea and sea.kind in ("jonswap", "bretschneider")):
             raise InputError(f"{key} is for a sea of kind 'jonswap' or 'bretschneider'; set that, or drop it")
-        config = load_config(config, {_PEAK_PERIOD[key]: round(sea.tp_s / te_over_tp(sea), 6)})
+        config = load_config(config, {_PEAK_PERIOD[key]: sea.peak_period})
     return config
 
 
 def overrides(labels: Mapping[str, object]) -> dict[str, object]:
-    """An energy period stands for the peak period here, until the spectrum's shape is known."""
-    changes = {_PEAK_PERIOD.get(key, key): value for key, value in labels.items()}
+    changes = dict(labels)
     if isinstance(file := labels.get(SEA_FILE), str):
         changes |= {"sea.kind": "file", SEA_FILE: os.path.abspath(file)}
     return changes

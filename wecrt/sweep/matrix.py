@@ -1,6 +1,5 @@
 """The power matrix: electrical power over the height and the period of the sea, and a site's year from it."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -9,20 +8,13 @@ import numpy as np
 from scipy.interpolate import RegularGridInterpolator
 
 from wecrt.base.arrays import Array
-from wecrt.config.sea import Sea
 from wecrt.sea.scatter import Scatter
-from wecrt.sea.spectrum import jonswap
 from wecrt.sweep.table import Row, mean
 
 POWER = "electrical_power_w"
 YEAR_H = 8766.0  # 365.25 days
 SEAS = ("plant.sea", "sea")  # the true one first
 SAME = 1e-5  # heights or periods that differ by less than this share are one
-
-
-def te_over_tp(sea: Sea) -> float:
-    """Of the whole spectrum, as its height is: before its tail is cut."""
-    return jonswap(1.0, 1.0, 1.0 if sea.kind == "bretschneider" else sea.gamma, math.inf).te
 
 
 def matrix_keys(keys: Collection[str]) -> tuple[str, str] | None:

@@ -5,11 +5,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from wecrt.base.errors import InputError
+from wecrt.base.jonswap import te_over_tp
 from wecrt.config.schema import Config
 from wecrt.config.sea import Sea
 from wecrt.sea.scatter import Scatter
 from wecrt.sweep.grid import SEED, Point
-from wecrt.sweep.matrix import SEAS, PowerMatrix, matrix_keys, te_over_tp
+from wecrt.sweep.matrix import SEAS, PowerMatrix, matrix_keys
 from wecrt.sweep.table import Row, grouped, label
 
 
@@ -46,7 +47,8 @@ def years(
     found = []
     for name, group in grouped(rows, apart).items():
         config = configs[name]
-        ratio, rated = te_over_tp(_true_sea(config)), float(config.unit_limits.ratings.power_w.sum())
+        ratio = te_over_tp(_true_sea(config).peak_enhancement)
+        rated = float(config.unit_limits.ratings.power_w.sum())
         scale = (ratio if keys[1].endswith("te_s") else 1.0) / (ratio if site.period == "te" else 1.0)
         year = PowerMatrix.of(group, keys).year(
             site, scale, rated_w or (rated if np.isfinite(rated) else None)

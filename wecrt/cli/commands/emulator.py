@@ -23,6 +23,7 @@ from wecrt.emulator.drives import serve_drives
 from wecrt.emulator.own.plant import started
 from wecrt.emulator.server import Emulator, serve
 from wecrt.emulator.world import WorldClock
+from wecrt.model.sea_cover import warn_of_uncovered
 from wecrt.service.realtime import set_priority
 from wecrt.service.wiring import link_of
 
@@ -60,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "this config's drives are a motion stage (rig.role); add --stage URL or --stage simulated"
         )
+    if not plant:
+        warn_of_uncovered([config], emulated=True)
     via = args.via or ("zmq" if args.bind or plant else link_of(config))
 
     def ready(url: str) -> None:

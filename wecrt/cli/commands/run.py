@@ -22,6 +22,7 @@ from wecrt.cli.shared.options import (
 from wecrt.cli.shared.rotation import add_rotation_options, rotation_from
 from wecrt.cli.shared.terminal import closing_summary
 from wecrt.control.own.law import load_laws
+from wecrt.model.sea_cover import warn_of_uncovered
 from wecrt.safety.stroke_plan import free_reach
 from wecrt.safety.supervisor import State
 from wecrt.service.signals import StopSignal, exit_at_once
@@ -65,6 +66,7 @@ def run(args: argparse.Namespace) -> int:
             laws = load_laws([args.controller])
             session = stack.enter_context(Session(choice, config, tally, laws, args.control, args.keys))
             report_idle(args.set, [session.config], laws, args.emulate)
+            warn_of_uncovered([config], args.emulate and not args.plant)
             tick = session.assemble(session.config, args.arm, progress=stage)
         stop = StopSignal()
         with stop.interrupting(), progress("opening the bench"):

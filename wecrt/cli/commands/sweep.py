@@ -28,11 +28,12 @@ from wecrt.cli.shared.options import (
 )
 from wecrt.cli.shared.site import add_site_options, show_years, site_from
 from wecrt.cli.shared.tables import count, save_figures, show_table, writing
-from wecrt.config.load import load_config, parse_setting
+from wecrt.config.load import load_config, parse_setting, replaced_by
 from wecrt.config.schema import Config
 from wecrt.control.own.law import Laws, load_laws
 from wecrt.emulator.own.plant import OwnPlant
 from wecrt.emulator.own.source import PlantSource
+from wecrt.model.sea_cover import warn_of_uncovered
 from wecrt.pages.digest import digest
 from wecrt.pages.report import MAX_RUNS, render
 from wecrt.recording.reader import Recording
@@ -133,6 +134,7 @@ def run(args: argparse.Namespace) -> int:
     idle = report_idle(
         [*args.set, *args.vary], (point.case.config for point in points), laws, bench != "bench"
     )
+    warn_of_uncovered((point.case.config for point in points), bench != "bench" and not plant)
     varied = [key for key in axes if len(axes[key]) > 1]
     if plant:
         _try_plant(plant, [point.case.config for point in points], varied, bool(site))
@@ -216,7 +218,8 @@ def _axes(args: argparse.Namespace, site: Scatter | None) -> tuple[Config, grid.
     if site:
         named += site_axes(site, [key for key, _ in named])
     first = grid.overrides({key: values[0] for key, values in grid.make_axes(named).items()})
-    base = load_config(args.config, dict(map(parse_setting, args.set)) | first)
+    settings = {key: value for key, value in map(parse_setting, args.set) if replaced_by(key) not in first}
+    base = load_config(args.config, settings | first)
     if args.seeds or all(key != grid.SEED for key, _ in named):
         named.append((grid.SEED, range(base.plant.seed, base.plant.seed + (args.seeds or 1))))
     return base, grid.make_axes(named)
