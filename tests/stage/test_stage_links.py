@@ -72,7 +72,7 @@ def test_a_run_on_zeromq_is_scaled_recorded_and_ends_at_rest(stage, tmp_path):
     assert summary["energy_j"] == pytest.approx(2 * 100 * on_the_rig_j, rel=0.03)
     assert main(["report", str(path), "-o", str(tmp_path / "run.html")]) == 0
     row = re.search(r'data-fact="Dry bench">(.*?)</tr>', (tmp_path / "run.html").read_text())[1]
-    assert "tracking error 0.00%" in row and "verdict: sound" in row
+    assert "sound (tracking error 0.00%" in row
     assert main(["replay", str(path)]) == 2
 
 

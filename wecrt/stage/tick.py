@@ -139,7 +139,8 @@ class StageTick:
     def _tell_verdict(self) -> None:
         """As an event, so that a recording keeps it."""
         verdict = self.summary()
-        text = ". ".join(f"{name}: {words}" for name, words in in_words(verdict).items())
+        *figures, judgement = in_words(verdict).values()
+        text = f"{judgement} ({'; '.join(figures)})"
         self.notices.append(("info" if verdict["trusted"] else "warning", "verdict", text))
 
     def _obey(self, t: float, bench: Bench) -> None:
