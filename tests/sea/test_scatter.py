@@ -22,6 +22,7 @@ FORMS = {
     "pandas": 'Te_s,"(5, 7]","(7, 9]","(9, 11]"\nHm0_m,,,\n"(0.0, 1.0]",10,20,0\n"(1.0, 2.0]",0,45,25\n',
     "units in the bins": "Hs \\ Te,6 s,8 s,10 s\n<1 m,10,20,0\n1-2 m,0,45,25\n",
     "list": "Te (s),Hs (m),hours\n6,0.5,10\n8,0.5,20\n8,1.5,45\n10,1.5,25\n",
+    "list that starts empty": "Te (s),Hs (m),hours\n6,1.5,\n6,0.5,10\n8,0.5,20\n8,1.5,45\n10,1.5,25\n",
     "list with a last comma": "Te (s),Hs (m),hours,\n6,0.5,10,\n8,0.5,20,\n8,1.5,45,\n10,1.5,25,\n",
     "spaced, with gaps": "Hs (m) \\ Te (s), 6, 8, 10\n0-1, 10, 20,\n1-2, , 45, 25\n",
     "list with units": "Hs,Te,case,probability\nm,s,-,-\n0.5,6,1,.1\n0.5,8,2,.2\n1.5,8,3,.45\n1.5,10,4,.25\n",

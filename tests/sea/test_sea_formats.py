@@ -42,6 +42,12 @@ def test_they_may_be_gzipped_utf16_with_a_title_and_empty_lines(tmp_path, name):
     assert sea_state(read(tmp_path, gzip.compress(text.encode("utf-16")))) == (2, 10)
 
 
+def test_a_spotters_times_are_in_utc_and_its_names_in_any_case(tmp_path):
+    local = read(tmp_path, FILES["spotter json"].replace(b":00.000Z", b":00.000+02:00"))
+    assert [f"{record.time:%H:%M}" for record in local.records] == ["03:00", "04:00"]
+    assert sea_state(read(tmp_path, FILES["spotter csv"].upper())) == (2, 10)
+
+
 def test_netcdf_4(tmp_path):
     xarray.open_dataset(io.BytesIO(FILES["wavewatch netcdf"])).to_netcdf(tmp_path / "4.nc", engine="h5netcdf")
     assert sea_state(read(tmp_path, (tmp_path / "4.nc").read_bytes())) == (2, 10)

@@ -1,6 +1,7 @@
 """Measured, spread and changing seas."""
 
 import gzip
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
@@ -46,7 +47,13 @@ def stamp(t):
     return f"2024-01-31 12:{int(t // 60):02}:{t % 60:05.2f}"
 
 
+def over_midnight(t, form):
+    return f"{datetime(2024, 3, 4, 23, 59) + timedelta(seconds=t):{form}}"
+
+
 RECORDS = {
+    "day first": rows(lambda t, z: f"{over_midnight(t, '%d.%m.%Y %H:%M:%S.%f')},{z}"),
+    "month first": rows(lambda t, z: f"{over_midnight(t, '%m/%d/%y %I:%M:%S.%f %p')},{z}"),
     "csv": CSV,
     "mark": CSV.encode("utf-8-sig"),
     "utf-16 with crlf": CSV.replace("\n", "\r\n").encode("utf-16"),
@@ -120,15 +127,24 @@ def test_missing_and_disordered_rows_are_mended_and_reported(tmp_path):
         (CSV[:200], {}, "too short"),
         (CSV.replace("\n50.00,", "\n50.00,x"), {}, "line 202.*not a number"),
         (rows(lambda t, z: f"{t + 500 * (t > 100)},{z}"), {}, "gaps"),
-        (rows(lambda t, z: f"31/01/2024 12:00:00,{z}"), {}, "write dates as"),
+        (rows(lambda t, z: f"31/01/2024 12:00,{z}"), {}, "write dates as"),
         (rows(lambda t, z: f"{t},0"), {}, "no sea"),
+        (
+            rows(
+                lambda t, z: f"{t};{z:,.0f}".replace(".", "|").replace(",", ".").replace("|", ","),
+                4e3,
+                "t;eta (mm)\n",
+            ),
+            {},
+            "line 2: '2.000' .* thousands",
+        ),
         (CSV, {"column": "etta"}, "did you mean 'eta'"),
         (CSV, {"date": "2020-01-01"}, "does not apply"),
         (NDBC, {"date": "4 March"}, "not a date"),
         ("f S\n0.1 1\n0.2 -1\n0.3 1\n", {}, "line 3.*negative"),
         ("period S\n5 1\n6 2\n7 1\n", {}, "holds periods"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_bad_files_name_the_cause(tmp_path, text, options, cause):
     with pytest.raises(InputError, match=cause):

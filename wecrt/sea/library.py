@@ -10,7 +10,7 @@ import tempfile
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,11 @@ from wecrt.text.table import number, split_rows
 MAX_VALUES = 20_000_000  # densities in a file, to bound the memory
 UNDATED = datetime(1900, 1, 1)  # stands for the time of a spectrum that has none
 _DENSITIES = ("efth", "density", "spectral_wave_density", "waveEnergyDensity", "d2fd", "AC")
+# The columns that the library needs in this very case.
+_SPOTTER_WORDS = {
+    word.lower(): word
+    for word in ("Epoch Time", "Significant Wave Height", "varianceDensity", "directionalSpread")
+}
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,8 @@ class Source:
 
 def _spotter_csv(source: Source) -> Any:
     rows = list(split_rows(source.path, source.raw))
-    header = next(row.text for row in rows if "varianceDensity_0" in row.text)
+    header = next(row.text for row in rows if "variancedensity_0" in row.text.lower())
+    header = re.sub("|".join(_SPOTTER_WORDS), lambda word: _SPOTTER_WORDS[word[0]], header.lower())
     names = [name.strip('" ') for name in re.split(r"[,;\t|]", header.rstrip(",;\t| "))]
     padded = (row.cells + [""] * row.blanks for row in rows)
     whole = (cells[: len(names)] for cells in padded if len(cells) >= len(names))
@@ -82,6 +88,10 @@ def _spotter_json(source: Source) -> Any:
             f"{source.path}: this Spotter file holds no spectra; ask for it with includeFrequencyData"
         )
     # The library takes the times from the summaries, of which there may be more than spectra.
+    for spectrum in spectra:  # and it drops their offsets from UTC
+        stamp = datetime.fromisoformat(spectrum["timestamp"])
+        utc = stamp.astimezone(UTC) if stamp.tzinfo else stamp
+        spectrum["timestamp"] = f"{utc:%Y-%m-%dT%H:%M:%S}.000Z"
     waves = [{"timestamp": spectrum["timestamp"], "latitude": 0} for spectrum in spectra]
     text = json.dumps({"data": {"waves": waves, "frequencyData": spectra}})
     return source.library.read_spotter(source.copy(text), "json", dd=None)
@@ -176,7 +186,7 @@ _DATAWELL = rf"\A(?:[^\d\n].*\n|\n){{0,5}}(?:{_ALONE}){{12}}\"?0[.,]\d+(?:[\"\t 
 _SPOTTER_JSON = r'\A\s*\{\s*"data"(?s:.*)"(spotterId|frequencyData|significantWaveHeight)"'
 NETCDF = Format("NetCDF", "", _netcdf)
 FORMATS = (
-    Format("Spotter", r"varianceDensity_0", _spotter_csv),
+    Format("Spotter", r"(?i)varianceDensity_0", _spotter_csv),
     Format("Spotter", _SPOTTER_JSON, _spotter_json),
     Format("TRIAXYS", r"TRIAXYS BUOY (DATA )?REPORT", _triaxys),
     Format("SWAN", r"^ *SWAN +1\b", _swan),

@@ -14,14 +14,13 @@ from wecrt.base.errors import InputError
 from wecrt.sea.scatter_labels import HEIGHT, Axes, axes_from, is_total, quantities_in, read_bin
 from wecrt.text.file import MEGABYTE, read_bytes
 from wecrt.text.header import read_header
-from wecrt.text.table import Row, number, split_rows
+from wecrt.text.table import THOUSANDS, Row, number, split_rows
 
 MAX_BYTES = 2 * MEGABYTE
 MAX_HS_M, MAX_PERIOD_S = 30.0, 100.0  # as for a config's sea
 _NEVER = ("", "-", "--", "—", ".", "nan", "na", "n/a")  # how an empty bin is written
 _WEIGHT = re.compile(r"count|occur|prob|hours|freq|percent|share|%", re.IGNORECASE)
 _NOT_TIME = re.compile(r"(?<![a-z])[kMG]?Wh?(?![A-Za-z])(?<![A-Z\d°]W)(?<!\d W)|(?i:% of (\w+ )?energy)")
-_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 
 Entry = tuple[int, str, str, str]  # its line, its bin on the first and on the second axis, and its value
 
@@ -70,7 +69,8 @@ def _grid(path: Path, rows: list[Row]) -> tuple[list[Entry], list[str], list[str
         bins = list(itertools.takewhile(read_bin, head.cells[start:]))
         after = head.cells[start + len(bins) :]
         width = len(first.cells) + max(first.blanks - head.blanks, 0)  # each row may end in a separator
-        one_more = width - side == 1 + len(bins) + len(after)
+        # A row that ends in an empty cell is one of a list, with no count.
+        one_more = width - side == 1 + len(bins) + len(after) and head.blanks <= first.blanks
         aligned = start == side + 1 or (one_more and side == 0 and (start == 0 or not _has_gaps(first)))
         if len(bins) > 1 and aligned and all(map(is_total, filter(None, after))):
             break
@@ -111,9 +111,13 @@ def _grid(path: Path, rows: list[Row]) -> tuple[list[Entry], list[str], list[str
 
 
 def _list(path: Path, rows: list[Row], told: bool) -> tuple[list[Entry], list[str], list[str]]:
-    body = list(itertools.dropwhile(lambda row: sum(map(bool, map(read_bin, row.cells))) < 3, rows))
-    width = len(body[0].cells) if body else 0
-    names, notes = read_header(path, rows[: len(rows) - len(body)], width, width) if body else ([], [])
+    numbers = [sum(map(bool, map(read_bin, row.cells))) for row in rows]
+    start = next((index for index, count in enumerate(numbers) if count >= 3), len(rows))
+    width = len(rows[start].cells) if rows[start:] else 0
+    while width and start and numbers[start - 1] == 2:  # the first seas may have an empty count
+        start -= 1
+    body = rows[start:]
+    names, notes = read_header(path, rows[:start], width, width) if body else ([], [])
     kinds = [set(quantities_in(name)) for name in names]
     height, period = (
         [n for n, kind in enumerate(kinds) if kind and (HEIGHT in kind) == want] for want in (True, False)
@@ -169,7 +173,7 @@ def _centre(path: Path, line: int, cell: str, axes: Axes, index: int) -> float:
 def _refuse_thousands(path: Path, entries: Sequence[Entry], texts: dict[int, str]) -> None:
     """1.450 is in doubt among whole numbers, and among decimals that were written with a comma."""
     broken = [(line, value) for line, *_, value in entries if _weight(path, line, value) % 1]
-    doubted = [(line, value) for line, value in broken if _THOUSANDS.fullmatch(value)]
+    doubted = [(line, value) for line, value in broken if THOUSANDS.fullmatch(value)]
     whole = any(re.fullmatch(r"[1-9]\d*", entry[3]) for entry in entries)
     pointed = [(line, value) for line, value in broken if value in texts[line]]
     if not (whole and doubted == broken):

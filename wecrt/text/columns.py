@@ -6,7 +6,6 @@ from array import array
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 from itertools import chain, islice
 from pathlib import Path
 
@@ -16,13 +15,11 @@ from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, suggestion
 from wecrt.text.header import read_header
 from wecrt.text.heading import Heading, read_heading, units_named
-from wecrt.text.table import Row, number, with_unit
+from wecrt.text.stamps import CLOCK, ISO_DATE, OTHER_DATE, Stamps
+from wecrt.text.table import THOUSANDS, Row, number, with_unit
 from wecrt.text.units import Unit
 
 MAX_CELLS = 25_000_000  # in a table, to bound the memory
-_ISO_DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d")
-_OTHER_DATE = re.compile(r"\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}\b")
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d):(\d\d(?:[.,]\d*)?)")
 # What stands for a missing value. The last is a spreadsheet's error.
 _GAP = re.compile(r"-{0,3}|mm|na|#?n/a|null|none|#[a-z/0]+[!?]", re.IGNORECASE)
 _HEAD_ROWS = 300  # from which a table's header and width are judged
@@ -106,7 +103,9 @@ class Columns:
             line, text = self.strays[index]
             if with_unit(text):
                 cause = "is not in the unit of the rest; give the column one unit"
-            elif _OTHER_DATE.match(text):
+            elif THOUSANDS.fullmatch(text):
+                cause = "may be in thousands; save the numbers with no thousands mark, or all with decimals"
+            elif OTHER_DATE.match(text):
                 cause = "is not a number; write dates as 2024-01-31 12:00:00"
             else:
                 cause = "is not a number; correct or empty it"
@@ -147,7 +146,7 @@ def read_columns(path: Path, rows: Iterable[Row], wanted: str) -> Columns:
     first = next(begun, body[0])
     start = head.index(first)
     width = max(len(row.cells) for row in body if row.line >= first.line)
-    stamps = [index for index, cell in enumerate(first.cells) if _seconds(cell) is not None]
+    stamps = [index for index, cell in enumerate(first.cells) if Stamps().seconds(cell) is not None]
     # A logger's first rows can have gaps. Taken for the header, they would hide its units.
     while start > 1 and _is_spoilt(head[start - 1], usual):
         start -= 1
@@ -158,14 +157,26 @@ def read_columns(path: Path, rows: Iterable[Row], wanted: str) -> Columns:
         cells.add(row)
     # Units can also have a column of their own.
     remarks = first._replace(text=" ".join(cell for cell in first.cells if cell[:1].isalpha()))
-    return replace(cells.table(), titles=[*titles, remarks])
+    table = cells.table()
+    return replace(table, strays=table.strays | _in_thousands(head[start:], width), titles=[*titles, remarks])
+
+
+def _in_thousands(rows: list[Row], width: int) -> dict[int, tuple[int, str]]:
+    """Columns such as 950, 1.020, 1.100, in which no other number has a point: each with its first such cell."""
+    found = {}
+    for index in range(width):
+        cells = [(row.line, cell) for row in rows for cell in row.cells[index : index + 1] if number(cell)]
+        pointed = [(line, cell) for line, cell in cells if not re.fullmatch(r"[-+]?\d{1,3}", cell)]
+        if 2 < len(pointed) < len(cells) and all(THOUSANDS.fullmatch(cell) for _, cell in pointed):
+            found[index] = pointed[0]
+    return found
 
 
 class _Cells:
     """Gathers the rows below the header."""
 
     def __init__(self, path: Path, headings: list[Heading], stamps: list[int]) -> None:
-        self._path, self._headings, self._stamps = path, headings, stamps
+        self._path, self._headings, self._stamps = path, headings, {index: Stamps() for index in stamps}
         self._values, self._lines = array("d"), array("I")
         self._strays: dict[int, tuple[int, str]] = {}
         self._units: dict[int, tuple[Unit, int, str]] = {}  # the first that a column's cells give, and where
@@ -190,7 +201,9 @@ class _Cells:
         if len(self._values) > MAX_CELLS:
             raise InputError(f"{self._path}: over the limit of {MAX_CELLS:,} cells; remove rows or columns")
         values = [
-            _seconds(cell) if index in self._stamps else self._number(index, row.line, cell)
+            self._stamps[index].seconds(cell)
+            if index in self._stamps
+            else self._number(index, row.line, cell)
             for index, cell in enumerate(cells)
         ]
         if all(value is None for value in values):
@@ -231,7 +244,7 @@ class _Cells:
                 _same(unit, stated) if stated else unit.scale == 1 and unit.quantity in ("length", "time")
             ):
                 strays[index] = line, cell
-        return Columns(self._path, self._headings, values, self._lines, self._stamps, strays)
+        return Columns(self._path, self._headings, values, self._lines, list(self._stamps), strays)
 
 
 def _same(one: Unit, other: Unit) -> bool:
@@ -253,7 +266,7 @@ def _count(cells: list[str]) -> int:
         return 0
     return sum(
         number(c) is not None
-        or bool(_ISO_DATE.match(c) or _OTHER_DATE.match(c) or _CLOCK.match(c) or with_unit(c))
+        or bool(ISO_DATE.match(c) or OTHER_DATE.match(c) or CLOCK.match(c) or with_unit(c))
         for c in cells
     )
 
@@ -262,18 +275,8 @@ def _joined(cells: list[str]) -> list[str]:
     """A date and the clock time after it are one stamp."""
     joined = cells[:1]
     for cell in cells[1:]:
-        if ":" in cell and _ISO_DATE.fullmatch(joined[-1]) and _CLOCK.match(cell):
+        if ":" in cell and ISO_DATE.fullmatch(joined[-1]) and CLOCK.match(cell):
             joined[-1] += f" {cell}"
         else:
             joined.append(cell)
     return joined
-
-
-def _seconds(cell: str) -> float | None:
-    if clock := _CLOCK.fullmatch(cell):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-    try:
-        stamp = datetime.fromisoformat(cell.replace("/", "-")) if _ISO_DATE.match(cell) else None
-    except ValueError:
-        return None
-    return None if stamp is None else stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()

@@ -13,6 +13,7 @@ from wecrt.text.file import ascii_numbers, text_blocks
 from wecrt.text.units import Unit, parse_unit
 
 LONGEST_LINE = 100_000  # characters; a longer line is no row of a table
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")  # or a number with three decimals
 _SAMPLE_ROWS = 400  # from all over a file, by which its delimiter and decimal mark are judged
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"',;|]*[-+]?[.,]?\d""")
 _STARTS_WITH_BIN = re.compile(r"""[\s"',;|(\[<>=≤≥]*[.,]?\d""")
