@@ -2,15 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from wecrt.base.errors import suggestion
 from wecrt.config.device import MAX_MODES
 from wecrt.config.section import Section, key
 
 Triple = Annotated[list[Annotated[float, Field(ge=-1e15, le=1e15)]], Field(min_length=3, max_length=3)]
-Motion = Literal["surge", "sway", "heave", "roll", "pitch", "yaw"]
-ROTATIONS = ("roll", "pitch", "yaw")
+TRANSLATIONS, ROTATIONS = ("surge", "sway", "heave"), ("roll", "pitch", "yaw")
 # The forces that a mode may have, and their keys: on a translation, and on a rotation.
 FORCES = {
     "mooring": ("mooring_n_m", "mooring_nm_rad"),
@@ -18,6 +17,8 @@ FORCES = {
     "drag": ("drag_n_s2_m2", "drag_nm_s2_rad2"),
     "coulomb": ("coulomb_n", "coulomb_nm"),
 }
+# Likewise, what a custom mode has of its own. A rigid one has its body's.
+OWN = {"mass": ("mass_kg", "inertia_kg_m2"), "stiffness": ("stiffness_n_m", "stiffness_nm_rad")}
 
 
 class Body(Section):
@@ -30,7 +31,9 @@ class Body(Section):
     inertia_kg_m2: Triple | None = key(None, "kg m²", "In roll, pitch and yaw, about that centre.")
     reference_m: Triple | None = key(None, "m", "The point that the file's rotations are about.")
     volume_m3: float | None = key(None, "m³", "Displaced.", gt=0, le=1e9)
-    stiffness_n_m: float | None = key(None, "N/m", "Hydrostatic, in heave.", gt=0, le=1e12)
+    stiffness_n_m: float | None = key(
+        None, "N/m", "Hydrostatic, in heave; 0 if it is submerged.", ge=0, le=1e12
+    )
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -46,7 +49,9 @@ class Body(Section):
 class Mode(Section):
     name: str = key(..., "", "Yours, for [[take_offs]] and for views.", min_length=1, max_length=40)
     bodies: list[str] = key(..., "", "Those that move together in it.", min_length=1)
-    motion: Motion = key(..., "", "Along, or about, the x, y or z axis.")
+    motion: str = key(
+        ..., "", "Surge, sway, heave, roll, pitch, yaw, or a custom one of the BEM file.", max_length=200
+    )
     reverse: bool = key(False, "", "Count it the other way.")
     about_m: Triple | None = key(None, "m", "A point on a rotation's axis. Unset: the centre of gravity.")
     mooring_n_m: float = key(0.0, "N/m", "A spring on a translation.", ge=-1e12, le=1e12)
@@ -57,10 +62,29 @@ class Mode(Section):
     friction_nm_s_rad: float = key(0.0, "N m s/rad", "A damper on a rotation.", ge=0, le=1e11)
     drag_nm_s2_rad2: float = key(0.0, "N m s²/rad²", "Quadratic drag on a rotation.", ge=0, le=1e10)
     coulomb_nm: float = key(0.0, "N m", "Coulomb friction on a rotation.", ge=0, le=1e10)
+    kind: Literal["linear", "rotary"] | None = key(None, "", "Of a custom motion. Unset: linear.")
+    mass_kg: float | None = key(None, "kg", "Of a custom translation. Unset: the file's.", ge=0, le=1e12)
+    stiffness_n_m: float | None = key(None, "N/m", "Likewise.", ge=-1e12, le=1e12)
+    inertia_kg_m2: float | None = key(
+        None, "kg m²", "Of a custom rotation. Unset: the file's.", ge=0, le=1e15
+    )
+    stiffness_nm_rad: float | None = key(None, "N m/rad", "Likewise.", ge=-1e12, le=1e12)
+
+    @field_validator("motion")
+    @classmethod
+    def _in_any_case(cls, motion: str) -> str:
+        return motion.strip().lower()
+
+    @property
+    def custom(self) -> bool:
+        return self.motion not in TRANSLATIONS + ROTATIONS
 
     @property
     def turns(self) -> bool:
-        return self.motion in ROTATIONS
+        return self.kind == "rotary" if self.custom else self.motion in ROTATIONS
+
+    def own(self, what: str) -> float | None:
+        return getattr(self, OWN[what][self.turns])
 
     def coefficient(self, force: str) -> float:
         return getattr(self, FORCES[force][self.turns])
@@ -68,9 +92,20 @@ class Mode(Section):
     @model_validator(mode="after")
     def _keys_suit_the_motion(self) -> Self:
         kind = "rotation" if self.turns else "translation"
-        for right, wrong in (keys[::-1] if self.turns else keys for keys in FORCES.values()):
-            if getattr(self, wrong):
-                raise ValueError(f"{self.motion} is a {kind}; write {right} in place of {wrong}")
+        owned = [name for name in ("kind", *sum(OWN.values(), ())) if getattr(self, name) is not None]
+        if owned and not self.custom:
+            raise ValueError(
+                f"{owned[0]} is for a custom motion; {self.motion} has its body's, under [[bodies]]"
+            )
+        if self.custom and (self.about_m or len(self.bodies) > 1):
+            raise ValueError(
+                f"'{self.motion}' is no rigid motion ({suggestion(self.motion, TRANSLATIONS + ROTATIONS)}), "
+                "and a custom one has one body and no about_m"
+            )
+        for right, wrong in (keys[::-1] if self.turns else keys for keys in (FORCES | OWN).values()):
+            if getattr(self, wrong) or wrong in owned:
+                other = ", or check its name and its kind" * self.custom
+                raise ValueError(f"{self.motion} is a {kind}; write {right} in place of {wrong}{other}")
         if self.about_m and not self.turns:
             raise ValueError(f"{self.motion} is a translation; write no about_m")
         if self.turns and len(self.bodies) > 1 and not self.about_m:
