@@ -54,6 +54,17 @@ class Known:
     def only(self, *motions):
         return replace(self, modes=tuple(mode for mode in self.modes if mode % 6 in motions))
 
+    def hinged(self, depth):
+        """One body, with its pitch about a point that far below its centre. The statics are left as they were."""
+        carry = np.eye(6)
+        carry[0, 4] = depth
+        forces = {name: getattr(self, name) @ carry for name in ("excitation", "incident")}
+        return replace(
+            self,
+            **forces,
+            **{name: carry.T @ getattr(self, name) @ carry for name in ("added_mass", "damping")},
+        )
+
     def rows(self, kept):
         names = ("omega", "added_mass", "damping", "excitation", "incident")
         return replace(self, **{name: getattr(self, name)[kept] for name in names})
@@ -181,9 +192,13 @@ def nemoh(body, folder, unit="rad/s", measured_at=(0.0, 0.0), by_capytaine=False
     return folder
 
 
-def aqwa(body, folder, metre=1.0, kilogram=1.0, early=False):
-    """In units of that many metres and kilograms. Early versions leave the buoyancy to the listing."""
-    count, rows = len(body.volume), len(body.omega)
+def aqwa(body, folder, metre=1.0, kilogram=1.0, early=False, solved=None):
+    """In units of that many metres and kilograms. Early versions leave the buoyancy to the listing.
+
+    `solved` lists the rows of each structure, where they do not interact.
+    """
+    count = len(body.volume)
+    rows = solved or [range(len(body.omega))] * count
     lever = metre ** np.array([0, 0, 0, 1, 1, 1])
 
     def block(indices, matrix):
@@ -191,8 +206,13 @@ def aqwa(body, folder, metre=1.0, kilogram=1.0, early=False):
         return [(_row(*indices) if i == 0 else "") + _row(*row) for i, row in enumerate(values)]
 
     water = _row(min(body.depth, 1e5) / metre, RHO * metre**3 / kilogram, G / metre)
-    lines = ["* DATE:01/01/24", _row(count, 2, rows, *HEADINGS), *(_row(omega) for omega in body.omega)]
-    lines += ["GENERAL", water + _row(0) if early else _row(1) + water + _row(0, 0)]
+    lines = ["* DATE:01/01/24"]
+    for i, own in enumerate(rows):
+        lines += [_row(i + 1, 2, len(own), *HEADINGS), *(_row(body.omega[row]) for row in own)] * bool(own)
+    lines += [
+        "GENERAL",
+        *(water + _row(0) if early else _row(i + 1) + water + _row(0, 0) for i in range(count)),
+    ]
     lists = {
         "COG": body.centre / metre,
         "COB": body.buoyancy / metre,
@@ -204,14 +224,15 @@ def aqwa(body, folder, metre=1.0, kilogram=1.0, early=False):
         lines += [name, *(line for i in range(count) for line in block([i + 1], matrices[i]))]
     for name, values in (("ADDEDMASS", body.added_mass), ("DAMPING", body.damping)):
         lines.append(name)
-        for i, j, row in np.ndindex(count, count, rows):
-            lines += block([i + 1, j + 1, row + 1], values[row, 6 * i : 6 * i + 6, 6 * j : 6 * j + 6])
+        for i, j in np.ndindex(count, count):
+            for place, row in enumerate(rows[i] if i == j or not solved else [], 1):
+                lines += block([i + 1, j + 1, place], values[row, 6 * i : 6 * i + 6, 6 * j : 6 * j + 6])
     lines.append("FORCERAO")
     listing = []
     for i in range(count):
         local = body.excitation[:, :, 6 * i : 6 * i + 6] / body.travel(*body.centre[i, :2]) / kilogram / lever
-        for heading, row in np.ndindex(2, rows):
-            force = local[row, heading]
+        for heading, row in np.ndindex(2, len(rows[i])):
+            force = local[rows[i][row], heading]
             lines += [_row(i + 1, heading + 1, row + 1, *abs(force)), _row(*-np.angle(force, deg=True))]
         listing += [" MESH BASED DISPLACEMENT  . . . .  =" + _row(*lists["DISPLACEMENT"][i])]
         listing += [f"   B{axis} =" + _row(value) for axis, value in zip("XYZ", lists["COB"][i], strict=True)]
@@ -244,8 +265,8 @@ def bemio(body, folder):
     return folder / "run.h5"
 
 
-def capytaine(body, folder, total=None, parts=True):
-    """`total` replaces the excitation force, as stored."""
+def capytaine(body, folder, total=None, parts=True, dofs=None, change=None):
+    """`total` replaces the excitation force, as stored. `change` edits the variables: (dimensions, values) by name."""
     modes, pair = list(body.modes), ("influenced_dof", "radiating_dof")
     forces = {"excitation_force": body.excitation.conj() if total is None else total}
     if parts:
@@ -270,8 +291,10 @@ def capytaine(body, folder, total=None, parts=True):
         "water_depth": [body.depth],
     }
     variables |= {name: ((name,), np.array(values)) for name, values in lists.items()}
+    if change:
+        change(variables)
     for name in pair:
-        variables[name] = ((name, "letters"), np.array(_dofs(body), "S12").view("S1").reshape(-1, 12))
+        variables[name] = ((name, "letters"), np.array(dofs or _dofs(body), "S12").view("S1").reshape(-1, 12))
     with netcdf_file(folder / "run.nc", "w") as file:
         for name, (dims, data) in variables.items():
             for dim, size in zip(dims, data.shape, strict=True):

@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     figures.check_outputs(args)
     heaves = only_heaves(args)
-    hydro = hydro_from(args, "heave" if heaves else "all")
+    hydro = hydro_from(args, "heave" if heaves else ["all", "custom"])
     try:
         if args.output and not len(hydro.headings):
             raise InputError(

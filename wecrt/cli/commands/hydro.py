@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from wecrt.base.arrays import Array
+from wecrt.base.errors import InputError
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.cli.shared import figures
 from wecrt.hydro.bem import MOTIONS, Hydro, read_hydro
 from wecrt.hydro.bem.first_column import KINDS
 from wecrt.hydro.bem.hydro import Body
-from wecrt.hydro.fitting import screening
+from wecrt.hydro.fitting import resonance, screening
 
 _TABLE_ROWS = 30  # at most; a longer table is thinned
 
@@ -20,7 +21,13 @@ _TABLE_ROWS = 30  # at most; a longer table is thinned
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_file_options(parser)
     add = parser.add_argument
-    add("--mode", choices=MOTIONS, default="heave", help="the motion to show (default: heave)")
+    add(
+        "--mode",
+        type=str.lower,
+        default="heave",
+        metavar="MOTION",
+        help="surge, sway, heave (the default), roll, pitch, yaw, or one of the file's custom ones",
+    )
     add("--omega", type=float, metavar="W", help="give the values at this frequency, in rad/s")
     figures.add_output_options(parser, "the coefficients")
 
@@ -55,7 +62,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     add("--depth", type=float, metavar="M", help="water depth, where the file gives none; inf is deep water")
 
 
-def hydro_from(args: argparse.Namespace, modes: str) -> Hydro:
+def hydro_from(args: argparse.Namespace, modes: str | list[str]) -> Hydro:
     bodies = [name for words in args.body or [] for name in words.split(",")]
     names = ("heading", "rho", "gravity", "length", "convention", "first_column", "depth")
     options = {name: getattr(args, name) for name in names}
@@ -64,13 +71,19 @@ def hydro_from(args: argparse.Namespace, modes: str) -> Hydro:
 
 def run(args: argparse.Namespace) -> int:
     figures.check_outputs(args)
-    hydro, motion = hydro_from(args, args.mode), MOTIONS.index(args.mode)
-    kind = ROTARY if motion > 2 else LINEAR
+    if args.mode in ("all", "custom"):
+        raise InputError(f"--mode shows one motion; choose from {', '.join(MOTIONS)}, or name a custom one")
+    hydro = hydro_from(args, args.mode)
+    kind = ROTARY if hydro.modes[0].turns else LINEAR
+    if hydro.modes[0].custom:
+        hydro = hydro.noting("units are those of a travel in m; if this mode is an angle, read rad and N m")
     if not (finite := hydro.finite()).all():
         hydro = hydro.rows(finite).noting(
             f"left out {(~finite).sum()} rows with NaN, at {screening.spans(hydro.omega, ~finite)}"
         )
-    if (spoilt := screening.spikes(hydro)[0]).any():
+    sharp = resonance.find(hydro)
+    hydro = hydro.noting(*map(str, sharp))
+    if (spoilt := screening.spikes(hydro, sharp)[0]).any():
         where = screening.spans(hydro.omega, spoilt)
         hydro = hydro.noting(
             f"irregular-frequency spikes or negative damping at {where}; `wecrt fit` sets them aside"
@@ -83,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
     lines = [str(args.file), *(f"  {note}" for note in hydro.notes)]
     answers = [_columns(omega, values, body) for body in range(len(hydro.bodies))]
     for index, (body, columns) in enumerate(zip(hydro.bodies, answers, strict=True)):
-        lines += ["", f"body {index + 1}, {body.name}: {_facts(body, motion, kind)}"]
+        lines += ["", f"body {index + 1}, {body.name}: {_facts(body, hydro.modes[index].motion, kind)}"]
         lines += [] if args.json else _table(columns, kind)
     first = {name: column if args.omega is None else column[0] for name, column in answers[0].items()}
     figures.show(args, lines, first | {"bodies": [body.name for body in hydro.bodies], "notes": hydro.notes})
@@ -91,13 +104,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _facts(body: Body, motion: int, kind: Kind) -> str:
+    source = body.custom if body.custom and motion >= len(MOTIONS) else body
     inertia, stiffness = (
-        None if part is None else part[motion, motion] for part in (body.inertia, body.restoring)
+        None if part is None else part[motion, motion] for part in (source.inertia, source.restoring)
     )
     facts = [
-        ("mass", body.mass, "kg"),
-        ("volume", body.volume, "m³"),
-        *([("inertia", inertia, kind.mass.unit)] if kind is ROTARY else []),
+        *([("mass", body.mass, "kg"), ("volume", body.volume, "m³")] if source is body else []),
+        *([(kind.mass.word, inertia, kind.mass.unit)] if motion > 2 else []),
         ("stiffness", stiffness, kind.stiffness.unit),
     ]
     said = ", ".join(

@@ -84,7 +84,7 @@ def save(axes: Any, path: Path) -> None:
 
 def plot_hydro(path: Path, hydro: "Hydro", fit: "RadiationFit | None" = None) -> None:
     """With a fit: its curves, its band, and crosses on the rows that it set aside."""
-    kinds = list(dict.fromkeys(ROTARY if motion > 2 else LINEAR for _, motion in hydro.modes))
+    kinds = list(dict.fromkeys(ROTARY if mode.turns else LINEAR for mode in hydro.modes))
     units = zip(*((kind.mass.unit, kind.damping.unit, f"{kind.force.unit}/m") for kind in kinds), strict=True)
     mass, damping, excitation = map(" or ".join, units)
     titles = (f"added {kinds[0].mass.word}, {mass}", f"damping, {damping}", f"excitation, {excitation}")

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.hydro.bem.fortran import numbers, read_lines, sibling
+from wecrt.hydro.bem.fortran import numbers, optional, read_lines, sibling
 from wecrt.hydro.bem.haskind import wavenumbers
 from wecrt.hydro.bem.hydro import Body, Hydro, Mode
 from wecrt.hydro.bem.reading import MAX_COEFFICIENTS, Reading, Scales, rescaled
@@ -67,14 +68,26 @@ class _Database:
             values[index] = row
         return values
 
-    def matrices(self, name: str, bodies: int, *frequencies: int) -> Array:
+    def matrices(self, name: str, cases: "_Cases", by_frequency: bool = True) -> Array:
         """(frequency, mode, mode). Structures that do not interact have no block between them."""
+        bodies, frequencies = len(cases.rows), (len(cases.omega),) * by_frequency
+        counts = (bodies, bodies, max(map(len, cases.rows)))[: 2 + by_frequency]
         values = np.zeros((*frequencies, bodies, 6, bodies, 6))
         for body in range(bodies):
             values[..., body, :, body, :] = np.nan
-        for (first, second, *row), block in self.records(name, (bodies, bodies, *frequencies), 36):
-            values[tuple(row)][first, :, second] = block.reshape(6, 6)
+        for (first, second, *row), block in self.records(name, counts, 36):
+            values[tuple(cases.rows[first][row])][first, :, second] = block.reshape(6, 6)
         return values.reshape(*frequencies, 6 * bodies, 6 * bodies)
+
+
+@dataclass(frozen=True)
+class _Cases:
+    """The headings and frequencies of all structures, and where each structure's own are among them."""
+
+    headings: Array
+    omega: Array
+    columns: list[Array]
+    rows: list[Array]
 
 
 def read(path: Path, scales: Scales) -> Reading:
@@ -84,7 +97,8 @@ def read(path: Path, scales: Scales) -> Reading:
             f"{path}: a listing, read only with its {path.stem}.AH1; put that in the same folder, or {_AGAIN}"
         )
     data = _Database(file)
-    count, headings, omega = _cases(data)
+    cases = _cases(data)
+    count, headings, omega = len(cases.rows), cases.headings, cases.omega
     depth, rho, gravity, metre, kilogram, units = _water(data)
     lever = np.tile(metre**TURNS, count)
     mass = kilogram * np.outer(lever, lever)
@@ -93,11 +107,14 @@ def read(path: Path, scales: Scales) -> Reading:
         raise data.error("the section COG is cut short or damaged")
     forces = np.full((len(omega), len(headings), count, 6), np.nan, complex)
     k, angles = wavenumbers(omega, depth, gravity), np.radians(headings)
-    for (body, heading, row), values in data.records("FORCERAO", (count, len(headings), len(omega)), 12):
+    counts = (count, max(map(len, cases.columns)), max(map(len, cases.rows)))
+    for (body, heading, row), values in data.records("FORCERAO", counts, 12):
+        heading, row = cases.columns[body][heading], cases.rows[body][row]
         # AQWA's phases are lags behind the wave at each centre of gravity, not at the origin.
         way = centres[body, 0] * np.cos(angles[heading]) + centres[body, 1] * np.sin(angles[heading])
         forces[row, heading, body] = values[:6] * np.exp(1j * (np.radians(values[6:]) + k[row] * way))
-    volumes, lifts = _buoyancy(data, count)
+    notes = [f"format: AQWA, in {units}, as its gravity and density show"]
+    volumes, lifts = _buoyancy(data, count, notes)
     inertia, stiffness = (
         mass[:6, :6] * data.each(name, count, 36).reshape(-1, 6, 6) for name in ("MASS", "HYDSTIFFNESS")
     )
@@ -113,7 +130,10 @@ def read(path: Path, scales: Scales) -> Reading:
         )
         return about_centre(described, point(centres[index]), stiffness[index])
 
-    notes = [f"format: AQWA, in {units}, as its gravity and density show"]
+    if any(0 < len(rows) < len(omega) for rows in cases.rows):
+        notes.append(
+            "the structures were solved at different frequencies; those that the chosen ones share are used"
+        )
     if "ADDEDMASS_HF" in data.sections:
         notes.append("the added mass at 100 rad/s stands for that at infinite frequency")
     if np.isnan(volumes).any():
@@ -125,32 +145,42 @@ def read(path: Path, scales: Scales) -> Reading:
     hydro = Hydro(
         [body_of(index) for index in range(count)],
         omega,
-        mass * data.matrices("ADDEDMASS", count, len(omega)),
-        mass * data.matrices("DAMPING", count, len(omega)),
+        mass * data.matrices("ADDEDMASS", cases),
+        mass * data.matrices("DAMPING", cases),
         kilogram * lever * forces.reshape(len(omega), len(headings), 6 * count),
         headings,
-        mass * data.matrices("ADDEDMASS_HF", count),
+        mass * data.matrices("ADDEDMASS_HF", cases, by_frequency=False),
         rho,
         depth,
         tuple(notes),
         tuple(Mode(body, motion) for body in range(count) for motion in range(6)),
         gravity,
     )
-    return Reading(rescaled(hydro, scales), -1)
+    solved = hydro.pick([mode for mode in hydro.modes if len(cases.rows[mode.body])])
+    return Reading(rescaled(solved, scales), -1)
 
 
-def _cases(data: _Database) -> tuple[int, Array, Array]:
-    """The number of structures, the headings and the frequencies."""
-    flat = data.flat("")
+def _cases(data: _Database) -> _Cases:
+    """Each structure that was solved has a list: its number, two counts, then its headings and its frequencies."""
+    flat, lists = data.flat(""), dict[int, tuple[Array, Array]]()
     if "ADDEDMASS" not in data.sections or "DAMPING" not in data.sections:
         raise data.error("has no ADDEDMASS or no DAMPING, so it is cut short or not AQWA's")
-    counted = len(flat) >= 4 and (flat[:3] >= [1, 0, 1]).all() and not (flat[:3] % 1).any()
-    if not counted or len(flat) != 3 + sum(flat[1:3]):
-        raise data.error("its headings and frequencies are not as many as its first row says")
-    count, headings, rows = map(int, flat[:3])
-    if 6 * count * rows * max(6 * count, headings) > MAX_COEFFICIENTS:
+    while len(flat) or not lists:
+        counted = len(flat) >= 4 and (flat[:3] >= [1, 0, 1]).all() and not (flat[:3] % 1).any()
+        if not counted or len(flat) < 3 + sum(flat[1:3]) or flat[0] in lists:
+            raise data.error("its headings and frequencies are not as many as its first row says")
+        number, headings, rows = map(int, flat[:3])
+        _, angles, omega, flat = np.split(flat, np.cumsum([3, headings, rows]))
+        lists[number] = (angles, omega)
+    count = max(*lists, len(data.flat("COG")) // 4)
+    angles, omega = (np.unique(np.concatenate(parts)) for parts in zip(*lists.values(), strict=True))
+    if 6 * count * len(omega) * max(6 * count, len(angles)) > MAX_COEFFICIENTS:
         raise InputError(f"{data.path}: has over {MAX_COEFFICIENTS:,} coefficients; export fewer cases")
-    return count, flat[3 : 3 + headings], flat[3 + headings :]
+    if len(lists) == 1 and len(data.flat("DAMPING")) >= 39 * count * len(omega):  # one list serves them all
+        lists = dict.fromkeys(range(1, count + 1), *lists.values())
+    own = [lists.get(number, (angles[:0], omega[:0])) for number in range(1, count + 1)]
+    columns = [np.searchsorted(angles, listed) for listed, _ in own]
+    return _Cases(angles, omega, columns, [np.searchsorted(omega, listed) for _, listed in own])
 
 
 def _water(data: _Database) -> tuple[float, float, float, float, float, str]:
@@ -170,11 +200,11 @@ def _water(data: _Database) -> tuple[float, float, float, float, float, str]:
     )
 
 
-def _buoyancy(data: _Database, count: int) -> tuple[Array, Array]:
+def _buoyancy(data: _Database, count: int, notes: list[str]) -> tuple[Array, Array]:
     """Displaced volumes and their centres, in the file's units."""
     volumes, centres = data.each("DISPLACEMENT", count, 1)[:, 0], data.each("COB", count, 3)
     listing = sibling(data.path.parent, data.path.stem + ".LIS")
-    if listing and np.isnan(volumes).any():
+    if np.isnan(volumes).any() and (listing := optional(listing, notes)):
         text = "\n".join(read_lines(listing)).upper()
 
         def stated(label: str) -> list[float]:

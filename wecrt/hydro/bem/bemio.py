@@ -1,6 +1,7 @@
 """The .h5 files that WEC-Sim's BEMIO writes."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
-from wecrt.hydro.bem.hydro import Body, Hydro, Mode
+from wecrt.hydro.bem.hydro import Body, Custom, Hydro, Mode
 from wecrt.hydro.bem.reading import MAX_VALUES, Reading, Scales, rescaled
 from wecrt.hydro.bem.rigid import about_centre, point
 
@@ -44,18 +45,25 @@ def read(path: Path, file: Any, scales: Scales) -> Reading:
         raise InputError(
             f"{path}: a body has only {min(motions)} motions, so heave is not known; export all six"
         )
-    columns = (np.cumsum([0, *motions[:-1]])[:, None] + np.arange(6)).ravel()
+    starts = np.cumsum([0, *motions])
 
     def matrix(name: str) -> Array:
-        return np.concatenate([block[:6, columns] for block in coefficients(name)], dtype=float)
+        return np.concatenate(coefficients(name), dtype=float)[:, : starts[-1]]
 
     def force(part: str) -> Array:
-        blocks = coefficients(f"excitation/{part}")
-        return np.concatenate([block[:6].reshape(6, -1, len(omega)) for block in blocks]).T
+        blocks = zip(coefficients(f"excitation/{part}"), motions, strict=True)
+        return np.concatenate([block.reshape(count, -1, len(omega)) for block, count in blocks]).T
 
-    def body(group: str) -> Body:
+    def body(index: int) -> Body:
+        group, count, own = groups[index], motions[index], slice(starts[index], starts[index + 1])
+
         def stated(name: str) -> Array | None:
             return np.squeeze(values(f"{group}/{name}")).astype(float) if f"{group}/{name}" in file else None
+
+        def structural(name: str) -> Array | None:
+            """Only a flexible body has these. They are dimensional, with a column for each mode of the file."""
+            found = stated(f"properties/{name}")
+            return found[:, own] if found is not None and found.shape == (count, starts[-1]) else None
 
         # WEC-Sim takes every body's coefficients about its centre of gravity.
         centre, volume = point(stated("properties/cg")), first(f"{group}/properties/disp_vol")
@@ -65,12 +73,23 @@ def read(path: Path, file: Any, scales: Scales) -> Reading:
             volume=float(volume) if volume else None,
             centre_of_buoyancy=point(stated("properties/cb")),
         )
+        if count > 6:
+            inertia, elastic = structural("mass"), structural("stiffness")
+            whole = stiffness is not None and stiffness.shape == (count, count)
+            custom = Custom.of(
+                [f"mode{number + 1}" for number in range(own.start + 6, own.stop)],
+                inertia if inertia is not None and inertia.any() else None,
+                weight * stiffness + (0 if elastic is None else elastic)
+                if stiffness is not None and whole
+                else None,
+            )
+            described = replace(described, custom=custom)
         return about_centre(described, centre, None if stiffness is None else weight * stiffness[:6, :6])
 
     depth = first("simulation_parameters/water_depth")
     has_limit = all(f"{group}/hydro_coeffs/added_mass/inf_freq" in file for group in groups)
     hydro = Hydro(
-        [body(group) for group in groups],
+        [body(index) for index in range(len(groups))],
         omega,
         mass * np.moveaxis(matrix("added_mass/all"), 2, 0),
         mass * np.moveaxis(speed * matrix("radiation_damping/all"), 2, 0),
@@ -80,7 +99,7 @@ def read(path: Path, file: Any, scales: Scales) -> Reading:
         float(stored_rho if dimensional and stored_rho else rho),
         np.inf if isinstance(depth, str) or depth == 0 else depth and float(depth),
         (f"format: BEMIO, {'dimensional' if dimensional else 'non-dimensional'}",),
-        tuple(Mode(body, motion) for body in range(len(groups)) for motion in range(6)),
+        tuple(Mode(body, motion) for body, count in enumerate(motions) for motion in range(count)),
         gravity,
     )
     if dimensional:

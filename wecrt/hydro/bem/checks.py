@@ -4,37 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 
-from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem import haskind
 from wecrt.hydro.bem.hydro import HEAVE, Body, Hydro
 
 _MASS_ERROR = 0.05  # more than lies between fresh and salt water
+# Of a body's size squared: the most waterplane that is rounding, below zero and above. A thin mast has more.
+_ROUNDING = (1e-2, 1e-4)
 
 
-def with_volumes(hydro: Hydro, incident: Array) -> Hydro:
-    """Fill in displaced volumes: a long wave's Froude-Krylov force is that which would move the displaced water."""
-    bodies = list(hydro.bodies)
+def without_rounding(hydro: Hydro) -> Hydro:
+    """A submerged body has no heave stiffness, but a sum over its panels leaves a little, of either sign."""
+    bodies, notes = list(hydro.bodies), []
     for place, (index, motion) in enumerate(hydro.modes):
-        if bodies[index].volume is not None or motion > HEAVE or hydro.depth is None:
+        body = bodies[index]
+        if motion != HEAVE or not body.stiffness or body.restoring is None:
             continue
-        heading, share = haskind.alignment(hydro, motion)
-        rows = np.flatnonzero(np.isfinite(incident[:, heading, place]))[:3]
-        if len(rows) < 3 or not abs(share) > 0.5 or (motion == HEAVE and hydro.depth < np.inf):
-            continue
-        omega, force = hydro.omega[rows], np.abs(incident[rows, heading, place] / share)
-        if motion == HEAVE:
-            force = np.abs(force - (np.nan if bodies[index].stiffness is None else bodies[index].stiffness))
-        sizes = force / (hydro.rho * hydro.gravity * haskind.wavenumbers(omega, hydro.depth, hydro.gravity))
-        # Carried to ω = 0 from each of two pairs of rows, which must agree.
-        near, far = sizes[:2] - np.diff(sizes) * omega[:2] ** 2 / np.diff(omega**2)
-        if abs(far / near - 1) < 0.02 and abs(sizes[0] / near - 1) < 0.1:
-            bodies[index] = replace(bodies[index], volume=float(near))
-    if bodies == hydro.bodies:
-        return hydro
-    return replace(hydro, bodies=bodies).noting(
-        "displaced volume is taken from the Froude-Krylov force in long waves"
-    )
+        added = np.abs(hydro.added_mass[:, place, place])
+        volume = np.float64(body.volume or added[np.isfinite(added)][:1].sum() / hydro.rho)
+        area = body.stiffness / (hydro.rho * hydro.gravity)
+        if abs(area) > 1e-9 and -_ROUNDING[0] < area / abs(volume) ** (2 / 3) < _ROUNDING[1]:
+            restoring = body.restoring.copy()
+            restoring[HEAVE, HEAVE] = 0.0
+            bodies[index] = replace(body, stiffness=0.0, restoring=restoring)
+            notes.append(
+                f"{body.name} is submerged: its heave stiffness of {body.stiffness:.3g} N/m is a waterplane of "
+                f"{1e6 * abs(area):,.3g} mm², and is taken as zero"
+            )
+    return replace(hydro, bodies=bodies).noting(*notes)
 
 
 def without_shared_mass(hydro: Hydro) -> Hydro:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from wecrt.base.errors import InputError
 from wecrt.text.file import MEGABYTE, ascii_numbers, read_text
 
 LIMIT_BYTES = 200 * MEGABYTE  # of a text file, which is held whole
@@ -12,8 +13,28 @@ _FULL_FIELD = re.compile(r"([eE][-+]\d\d)(?=-)")  # a minus sign can take the sp
 _LONG_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}\b)")  # 1.0E-100 is printed as 1.0-100
 
 
+def refuse_pointer(path: Path) -> None:
+    """A clone made without Git LFS has a few lines of text under each large file's name."""
+    if path.is_file() and path.stat().st_size < 1024 and b"version https://git-lfs" in path.read_bytes()[:30]:
+        raise InputError(
+            f"{path}: a Git LFS pointer, with none of the data; run `git lfs pull` to fetch the file"
+        )
+
+
+def optional(path: Path | None, notes: list[str]) -> Path | None:
+    """A file that the results can be read without, unless it is only a pointer."""
+    try:
+        if path:
+            refuse_pointer(path)
+    except InputError as error:
+        notes.append(f"warning: {error}")
+        return None
+    return path
+
+
 def read_lines(path: Path) -> list[str]:
     """With single spaces between words, whatever a spreadsheet put there, and without a last row that was cut."""
+    refuse_pointer(path)
     text = _COLOUR.sub("", ascii_numbers(read_text(path, LIMIT_BYTES))).replace(";", " ").replace('"', " ")
     lines = [" ".join(line.split()) for line in text.split("\n")]
     # Fortran prints fixed numbers of digits, so a last number with fewer has lost some.

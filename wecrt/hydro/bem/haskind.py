@@ -32,6 +32,14 @@ def wavenumbers(omega: Array, depth: float | None, gravity: float) -> Array:
     return wavenumber(omega * np.sqrt(GRAVITY / gravity), depth if depth and depth < np.inf else None)
 
 
+def damping(omega: float, force: float, hydro: Hydro) -> float:
+    """Of a mode that radiates alike all round, and that a metre of wave excites with this force."""
+    k = wavenumbers(np.array([omega]), hydro.depth, hydro.gravity)[0]
+    kh = k * min(hydro.depth or np.inf, 1e9)
+    shoaling = np.tanh(kh) + kh * (1 - np.tanh(kh) ** 2)
+    return float(k * omega * force**2 / (2 * hydro.rho * hydro.gravity**2 * shoaling))
+
+
 def alignment(hydro: Hydro, motion: int) -> tuple[int, float]:
     """The heading that excites a translation most, and the share of its full force, with its sign."""
     angles = np.radians(hydro.headings)

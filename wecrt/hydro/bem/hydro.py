@@ -17,10 +17,35 @@ Point = tuple[float, float, float]
 
 
 class Mode(NamedTuple):
-    """One rigid motion of one body: places in `Hydro.bodies` and in MOTIONS."""
+    """One motion of one body: places in `Hydro.bodies` and in that body's `motions`."""
 
     body: int
     motion: int
+
+    @property
+    def turns(self) -> bool:
+        return HEAVE < self.motion < len(MOTIONS)
+
+    @property
+    def custom(self) -> bool:
+        return self.motion >= len(MOTIONS)
+
+
+@dataclass(frozen=True)
+class Custom:
+    """A body's other degrees of freedom, such as a water column's piston or a bending mode."""
+
+    names: tuple[str, ...]
+    inertia: Array  # over the six rigid motions and then these; NaN where the file is silent
+    restoring: Array  # likewise
+
+    @classmethod
+    def of(
+        cls, names: Sequence[str], inertia: Array | None = None, restoring: Array | None = None
+    ) -> Self | None:
+        silent = np.full((len(MOTIONS) + len(names),) * 2, np.nan)
+        matrices = (silent if matrix is None else matrix for matrix in (inertia, restoring))
+        return cls(tuple(name.lower() for name in names), *matrices) if names else None
 
 
 @dataclass(frozen=True)
@@ -38,6 +63,11 @@ class Body:
     inertia: Array | None = field(default=None, compare=False)  # (6, 6), about the reference
     restoring: Array | None = field(default=None, compare=False)  # hydrostatic stiffness, likewise
     holds_weight: bool = False  # the file says too little to take the weight's part out of `restoring`
+    custom: Custom | None = field(default=None, compare=False)
+
+    @property
+    def motions(self) -> tuple[str, ...]:
+        return (*MOTIONS, *(self.custom.names if self.custom else ()))
 
 
 @dataclass(frozen=True)
@@ -86,6 +116,9 @@ class Hydro:
         if (name := str(word).lower()) not in known:
             raise InputError(f"there is no body '{name}'; {suggestion(name, known)}")
         return known[name]
+
+    def motion(self, mode: Mode) -> str:
+        return self.bodies[mode.body].motions[mode.motion]
 
     def only(self, wanted: Sequence[str | int]) -> "Hydro":
         """Some of the bodies, by name or by number from 1. The rest are held still."""

@@ -1,17 +1,17 @@
 """A Nemoh working folder, of version 2 or 3, or Capytaine's export in that layout."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem import tecplot
-from wecrt.hydro.bem.capytaine import rigid_modes
+from wecrt.hydro.bem.capytaine import custom_names, named_modes
 from wecrt.hydro.bem.fortran import numbers, read_lines, sibling
 from wecrt.hydro.bem.haskind import wavenumbers
-from wecrt.hydro.bem.hydro import DENSITY, MOTIONS, Body, Hydro, Mode, Point
+from wecrt.hydro.bem.hydro import DENSITY, MOTIONS, Body, Custom, Hydro, Mode, Point
 from wecrt.hydro.bem.reading import Reading, Scales, rescaled
 from wecrt.hydro.bem.rigid import moved, point, with_restoring
 from wecrt.sea.waves import GRAVITY
@@ -25,7 +25,8 @@ class _Setup:
     origin: tuple[float, float] = (0, 0)  # where the wave is measured
     names: list[str] = field(default_factory=list)
     references: list[Point | None] = field(default_factory=list)
-    # Each rigid mode's motion and force, counted over all bodies from 0, and the signs of their axes.
+    customs: list[list[str]] = field(default_factory=list)  # the names of each body's other motions
+    # Each mode's motion and force, counted over all bodies from 0, and the signs of their axes.
     places: dict[Mode, tuple[int, int, float, float]] = field(default_factory=dict)
     motions: int = 0
     forces: int = 0
@@ -58,7 +59,7 @@ def read(folder: Path, scales: Scales) -> Reading:
     if cal is None and not zones.bare:
         raise InputError(f"{folder}: no Nemoh.cal, which says which motion is heave; put it in this folder")
     notes = ["format: Nemoh" + (", as Capytaine exports it" if zones.bare else "")]
-    setup = _setup(cal, zones.bare) if cal else _named(radiation, zones, scales, notes)
+    setup = _setup(cal, zones.bare) if cal else _named(radiation, zones, scales)
     for what, found, listed in zip(
         ("motions", "forces"), zones.values.shape[1:3], (setup.motions, setup.forces), strict=True
     ):
@@ -105,9 +106,9 @@ def read(folder: Path, scales: Scales) -> Reading:
     return Reading(hydro.noting(note), -1)
 
 
-def _named(path: Path, zones: tecplot.Zones, scales: Scales, notes: list[str]) -> _Setup:
+def _named(path: Path, zones: tecplot.Zones, scales: Scales) -> _Setup:
     """Capytaine writes no Nemoh.cal, but names each motion. The forces have no names, and come in the same order."""
-    names, dofs = rigid_modes(zones.titles, notes)
+    names, dofs = named_modes(zones.titles)
     if not dofs:
         raise InputError(f"{path}: no heave among {', '.join(zones.titles)}; solve for a 'Heave' motion")
     motions, forces = zones.values.shape[1:3]
@@ -117,11 +118,20 @@ def _named(path: Path, zones: tecplot.Zones, scales: Scales, notes: list[str]) -
             raise InputError(
                 f"{path}: has {motions} motions, and {forces} forces with no names; export NetCDF instead"
             )
-        pushed = {mode: mode.motion for mode in dofs}
-    places = {mode: (zones.titles.index(dof), pushed[mode], 1.0, 1.0) for mode, dof in dofs.items()}
-    names = [name or "body1" for name in names]
+        pushed = {mode: mode.motion for mode in dofs if not mode.custom}
+    places = {mode: (zones.titles.index(dofs[mode]), force, 1.0, 1.0) for mode, force in pushed.items()}
+    names, customs = [name or "body1" for name in names], [custom_names(dofs, i) for i in range(len(names))]
     return _Setup(
-        scales.rho or DENSITY, GRAVITY, None, (0, 0), names, [None] * len(names), places, motions, forces
+        scales.rho or DENSITY,
+        GRAVITY,
+        None,
+        (0, 0),
+        names,
+        [None] * len(names),
+        customs,
+        places,
+        motions,
+        forces,
     )
 
 
@@ -158,6 +168,18 @@ def _setup(path: Path, by_capytaine: bool) -> _Setup:
             if moving and pushed:
                 places = (setup.motions + moving[0], setup.forces + pushed[0], moving[1], pushed[1])
                 setup.places[Mode(body, motion)] = places
+        # Any other axis, such as a slanted guide, is a mode if a force is taken along it too.
+        rigid = [places[0] for places in setup.places.values()]
+        setup.customs.append(custom := list[str]())
+        for place, row in enumerate(motions, setup.motions):
+            if place not in rigid and row in forces:
+                setup.places[Mode(body, 6 + len(custom))] = (
+                    place,
+                    setup.forces + forces.index(row),
+                    1.0,
+                    1.0,
+                )
+                custom.append(f"mode{place + 1}")
         setup.motions, setup.forces = setup.motions + len(motions), setup.forces + len(forces)
         for _ in range(int(take(1, "the number of extra lines")[0])):
             next(entries, None)
@@ -201,10 +223,11 @@ def _body(folder: Path, setup: _Setup, index: int, notes: list[str]) -> Body:
         next((value for value in stated(label) if value > 0), None) for label in ("Mass", "Displacement")
     )
     name, reference = setup.names[index], setup.references[index] or weight
-    turns = any(body == index and motion > 2 for body, motion in setup.places)
+    turns = any(mode.body == index and mode.turns for mode in setup.places)
     if weight and turns and not setup.references[index]:
         notes.append(f"{name} is assumed to turn about its centre of gravity: the files do not say")
     body = Body(name, mass, volume, None, buoyancy and buoyancy[:2], reference, weight, buoyancy)
+    body = replace(body, custom=Custom.of(setup.customs[index]))
     stiffness = np.array([value for line in springs for value in numbers(line) or []])
     if statics and not (buoyancy and weight and volume):
         notes.append(

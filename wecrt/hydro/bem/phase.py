@@ -10,10 +10,13 @@ from wecrt.hydro.bem import haskind
 from wecrt.hydro.bem.hydro import HEAVE, Hydro, Mode
 
 
-def settled(hydro: Hydro, usual: int, incident: Array | None, convention: str | None) -> Hydro:
-    """With phases that follow exp(+iωt). `usual` is the format's sign, and `incident` the Froude-Krylov force."""
+def settled(hydro: Hydro, usual: int, incident: Array | None, convention: str | None) -> tuple[Hydro, int]:
+    """With phases that follow exp(+iωt), and the sign that they had.
+
+    `usual` is the format's sign, and `incident` the Froude-Krylov force.
+    """
     if not len(hydro.headings):
-        return hydro
+        return hydro, usual
     tests = {
         "the diffraction force": 0 if incident is None else _scattering(hydro, incident),
         "the lead of the horizontal force": _quadrature(hydro),
@@ -36,10 +39,11 @@ def settled(hydro: Hydro, usual: int, incident: Array | None, convention: str | 
         hydro = hydro.noting(
             f"warning: {against[0]} in long waves points to the other sign of iωt; check --convention and the headings"
         )
-    return replace(hydro, excitation=hydro.excitation if sign > 0 else hydro.excitation.conj()).noting(
+    hydro = replace(hydro, excitation=hydro.excitation if sign > 0 else hydro.excitation.conj()).noting(
         f"the file's phases follow exp({'+' if sign > 0 else '-'}iωt) ({source}); "
         "here they follow exp(+iωt), positive when the force leads the wave"
     )
+    return hydro, sign
 
 
 def _force(hydro: Hydro, place: int) -> tuple[Array, Array]:

@@ -9,10 +9,21 @@ import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError, require, suggestion
-from wecrt.hydro.bem import aqwa, bemio, capytaine, checks, foreign, nemoh, phase, wamit, wamit_files
+from wecrt.hydro.bem import (
+    aqwa,
+    bemio,
+    capytaine,
+    checks,
+    foreign,
+    long_waves,
+    nemoh,
+    phase,
+    wamit,
+    wamit_files,
+)
 from wecrt.hydro.bem.first_column import KINDS
-from wecrt.hydro.bem.fortran import sibling
-from wecrt.hydro.bem.hydro import MOTIONS, Hydro
+from wecrt.hydro.bem.fortran import refuse_pointer, sibling
+from wecrt.hydro.bem.hydro import MOTIONS, Hydro, Mode, own
 from wecrt.hydro.bem.reading import Reading, Scales
 from wecrt.text.file import MEGABYTE
 
@@ -43,9 +54,10 @@ def read_hydro(
 ) -> Hydro:
     """Coefficients of the chosen bodies (default: all) at one heading, in degrees.
 
-    `modes` names the rigid motions to give for each body that has them, or is "all". `rho`, `gravity` and
-    `length` replace what the file says or lacks, and `depth` gives what it lacks. `convention` is the sign of iωt
-    in the file, and `first_column` what a WAMIT-format table is listed by; by default physics settles both.
+    `modes` names the motions to give for each body that has them: "all" stands for the six rigid ones, and "custom"
+    for the rest. `rho`, `gravity` and `length` replace what the file says or lacks, and `depth` gives what it
+    lacks. `convention` is the sign of iωt in the file, and `first_column` what a WAMIT-format table is listed by;
+    by default physics settles both.
     """
     path = Path(path)
     for name, value in (("rho", rho), ("gravity", gravity), ("length", length), ("depth", depth)):
@@ -84,12 +96,14 @@ def read_hydro(
 def _read(path: Path, scales: Scales) -> Reading:
     if not path.exists() and not path.with_name(path.name + ".1").is_file():
         raise InputError(f"{path}: no such file or folder; check the path")
+    refuse_pointer(path)
     if folder := nemoh.find(path):
         return nemoh.read(folder, scales)
     if path.is_dir():
         path = _only_run(path)
     if not path.exists():
         path = path.with_name(path.name + ".1")
+    refuse_pointer(path)  # now that a folder or a stem has led to a file
     if not path.is_file():
         raise InputError(f"{path}: not a plain file; {_FORMATS}")
     if path.stat().st_size > LIMIT_BYTES:
@@ -132,26 +146,67 @@ def _checked(reading: Reading, scales: Scales, convention: str | None) -> Hydro:
         )
     if len(infinite := hydro.added_mass[np.isposinf(hydro.omega)]):
         hydro = replace(hydro, added_mass_inf=infinite[0])
-    omega, order = np.unique(hydro.omega, return_index=True)
-    order = order[(omega > 0) & np.isfinite(omega)]
-    hydro = replace(hydro.rows(order), depth=hydro.depth or scales.depth)
-    incident: Array | None = None if reading.incident is None else reading.incident[order]
-    if incident is not None and len(hydro.headings):
-        hydro = checks.with_volumes(hydro, incident)
+    hydro, order = _by_frequency(hydro)
+    hydro = checks.without_rounding(replace(hydro, depth=hydro.depth or scales.depth))
+    incident = None if reading.incident is None or not len(hydro.headings) else reading.incident[order]
+    if incident is not None:
+        hydro = long_waves.with_volumes(hydro, incident)
     hydro = checks.radiation_against_excitation(checks.without_shared_mass(hydro))
-    return phase.settled(hydro, reading.sign, incident, convention)
+    hydro, sign = phase.settled(hydro, reading.sign, incident, convention)
+    if incident is not None:
+        hydro = long_waves.with_weights(hydro, incident if sign > 0 else incident.conj())
+    return _solved(hydro)
+
+
+def _by_frequency(hydro: Hydro) -> tuple[Hydro, Array]:
+    """With each frequency once and rising, and the rows that are kept. Of repeats, that is the first whole one."""
+    whole = hydro.finite()
+    rows = np.lexsort((~whole, hydro.omega))
+    rows = rows[(hydro.omega[rows] > 0) & np.isfinite(hydro.omega[rows])]
+    _, first, group = np.unique(hydro.omega[rows], return_index=True, return_inverse=True)
+    repeats, kept = rows[whole[rows]], rows[first[group]][whole[rows]]
+    for name in ("added_mass", "damping", "excitation"):
+        values = getattr(hydro, name)
+        change = np.abs(values[repeats] - values[kept]).max(initial=0) / np.abs(values[kept]).max(initial=0)
+        if change > 1e-6:
+            hydro = hydro.noting(
+                f"warning: a frequency is listed twice, and its {name.replace('_', ' ')} differs by up to "
+                f"{100 * change:.2g}% of the peak; the first is used"
+            )
+    return hydro.rows(rows[first]), rows[first]
+
+
+def _solved(hydro: Hydro) -> Hydro:
+    """Without the modes that a file only pads with zeros. A round body may truly move no water in rotation."""
+    moves: Array = np.asarray(np.nan_to_num(own(hydro.added_mass)).any(axis=0))
+    finite: Array = np.isfinite(hydro.excitation)
+    kept = [
+        mode
+        for place, mode in enumerate(hydro.modes)
+        if mode.turns or (moves[place] and (not mode.custom or finite[:, :, place].any() == finite.any()))
+    ]
+    return hydro.pick(kept) if moves.any() and 0 < len(kept) < len(hydro.modes) else hydro
 
 
 def _chosen(hydro: Hydro, motions: Sequence[str], bodies: Sequence[str | int] | None) -> Hydro:
     wanted = [name.lower() for name in motions]
+    known = {*MOTIONS, "all", *map(hydro.motion, hydro.modes)}
     for name in wanted:
-        if name not in (*MOTIONS, "all"):
-            raise InputError(f"there is no motion '{name}'; {suggestion(name, (*MOTIONS, 'all'))}")
-    kept = [mode for mode in hydro.modes if "all" in wanted or MOTIONS[mode.motion] in wanted]
-    if not kept:
-        solved = ", ".join(f"{hydro.bodies[body].name} {MOTIONS[motion]}" for body, motion in hydro.modes)
+        if name not in (*known, "custom"):
+            raise InputError(f"there is no motion '{name}'; {suggestion(name, known)}")
+
+    def is_wanted(mode: Mode) -> bool:
+        return hydro.motion(mode) in wanted or ("custom" if mode.custom else "all") in wanted
+
+    if not (kept := list(filter(is_wanted, hydro.modes))):
+        solved = ", ".join(f"{hydro.bodies[mode.body].name} {hydro.motion(mode)}" for mode in hydro.modes)
         raise InputError(
-            f"no {' or '.join(wanted)} among {solved}; choose from these, or run the solver with it free"
+            f"no {' or '.join(wanted)} among {solved}; choose from these, or run the solver with it free "
+            "(`fit` takes --modes or --hinge, and `hydro` --mode)"
+        )
+    if others := [hydro.motion(mode) for mode in hydro.modes if mode.custom and mode not in kept]:
+        hydro = hydro.noting(
+            f"left out, as they are not named as rigid motions: {', '.join(others)}; each can be a mode, by that name"
         )
     hydro = hydro.pick(kept)
     chosen = hydro.only(bodies) if bodies else hydro

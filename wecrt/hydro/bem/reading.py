@@ -52,7 +52,13 @@ def rescaled(hydro: Hydro, scales: Scales) -> Hydro:
 
     def scaled(body: Body) -> Body:
         values = {name: getattr(body, name) for name in ("mass", "stiffness", "inertia", "restoring")}
-        return replace(body, **{name: value * ratio for name, value in values.items() if value is not None})
+        if custom := body.custom:
+            custom = replace(custom, inertia=custom.inertia * ratio, restoring=custom.restoring * ratio)
+        return replace(
+            body,
+            custom=custom,
+            **{name: value * ratio for name, value in values.items() if value is not None},
+        )
 
     hydro = transformed(hydro, lambda matrix: matrix * ratio, hydro.excitation * ratio)
     hydro = replace(hydro, bodies=[scaled(body) for body in hydro.bodies], rho=rho)

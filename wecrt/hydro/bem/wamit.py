@@ -1,45 +1,57 @@
 """Results in WAMIT's formats, which HAMS and other codes write too."""
 
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem import first_column, wamit_files
-from wecrt.hydro.bem.hydro import Body, Hydro, Mode, transformed
+from wecrt.hydro.bem.fortran import optional, sibling
+from wecrt.hydro.bem.hydro import Body, Custom, Hydro, Mode, transformed
 from wecrt.hydro.bem.reading import MAX_COEFFICIENTS, Reading, Scales
 from wecrt.hydro.bem.rigid import TURNS, hydrostatic, mass_matrix, point, with_restoring
 from wecrt.hydro.bem.wamit_files import Header, Run
 
 SUFFIXES = (".out", ".1", ".2", ".3", ".hst")
+_MAX_CUSTOM = 50  # flexible modes that are read of one body
 
 
 def read(path: Path, scales: Scales) -> Reading:
     run = wamit_files.numeric(path) if path.suffix.lower() in SUFFIXES[1:] else wamit_files.report(path)
     solved = {i for _, i, j in run.radiation if i == j}
     starts, layout = _layout(path, run, solved)
-    modes = {
-        Mode(body, motion): start + motion
-        for body, start in enumerate(starts)
-        for motion in range(6)
-        if start + motion in solved
-    }
-    if not modes:
-        raise InputError(f"{path}: no WAMIT added mass for heave (mode 3); run WAMIT with that mode free")
     rho, rho_note = scales.settle("rho", run.rho)
     gravity, g_note = scales.settle("gravity", run.gravity)
     length, length_note = scales.settle("length", run.length)
+    wamit_files.add_external(run, path)
+    spans = [range(start, end) for start, end in pairwise([*starts, max([starts[-1] + 5, *solved]) + 1])]
+    if any(len(span) > 6 for span in spans):
+        if length != 1:  # their unit is the user's own, so the power of the length scale is not known
+            layout.append("flexible modes are left out, as the length scale is not 1 m")
+        elif not run.stiffness and (file := optional(sibling(path.parent, path.stem + ".hst"), run.notes)):
+            run.stiffness = wamit_files.stiffness(run, file)  # the report has only the rigid modes'
+    spans = [span[: 6 + _MAX_CUSTOM * (length == 1)] for span in spans]
+    modes = {
+        Mode(body, motion): number
+        for body, span in enumerate(spans)
+        for motion, number in enumerate(span)
+        if number in solved
+    }
+    if not modes:
+        raise InputError(f"{path}: no WAMIT added mass for heave (mode 3); run WAMIT with that mode free")
     kind = next((kind for kind in ("diffraction", "Haskind") if run.forces.get(kind)), "")
     column, radiation, headings, forces = _tables(path, run, kind, modes)
-    lever = length ** TURNS[[motion for _, motion in modes]]
+    lever = length ** np.array([mode.turns for mode in modes])
     mass = rho * length**3 * np.outer(lever, lever)
     source = (
         f"excitation is the {kind} force" if kind else "no excitation: WAMIT's .3 or .2 results are missing"
     )
     table = Hydro(
-        [_body(run, index, start, rho, gravity, length) for index, start in enumerate(starts)],
+        [_body(run, index, span, rho, gravity, length) for index, span in enumerate(spans)],
         np.ones(len(column)),
         mass * radiation[..., 0],
         mass * radiation[..., 1],
@@ -78,7 +90,7 @@ def _by_frequency(table: Hydro, column: Array, run: Run, scales: Scales, length:
 def _layout(path: Path, run: Run, solved: set[int]) -> tuple[list[int], list[str]]:
     """The number of each body's first mode, and notes. A body's flexible modes follow its six rigid ones."""
     last, count = max(solved, default=0), len(run.bodies)
-    flexible = "modes after 6 are left out as flexible modes of the one body"
+    flexible = "modes after 6 are taken as flexible modes of the one body"
     if last <= 6:
         return [1], []
     if count == 1:
@@ -94,7 +106,7 @@ def _layout(path: Path, run: Run, solved: set[int]) -> tuple[list[int], list[str
             f"put {path.stem}.cfg, which gives NEWMDS, in the same folder"
         )
     if any(run.extra_modes.values()):
-        return starts, ["the flexible modes (NEWMDS) are left out"]
+        return starts, ["the flexible modes (NEWMDS) follow their body's six"]
     assumed = (
         "modes after 6 are assumed to be more bodies, six modes each; "
         "if they are flexible modes, put the .out or .cfg file beside this one"
@@ -132,7 +144,7 @@ def _tables(path: Path, run: Run, kind: str, modes: dict[Mode, int]) -> tuple[Ar
     # WAMIT leaves out what is zero by symmetry, or too small to matter. Any other gap is a lost row.
     stated |= stated.swapaxes(1, 2)
     size = np.nan_to_num(np.abs(radiation[..., 0])).max(axis=0)
-    turns = TURNS[[motion for _, motion in modes]]
+    turns = np.array([min(motion // 3, 2) for _, motion in modes])
     largest = np.array([np.diagonal(size)[turns == turn].max() for turn in turns])  # in the same unit
     radiation[~stated & (size > 1e-4 * np.sqrt(np.outer(largest, largest)))] = np.nan
     forces = np.full((len(rows), len(headings), len(modes)), np.nan, complex)
@@ -157,11 +169,39 @@ def _turned(matrix: Array, turn: Array) -> Array:
     return np.where(spoilt, np.nan, turn @ np.nan_to_num(matrix) @ turn.T)
 
 
-def _body(run: Run, index: int, start: int, rho: float, gravity: float, length: float) -> Body:
+def _external(run: Run, index: int, span: range) -> Array | None:
+    """A body's own mass and elastic stiffness, (2, motion, motion)."""
+    for owner, entries in run.external.items():
+        # A body's own table is numbered from 1. A larger one is that of all bodies.
+        whole = len(run.external) == 1 and max(entries)[0] > len(span)
+        numbers = span if whole else range(1, len(span) + 1)
+        if whole or owner == index:
+            table = [[entries.get((i, j), (np.nan, np.nan)) for j in numbers] for i in numbers]
+            return np.moveaxis(np.array(table), 2, 0)
+    return None
+
+
+def _custom(run: Run, span: range, external: Array | None, weight: float, turn: Array) -> Custom | None:
+    restoring = weight * np.array([[run.stiffness.get((i, j), np.nan) for j in span] for i in span])
+    # The file may hold one triangle, or only what is not zero.
+    restoring = np.where(np.isnan(restoring), restoring.T, restoring)
+    restoring[np.isnan(restoring) & ~np.eye(len(span), dtype=bool) & bool(run.stiffness)] = 0
+    inertia = None
+    if external is not None:
+        restoring = restoring + np.nan_to_num(external[1])
+        inertia = _turned(external[0], turn) if external[0].any() else None
+    return Custom.of([f"mode{number}" for number in span[6:]], inertia, _turned(restoring, turn))
+
+
+def _body(run: Run, index: int, span: range, rho: float, gravity: float, length: float) -> Body:
     header = run.bodies.get(index, Header())
     turn, origin = _turn(header), point(header.origin[:3]) if header.origin else None
     arm, lift = (np.array(point(centre) or [np.nan] * 3) for centre in (header.weight, header.buoyancy))
-    mass, inertia = rho * (header.volume or np.nan), None
+    # Only with radii of gyration is the mass that of the displaced water. Otherwise it is the user's own.
+    mass, inertia = rho * (header.volume or np.nan) if header.radii else np.nan, None
+    external, start = _external(run, index, span), span.start
+    if external is not None and not header.mass_matrix and not header.radii:
+        header = replace(header, mass_matrix=list(external[0, :6, :6].flat))
     if header.mass_matrix and len(header.mass_matrix) != 36:
         mass = np.nan
     elif header.mass_matrix:
@@ -185,9 +225,10 @@ def _body(run: Run, index: int, start: int, rho: float, gravity: float, length: 
         centre_of_gravity=origin and point(origin + turn @ arm),
         centre_of_buoyancy=origin and point(origin + turn @ lift),
         inertia=None if inertia is None or not mass > 0 else _turned(inertia, both),
+        custom=_custom(run, span, external, rho * gravity, block_diag(both, np.eye(len(span) - 6))),
     )
     restoring = _turned(scale * hydrostatic(entries), both) if entries else None
-    return with_restoring(body, restoring, mass * gravity * turn @ arm)
+    return with_restoring(body, restoring, gravity * np.where(turn @ arm, mass * turn @ arm, 0))
 
 
 def _in_global_axes(hydro: Hydro, run: Run) -> Hydro:
@@ -198,7 +239,7 @@ def _in_global_axes(hydro: Hydro, run: Run) -> Hydro:
     whole = np.eye(len(hydro.modes))
     for row, (body, motion) in enumerate(hydro.modes):
         for place, (other, along) in enumerate(hydro.modes):
-            if body == other and body in turns and motion // 3 == along // 3:
+            if body == other and body in turns and motion // 3 == along // 3 < 2:
                 whole[row, place] = turns[body][motion % 3, along % 3]
     hydro = transformed(hydro, lambda matrix: _turned(matrix, whole), hydro.excitation @ whole.T).noting(
         "modes are turned from each body's axes (PHIBODY) to the global ones, where both of a pair are there"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wecrt.base.errors import InputError
-from wecrt.hydro.bem.fortran import numbers, read_lines, sibling
+from wecrt.hydro.bem.fortran import numbers, optional, read_lines, sibling
 
 MAX_MODES = 600  # a higher mode number marks a damaged row
 REPORTED = ("period", "the report")
@@ -41,6 +41,8 @@ class Run:
     stiffness: dict[tuple[int, int], float] = field(default_factory=dict)  # from the .hst file
     bodies: dict[int, Header] = field(default_factory=dict)  # these two by body, from 0
     extra_modes: dict[int, int] = field(default_factory=dict)  # flexible modes, after a body's six
+    # From the .mmx file, by body: the mass and the elastic stiffness that the user gave WAMIT, in SI.
+    external: dict[int, dict[tuple[int, int], tuple[float, float]]] = field(default_factory=dict)
     column: tuple[str, str] | None = None  # what the first column holds, and the file that says so
     notes: list[str] = field(default_factory=list)
     rho: float | None = None
@@ -63,27 +65,54 @@ def numeric(path: Path) -> Run:
         hams = [_HAMS_NAMES[suffix]] if path.name in _HAMS_NAMES.values() and suffix in _HAMS_NAMES else []
         return sibling(path.parent, path.stem + suffix, *hams)
 
-    radiation, hydrostatics, header = beside(".1"), beside(".hst"), beside(".out")
+    notes: list[str] = []
+    radiation, hydrostatics, header = beside(".1"), beside(".hst"), optional(beside(".out"), notes)
     if radiation is None:
         raise InputError(
             f"{path}: the added mass and damping are in {path.stem}.1; put it in the same folder"
         )
     # Only the report has the length scale and the volumes.
-    run = report(header, header_only=True) if header else Run()
+    run = report(header, header_only=True) if header else Run(notes=notes)
     _configure(run, path)
     _hams_control(run, path.resolve().parent)
+    clashes = set()
     for first, i, j, added, *damping in _table(
         run, radiation, (4, 5), (1, 2), "period, i, j, added mass, damping"
     ):
-        run.radiation[first, int(i), int(j)] = (added, damping[0] if damping else np.nan)
+        if (
+            abs(run.radiation.get(key := (first, int(i), int(j)), [added])[0] - added) > 1e-4 * abs(added)
+            and i == j
+        ):
+            clashes.add(first)
+        run.radiation[key] = (added, damping[0] if damping else np.nan)
+    if clashes:
+        run.notes.append(
+            f"warning: {radiation.name} lists {', '.join(f'{first:g}' for first in sorted(clashes)[:5])} twice in "
+            "its first column, with different added mass; the later rows are used"
+        )
     for kind, suffix in (("Haskind", ".2"), ("diffraction", ".3")):
-        if file := beside(suffix):
+        spare = suffix == ".2" and beside(".3")
+        if file := optional(beside(suffix), run.notes) if spare else beside(suffix):
             rows = _table(run, file, (7,), (2,), "period, heading, i, modulus, phase, real, imaginary")
             run.forces[kind] = {(row[0], row[1], int(row[2])): complex(row[5], row[6]) for row in rows}
     if hydrostatics:
-        rows = _table(run, hydrostatics, (3,), (0, 1), "i, j, stiffness")
-        run.stiffness = {(int(i), int(j)): value for i, j, value in rows}
+        run.stiffness = stiffness(run, hydrostatics)
     return run
+
+
+def stiffness(run: Run, path: Path) -> dict[tuple[int, int], float]:
+    return {(int(i), int(j)): value for i, j, value in _table(run, path, (3,), (0, 1), "i, j, stiffness")}
+
+
+def add_external(run: Run, path: Path) -> None:
+    """From the .mmx file beside this one. Only a run with IALTFRC=2 lists any."""
+    file, index, inside = optional(sibling(path.parent, path.stem + ".mmx"), run.notes), 0, False
+    for line in read_lines(file) if file else []:
+        if (stated := _after(r"for body N\s*=", line)) is not None:
+            index, inside = int(stated) - 1, False
+        inside |= "External force matrices" in line
+        if inside and (row := numbers(line)) and len(row) == 5 and _is_mode(row[0]) and _is_mode(row[1]):
+            run.external.setdefault(index, {})[int(row[0]), int(row[1])] = (row[2], row[4])
 
 
 def _is_mode(value: float) -> bool:

@@ -1,4 +1,4 @@
-"""From the rigid motions of a BEM file's bodies to the modes of a described device."""
+"""From the motions of a BEM file's bodies to the modes of a described device."""
 
 from dataclasses import dataclass, replace
 
@@ -9,12 +9,12 @@ from wecrt.base.errors import InputError
 from wecrt.base.kinds import LINEAR, ROTARY, Kind
 from wecrt.config import description as told
 from wecrt.hydro.bem import MOTIONS, Hydro, Mode
-from wecrt.hydro.bem.hydro import HEAVE, Body, transformed
-from wecrt.hydro.bem.rigid import first_moment
-from wecrt.hydro.fitting.radiation import Structure, dry_mass
+from wecrt.hydro.bem.hydro import Body, transformed
+from wecrt.hydro.fitting import repairs
+from wecrt.hydro.fitting.bodies import share
+from wecrt.hydro.fitting.radiation import Structure
 
 _DRIFT_RAD_S = 0.005  # a mode whose natural frequency is lower has no restoring force to speak of
-_TINY = 1e-5  # m of lever, which is the rounding in a file's coordinates
 
 
 @dataclass(frozen=True)
@@ -27,50 +27,40 @@ class Mechanism:
     nonlinear: dict[str, list[float]]  # each mode's "drag" and "coulomb", where any mode has some
 
 
-@dataclass(frozen=True)
-class _Rigid:
-    """NaN stands for what nobody has said. It matters only if a mode needs it."""
-
-    name: str
-    index: int | None  # among the file's bodies
-    mass: float
-    volume: float
-    centre: Array  # of gravity
-    inertia: Array  # about that centre, (3, 3)
-    reference: Array
-    restoring: Array  # about the reference, (6, 6)
-    weight_at: Array
-
-
 def build_mechanism(hydro: Hydro, device: told.Description) -> Mechanism:
     """`hydro` has every mode of the file."""
     notes: list[str] = []
     count = len(device.modes)
     mass, stiffness = np.zeros((2, count, count))
     motions = np.zeros((len(hydro.modes), count))  # the file's, per unit of each mode
-    for body, moved in _bodies(hydro, device, notes):
-        modes = [mode if mode in moved else None for mode in device.modes]
-        own_mass, own_stiffness, at_reference = _project(body, modes, hydro)
-        mass, stiffness = mass + own_mass, stiffness + own_stiffness
-        for motion in np.flatnonzero(at_reference.any(axis=1)) if body.index is not None else []:
-            if (body.index, motion) not in hydro.modes:
-                raise InputError(
-                    f"the file has no {MOTIONS[motion]} for {body.name}, and these modes need it; "
-                    "solve that motion too"
-                )
-            motions[hydro.modes.index((body.index, motion))] = at_reference[motion]
-    if np.linalg.matrix_rank(mass / np.sqrt(np.outer(*[np.diag(mass) + 1e-300] * 2))) < count:
+    for index, body, moved in _bodies(hydro, device):
+        own = share(hydro, index, body, [mode if mode in moved else None for mode in device.modes], notes)
+        mass, stiffness = mass + own.mass, stiffness + own.stiffness
+        for motion in np.flatnonzero(own.shapes.any(axis=1)) if index is not None else []:
+            motions[_row(hydro, Mode(index or 0, int(motion)), moved)] = own.shapes[motion]
+    # A custom mode may be a massless lid on the water, whose inertia is all added.
+    lids = [mode.custom and not mass[i, i] for i, mode in enumerate(device.modes)]
+    size = np.sqrt(np.outer(*[np.abs(np.diag(mass)) + lids + 1e-300] * 2))
+    if np.linalg.matrix_rank((mass + np.diag(lids)) / size) < count or np.diag(mass).min() < 0:
         raise InputError("one of the modes has no inertia, or follows from the others; remove it")
-    used = motions.any(axis=1)
-    if not used.any():
+    notes += repairs.averaging({"dry mass": mass / size, "stiffness": stiffness / size})
+    mass, stiffness = repairs.symmetric(mass), repairs.symmetric(stiffness)
+    used = np.flatnonzero(motions.any(axis=1))
+    if not len(used):
         raise InputError("no body in the water moves; name one in a mode")
-    picked, motions = hydro.pick([hydro.modes[row] for row in np.flatnonzero(used)]), motions[used]
+    picked, motions = hydro.pick([hydro.modes[row] for row in used]), motions[used]
     if fixed := [body.name for body in hydro.bodies if body not in picked.bodies]:
         notes.append(f"held still: {', '.join(fixed)}")
+    if idle := [
+        hydro.motion(mode) for row, mode in enumerate(hydro.modes) if mode.custom and row not in used
+    ]:
+        notes.append(f"custom modes that are held still: {', '.join(idle)}")
+    # A custom mode stands as a heave or a pitch, for its units.
+    alike = [("heave", "pitch")[mode.turns] if mode.custom else mode.motion for mode in device.modes]
     hydro = replace(
         transformed(picked, lambda matrix: motions.T @ matrix @ motions, picked.excitation @ motions),
         bodies=[Body(mode.name) for mode in device.modes],
-        modes=tuple(Mode(index, MOTIONS.index(mode.motion)) for index, mode in enumerate(device.modes)),
+        modes=tuple(Mode(index, MOTIONS.index(motion)) for index, motion in enumerate(alike)),
     ).noting(*notes)
     kinds = [ROTARY if mode.turns else LINEAR for mode in device.modes]
     stiffness = stiffness + np.diag([mode.coefficient("mooring") for mode in device.modes])
@@ -81,8 +71,20 @@ def build_mechanism(hydro: Hydro, device: told.Description) -> Mechanism:
     return Mechanism(hydro, kinds, Structure(mass, stiffness, friction), *_take_offs(device), nonlinear)
 
 
-def _bodies(hydro: Hydro, device: told.Description, notes: list[str]) -> list[tuple[_Rigid, list[told.Mode]]]:
-    """Each body that moves, and the modes that move it."""
+def _row(hydro: Hydro, needed: Mode, modes: list[told.Mode]) -> int:
+    if needed in hydro.modes:
+        return hydro.modes.index(needed)
+    body, cure = hydro.bodies[needed.body], "solve that motion too"
+    if body.reference and all(mode.motion != hydro.motion(needed) for mode in modes):
+        point = np.round(body.reference, 4).tolist()
+        cure += f", or turn about the file's point of rotation, which is taken to be {point} (--reference)"
+    raise InputError(
+        f"the file has no {hydro.motion(needed)} for {body.name}, and these modes need it; {cure}"
+    )
+
+
+def _bodies(hydro: Hydro, device: told.Description) -> list[tuple[int | None, told.Body, list[told.Mode]]]:
+    """Each body that moves: its place in the file unless it is dry, its description, and the modes that move it."""
     dry = {body.name.lower() for body in device.bodies if body.dry}
 
     def identity(name: str) -> str | int:
@@ -98,123 +100,33 @@ def _bodies(hydro: Hydro, device: told.Description, notes: list[str]) -> list[tu
     if idle := [body.name for key, body in given.items() if key not in moving]:
         raise InputError(f"'{idle[0]}' is described, but no mode moves it; add it to one, or remove it")
     return [
-        (_rigid(hydro, key, given.get(key) or told.Body(name=str(key)), modes, notes), modes)
+        (key if isinstance(key, int) else None, given.get(key) or told.Body(name=str(key)), modes)
         for key, modes in moving.items()
     ]
 
 
-def _rigid(
-    hydro: Hydro, key: str | int, given: told.Body, modes: list[told.Mode], notes: list[str]
-) -> _Rigid:
-    index, turns = key if isinstance(key, int) else None, any(mode.turns for mode in modes)
-    filed = Body(given.name, restoring=np.zeros((6, 6))) if index is None else hydro.bodies[index]
-    filed = replace(filed, volume=given.volume_m3 or filed.volume)
-    mass = given.mass_kg or dry_mass(filed, hydro.rho, notes)
-    unknown = np.full((6, 6), np.nan)
-    matrix = unknown if filed.inertia is None else filed.inertia
-    arm = first_moment(matrix) / (filed.mass or np.nan)  # from the reference to the file's centre of gravity
-    centre = np.array(given.centre_of_gravity_m or filed.centre_of_gravity or [np.nan] * 3, float)
-    reference = np.array(given.reference_m or filed.reference or [np.nan] * 3, float)
-    if index is None:
-        reference = centre
-    elif np.isnan(reference).any() and np.isfinite(centre + arm).all():
-        reference = centre - arm
-        notes += [
-            f"the rotations of {filed.name} are taken to be about {reference.round(4).tolist()}, which the file's "
-            "inertia matrix implies for that centre of gravity (--reference)"
-        ] * turns
-    elif np.isnan(reference).any() and np.isnan(centre).any() and not any(mode.about_m for mode in modes):
-        reference = np.zeros(3)  # only the way from there to the centre of gravity matters
-    centre = np.where(np.isnan(centre), reference + arm, centre)
-    if turns and not given.centre_of_gravity_m and filed.centre_of_gravity:
-        notes.append(
-            f"the centre of gravity of {filed.name} is the file's, {centre.round(4).tolist()} (--centre)"
-        )
-
-    if given.inertia_kg_m2:
-        inertia = np.diag(given.inertia_kg_m2)
-    else:
-        offset, per_kg = np.nan_to_num(arm), matrix[3:, 3:] / (filed.mass or np.nan)
-        inertia = mass * (per_kg - offset @ offset * np.eye(3) + np.outer(offset, offset))
-        if turns and np.isfinite(inertia).any():
-            notes.append(f"the radii of gyration of {filed.name} are the file's (--inertia)")
-    restoring = (unknown if filed.restoring is None else filed.restoring).copy()
-    restoring[[0, 1], :] = restoring[:, [0, 1]] = 0.0
-    restoring[HEAVE, HEAVE] = given.stiffness_n_m or restoring[HEAVE, HEAVE]
-    if turns and filed.holds_weight:
-        notes.append(
-            f"warning: the file's stiffness of {filed.name} is taken to hold its weight's moment already"
-        )
-    volume = 0.0 if index is None else filed.volume or (filed.mass or np.nan) / hydro.rho
-    if index is not None and filed.mass and not filed.volume and any(mode.about_m for mode in modes):
-        notes.append(
-            f"{filed.name} is taken to displace the file's mass of water, {volume:.6g} m³ (volume_m3)"
-        )
-    weight_at = reference if filed.holds_weight else centre
-    return _Rigid(filed.name, index, mass, volume, centre, inertia, reference, restoring, weight_at)
-
-
-def _project(body: _Rigid, modes: list[told.Mode | None], hydro: Hydro) -> tuple[Array, Array, Array]:
-    """Its share of the mass and stiffness, and the motion of its reference, (6, mode)."""
-
-    def known(values: Array, what: str, cure: str) -> Array:
-        if np.isnan(values).any():
-            raise InputError(f"the file does not give the {what} of {body.name}; {cure}")
-        return values
-
-    def buoyancy(shapes: Array) -> Array:
-        cure = "export it too, or for heave alone give --stiffness N_PER_M"
-        return known(_between(shapes, body.restoring), "hydrostatic stiffness", cure)
-
-    directions = np.zeros((len(modes), 6))
-    for row, mode in zip(directions, modes, strict=True):
-        if mode:
-            row[MOTIONS.index(mode.motion)] = -1 if mode.reverse else 1
-    slides, axes = directions[:, :3], directions[:, 3:]
-    if not axes.any():
-        return body.mass * slides @ slides.T, buoyancy(directions.T), directions.T
-    known(body.centre, "centre of gravity", "give --centre X Z, or centre_of_gravity_m")
-    known(body.reference, "point of rotation", "give --reference X Z, or reference_m")
-    pivots = np.array([mode.about_m if mode and mode.about_m else body.centre for mode in modes])
-
-    def travel(point: Array) -> Array:
-        moved = slides + np.cross(axes, point - pivots)
-        return np.where(np.abs(moved) < _TINY, 0.0, moved)
-
-    def sinking(point: Array) -> Array:
-        """A point on a turning body also moves at second order, and a steady force there acts as a spring."""
-        upper = np.triu(np.cross(axes[:, None], travel(point) - slides)[:, :, 2])
-        return -upper - np.triu(upper, 1).T
-
-    turning = known(_between(axes.T, body.inertia), "inertia", "give --inertia KG_M2, or inertia_kg_m2")
-    at_reference, lever = np.hstack([travel(body.reference), axes]).T, sinking(body.reference)
-    lift = known(np.where(lever != 0, lever * body.volume, 0.0), "volume", "give volume_m3 in a description")
-    stiffness = buoyancy(at_reference) + hydro.gravity * (
-        hydro.rho * lift - body.mass * sinking(body.weight_at)
-    )
-    return body.mass * travel(body.centre) @ travel(body.centre).T + turning, stiffness, at_reference
-
-
-def _between(shapes: Array, matrix: Array) -> Array:
-    """shapesᵀ matrix shapes, which is NaN only if it needs an entry that is."""
-    used = shapes.any(axis=1)
-    product = shapes[used].T @ matrix[used][:, used] @ shapes[used]
-    return (product + product.T) / 2
-
-
 def _check_restoring(modes: list[told.Mode], kinds: list[Kind], mass: Array, stiffness: Array) -> None:
     for mode, kind, inertia, spring in zip(modes, kinds, np.diag(mass), np.diag(stiffness), strict=True):
-        if spring < _DRIFT_RAD_S**2 * inertia:
-            unit, capsizes = kind.stiffness.unit, spring < -(_DRIFT_RAD_S**2) * inertia
-            body = f"{mode.bodies[0]}:" if any(other.bodies != mode.bodies for other in modes) else ""
+        if spring > _DRIFT_RAD_S**2 * inertia:
+            continue
+        unit, unstable = kind.stiffness.unit, spring < -(_DRIFT_RAD_S**2) * inertia
+        body = f"{mode.bodies[0]}:" if any(other.bodies != mode.bodies for other in modes) else ""
+        cure = (
+            f"give a mooring, as --mooring {body}{mode.motion}=STIFFNESS in {unit}, "
+            f"or mooring_{kind.stiffness.suffix} in a description"
+        )
+        if not unstable:
+            why = ", as the body is submerged" * (mode.motion == "heave")
+            raise InputError(f"'{mode.name}' has no restoring force, so it would drift{why}; {cure}")
+        if mode.turns and not mode.custom:
             raise InputError(
                 f"'{mode.name}' would topple, as its stiffness is {spring:,.5g} {unit}; check the mass and "
                 "the centre of gravity, or give a mooring"
-                if capsizes
-                else f"'{mode.name}' has no restoring force, so it would drift; give a mooring, as "
-                f"--mooring {body}{mode.motion}=STIFFNESS in {unit}, "
-                f"or mooring_{kind.stiffness.suffix} in a description"
             )
+        raise InputError(
+            f"'{mode.name}' is unstable, as its stiffness is {spring:,.5g} {unit}; check that the mesh is closed and "
+            f"its normals point into the water, or {cure}"
+        )
     size = np.sqrt(np.diag(stiffness))
     if np.linalg.eigvalsh(stiffness / np.outer(size, size))[0] < 1e-6:
         raise InputError("together these modes can drift or topple; moor one of them more stiffly")

@@ -1,14 +1,14 @@
 """A stable, passive state-space model of the radiation force, fitted to BEM coefficients."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from wecrt.base.arrays import Array
 from wecrt.base.errors import InputError
 from wecrt.hydro.bem.hydro import HEAVE, Body, Hydro, own, transformed
-from wecrt.hydro.fitting import screening
+from wecrt.hydro.fitting import repairs, resonance, screening
 from wecrt.hydro.fitting.rational import Samples, fit_passive
 
 MAX_BODIES = 12  # in one fit, whose work grows with every pair
@@ -48,6 +48,7 @@ class RadiationFit:
     damping_error: float  # the largest in the band, relative to the peak damping
     hydro: Hydro  # the rows that were used
     notes: tuple[str, ...] = ()
+    resonances: list[resonance.Resonance] = field(default_factory=list)  # sharp ones, of the water
 
     @property
     def mass(self) -> Array:
@@ -103,9 +104,11 @@ def fit_radiation(
         masses = np.array([dry_mass(body, hydro.rho, notes) for body in hydro.bodies])
     else:
         masses = _given(mass, count, "--mass")
-    springs = _stiffnesses(hydro) if stiffness is None else _given(stiffness, count, "--stiffness")
+    springs = _stiffnesses(
+        hydro, None if stiffness is None else _given(stiffness, count, "--stiffness", zero=True)
+    )
     structure = Structure(np.diag(masses), np.diag(springs), np.zeros((count, count)))
-    return _fit(hydro, structure, notes, tolerance, band, max_order)
+    return _fit(hydro, structure, np.ones(count), notes, tolerance, band, max_order)
 
 
 def fit_modes(
@@ -118,17 +121,7 @@ def fit_modes(
     """The same for any modes. Each is scaled to unit inertia meanwhile, since kg and kg m² do not compare."""
     added = own(hydro.added_mass)[hydro.finite()]
     size = np.sqrt(np.diag(structure.mass) + (np.abs(np.median(added, axis=0)) if len(added) else 0))
-    both = np.outer(size, size)
-    scaled = Structure(structure.mass / both, structure.stiffness / both, structure.friction / both)
-    fit = _fit(_scaled(hydro, 1 / size), scaled, [], tolerance, band, max_order)
-    return replace(
-        fit,
-        c=fit.c * np.repeat(both, fit.order, axis=1),
-        d=fit.d * both,
-        added_mass_inf=fit.added_mass_inf * both,
-        structure=structure,
-        hydro=_scaled(fit.hydro, size),
-    )
+    return _fit(hydro, structure, size, [], tolerance, band, max_order)
 
 
 def _scaled(hydro: Hydro, size: Array) -> Hydro:
@@ -138,6 +131,7 @@ def _scaled(hydro: Hydro, size: Array) -> Hydro:
 def _fit(
     hydro: Hydro,
     structure: Structure,
+    size: Array,
     notes: list[str],
     tolerance: float | None,
     band: tuple[float, float] | None,
@@ -150,19 +144,17 @@ def _fit(
     if not 2 <= max_order <= 2 * MAX_ORDER:
         raise InputError(f"--max-order is {max_order}; give 2 to {2 * MAX_ORDER}")
     tolerance, refused = tolerance or TOLERANCE, tolerance or _USABLE
-    hydro, band = _screen(hydro, np.diag(structure.mass), np.diag(structure.stiffness), band, notes)
-    problem = _Problem(hydro, structure, band)
-    highest = min(max_order, int(problem.inside.sum()))
-    fit = problem.search(hydro.added_mass_inf, tolerance, highest)
-    if hydro.added_mass_inf is None:
-        notes.append("the file has no infinite-frequency added mass, so it is fitted with the rest")
+    both, stated = np.outer(size, size), hydro.added_mass_inf
+    scaled = Structure(structure.mass / both, structure.stiffness / both, structure.friction / both)
+    problem, aside = _screen(_scaled(hydro, 1 / size), scaled, band, notes)
+    band, highest = problem.band, min(max_order, int(problem.inside.sum()))
+    fit, limit_notes = problem.search(problem.hydro.added_mass_inf, tolerance, highest), []
+    if stated is None:
+        limit_notes = ["the file has no infinite-frequency added mass, so it is fitted with the rest"]
     elif fit is None or _score(fit, tolerance) > 1:
         freed = problem.search(None, tolerance, highest)
         if freed and (fit is None or _score(freed, tolerance) < max(1, 0.8 * _score(fit, tolerance))):
-            fit = freed
-            notes.append(
-                "the file's infinite-frequency added mass disagrees with its curves, so it is refitted"
-            )
+            fit, limit_notes = freed, [repairs.refitted_limit(hydro, stated, freed.added_mass_inf * both)]
     if fit is None:
         raise InputError("no passive model fits these coefficients; plot them with `wecrt hydro --plot`")
     if fit.impedance_error > refused:
@@ -170,17 +162,36 @@ def _fit(
             f"the best passive model, of order {fit.order}, misses the impedance by {fit.impedance_error:.1%} "
             f"between {band[0]:.3g} and {band[1]:.3g} rad/s, over the tolerance of {100 * refused:g}%; "
             "check the data with `wecrt hydro --plot`, then narrow --band or raise --tolerance or --max-order"
+            + "".join(f"; {note}" for note in problem.notes if note.startswith("warning:"))
         )
+    if len(aside.omega):
+        notes.append(
+            f"set aside {len(aside.omega)} rows with irregular-frequency spikes or negative damping, "
+            f"at {screening.spans(hydro.omega, np.isin(hydro.omega, aside.omega))}; "
+            + repairs.departure(aside, fit.hydro, *fit.coefficients(aside.omega))
+        )
+    notes += [*problem.notes, *limit_notes]
     if _score(fit, tolerance) > 1:
         notes.append(
             f"warning: no passive model was found within {100 * tolerance:g}% in both impedance and damping; "
             "this is the closest. Look for noise or a coarse mesh with --plot"
         )
-    return replace(fit, notes=tuple(notes))
+    return replace(
+        fit,
+        c=fit.c * np.repeat(both, fit.order, axis=1),
+        d=fit.d * both,
+        added_mass_inf=fit.added_mass_inf * both,
+        structure=structure,
+        hydro=_scaled(fit.hydro, size),
+        notes=tuple(notes),
+        resonances=problem.sharp,
+    )
 
 
-def _given(values: Sequence[float], count: int, flag: str) -> Array:
-    if len(values) not in (1, count) or not all(0 < value < np.inf for value in values):
+def _given(values: Sequence[float], count: int, flag: str, zero: bool = False) -> Array:
+    if len(values) not in (1, count) or not all(
+        0 < value < np.inf or (zero and not value) for value in values
+    ):
         raise InputError(f"{flag} needs one positive value, or one for each of the {count} chosen bodies")
     return np.resize(np.array(values, float), count)
 
@@ -197,57 +208,71 @@ def dry_mass(body: Body, rho: float, notes: list[str]) -> float:
     return rho * body.volume
 
 
-def _stiffnesses(hydro: Hydro) -> Array:
-    afloat = [bool(body.stiffness and 1e-3 <= body.stiffness < np.inf) for body in hydro.bodies]
-    for number, body in enumerate(hydro.bodies, 1):
-        if body.stiffness is not None and not afloat[number - 1] and any(afloat):
-            raise InputError(
-                f"{body.name} is under water, so nothing holds it in heave; hold it still with --fixed {number} "
-                f"or --body {afloat.index(True) + 1}, or give its mooring with --stiffness"
-            )
-        if not afloat[number - 1]:
+def _stiffnesses(hydro: Hydro, given: Array | None) -> Array:
+    springs = np.array([body.stiffness for body in hydro.bodies], float) if given is None else given
+    afloat = [bool(1e-3 <= spring < np.inf) for spring in springs]
+    for number, (body, spring) in enumerate(zip(hydro.bodies, springs, strict=True), 1):
+        mooring = f"--mooring {f'{number}:' * (len(springs) > 1)}heave=N_PER_M"
+        if not np.isfinite(spring):
             raise InputError(
                 f"the file gives no heave stiffness for {body.name}; give --stiffness N_PER_M "
                 "(density × gravity × waterplane area, plus any spring)"
             )
-    return np.array([body.stiffness for body in hydro.bodies])
+        if spring <= -1e-3:
+            raise InputError(
+                f"the file's heave stiffness of {body.name} is negative, {spring:,.5g} N/m; check that the mesh is "
+                f"closed and its normals point into the water, or give --stiffness or {mooring}"
+            )
+        if not afloat[number - 1] and any(afloat):
+            raise InputError(
+                f"{body.name} is under water, so nothing holds it in heave; hold it still with --fixed {number} "
+                f"or --body {afloat.index(True) + 1}, or give its mooring with --stiffness or {mooring}"
+            )
+        if not afloat[number - 1]:
+            raise InputError(
+                f"{body.name} is submerged, so its heave stiffness is zero and it has no restoring force; "
+                f"give its mooring with {mooring}"
+            )
+    return springs
 
 
 def _screen(
-    hydro: Hydro, mass: Array, stiffness: Array, band: tuple[float, float] | None, notes: list[str]
-) -> tuple[Hydro, tuple[float, float]]:
-    """The rows worth fitting, and the wave band."""
+    hydro: Hydro, structure: Structure, band: tuple[float, float] | None, notes: list[str]
+) -> tuple["_Problem", Hydro]:
+    """The rows worth fitting over the wave band, and the spoilt ones that were set aside."""
     finite = hydro.finite()
     if not finite.all():
         notes.append(f"set aside {(~finite).sum()} rows with NaN, at {screening.spans(hydro.omega, ~finite)}")
     hydro = hydro.rows(finite)
-    spoilt, irregular = screening.spikes(hydro)
+    sharp = resonance.find(hydro)
+    spoilt, irregular = screening.spikes(hydro, sharp)
     clean = hydro.rows(~spoilt)
     if len(clean.omega) < 5:
         raise InputError(f"only {len(clean.omega)} usable frequencies; run the solver at 20 or more")
-    resonance = screening.natural_frequencies(clean, mass, stiffness)
-    low, high = band or screening.wave_band(clean, resonance.max(), irregular)
+    natural = screening.natural_frequencies(clean, np.diag(structure.mass), np.diag(structure.stiffness))
+    low, high = band or screening.wave_band(clean, natural.max(), irregular, sharp)
     low, high = max(low, clean.omega[0]), min(high, clean.omega[-1])
     if ((clean.omega >= low) & (clean.omega <= high)).sum() < 5:
         raise InputError(
             "fewer than 5 usable frequencies are in the wave band; widen --band, or solve at more"
         )
-    if (spoilt := spoilt & (hydro.omega <= _REACH * high)).any():
-        notes.append(
-            f"set aside {spoilt.sum()} rows with irregular-frequency spikes or negative damping, "
-            f"at {screening.spans(hydro.omega, spoilt)}"
-        )
-    if resonance.max() > high or resonance.min() < low:
-        notes.append("a resonance lies outside the fitted band, where the model is only extrapolated")
+    sharp = [one for one in sharp if one.pole.imag <= _REACH * high]
+    said = [*map(str, sharp), *resonance.unresolved(hydro, high, sharp)]
+    if natural.max() > high or natural.min() < low:
+        said.append("a resonance lies outside the fitted band, where the model is only extrapolated")
     clean = clean.rows(clean.omega <= _REACH * high)
-    if len(mass) > 1:  # reciprocity: any asymmetry is the solver's error
-        symmetric = [(part + part.swapaxes(1, 2)) / 2 for part in (clean.added_mass, clean.damping)]
-        skew = np.abs(clean.damping - symmetric[1])[clean.omega <= high].max() / np.abs(clean.damping).max()
-        notes.append(
-            f"coupling terms averaged to make them symmetric, which moves damping by up to {skew:.1%}"
-        )
-        clean = replace(clean, added_mass=symmetric[0], damping=symmetric[1])
-    return clean, (float(low), float(high))
+    waves = clean.rows(clean.omega <= high)
+    said += repairs.averaging(
+        {
+            "damping": waves.damping,
+            "added mass": waves.added_mass,
+            "added mass at infinity": waves.added_mass_inf,
+        }
+    )
+    clean = transformed(clean, repairs.symmetric, clean.excitation)
+    said += repairs.lifted(clean.rows((clean.omega >= low) & (clean.omega <= high)))
+    problem = _Problem(clean, structure, (float(low), float(high)), sharp, said)
+    return problem, hydro.rows(spoilt & (hydro.omega <= _REACH * high))
 
 
 def _score(fit: RadiationFit, tolerance: float) -> float:
@@ -257,10 +282,23 @@ def _score(fit: RadiationFit, tolerance: float) -> float:
 
 
 class _Problem:
-    def __init__(self, hydro: Hydro, structure: Structure, band: tuple[float, float]) -> None:
-        self.hydro, self.structure, self.band = hydro, structure, band
+    def __init__(
+        self,
+        hydro: Hydro,
+        structure: Structure,
+        band: tuple[float, float],
+        sharp: list[resonance.Resonance],
+        notes: list[str],
+    ) -> None:
+        self.hydro, self.structure, self.band, self.sharp, self.notes = hydro, structure, band, sharp, notes
         self.inside = (hydro.omega >= band[0]) & (hydro.omega <= band[1])
-        self.peak = float(own(hydro.damping)[self.inside].max())
+        # A sharp peak would excuse any error in the damping elsewhere, so only its own rows are judged by it.
+        damping = own(hydro.damping).max(axis=1)
+        broad = self.inside & ~resonance.covered(hydro.omega, sharp)
+        self.peak = float(damping[broad if broad.sum() >= 5 else self.inside].max())
+        self.peaks = np.full(len(damping), self.peak)
+        for rows in (one.covers(hydro.omega) for one in sharp):
+            self.peaks[rows] = damping[rows].max(initial=self.peak)
         if not self.peak > 0:
             raise InputError("the file's damping is nowhere positive; check the solver's run")
         self.impedance = structure.impedance(hydro.omega, hydro.added_mass, hydro.damping)
@@ -291,15 +329,24 @@ class _Problem:
 
     def _fit(self, limit: Array | None, order: int, emphasis: Array) -> RadiationFit | None:
         hydro, peak, scale = self.hydro, self.peak, self.band[1] / 2
-        known = hydro.added_mass[-1] if limit is None else (limit + limit.T) / 2
+        known = hydro.added_mass[-1] if limit is None else limit
         memory = hydro.damping + 1j * hydro.omega[:, None, None] * (hydro.added_mass - known)
         # An error matters in proportion to the admittance, and so most of all at resonance.
         gain = np.sqrt(peak * np.linalg.norm(np.linalg.inv(self.impedance), axis=2))
         admittance = gain[:, :, None] * gain[:, None, :]
-        weights = [emphasis[:, None, None] * np.maximum(admittance, floor) for floor in (1, 0.3)]
+        floors = (peak / self.peaks)[:, None, None]
+        weights = [
+            emphasis[:, None, None] * np.maximum(admittance, floor) for floor in (floors, 0.3 * floors)
+        ]
         rows = slice(None, None, -(-len(hydro.omega) // _MAX_ROWS))
+        sharp = tuple(one.pole / scale for one in self.sharp)
         samples = Samples(
-            hydro.omega[rows] / scale, memory[rows] / peak, weights[0][rows], weights[1][rows], limit is None
+            hydro.omega[rows] / scale,
+            memory[rows] / peak,
+            weights[0][rows],
+            weights[1][rows],
+            limit is None,
+            sharp=sharp,
         )
         rational = fit_passive(samples, order)
         if rational is None:
@@ -319,4 +366,6 @@ class _Problem:
         miss = fit.impedance(self.hydro.omega[self.inside]) - wanted
         size = np.sqrt(fit.mass + np.diag(fit.added_mass_inf))  # so that a heavy body swamps no light one
         relative = size[:, None] * np.linalg.solve(wanted, miss) / size
-        return np.linalg.norm(relative, 2, axis=(1, 2)), np.abs(miss.real).max(axis=(1, 2)) / self.peak
+        return np.linalg.norm(relative, 2, axis=(1, 2)), np.abs(miss.real).max(axis=(1, 2)) / self.peaks[
+            self.inside
+        ]

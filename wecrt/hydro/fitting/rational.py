@@ -27,6 +27,7 @@ class Samples:
     free_mass: bool  # whether a term iω × constant may be fitted besides
     whole: bool = False  # whether these are whole impedances, with friction and a spring in them
     least_damping: float = 0.02  # of a pole: its real part over its imaginary
+    sharp: tuple[complex, ...] = ()  # poles that are known to be there, however narrow
 
     def entries(self) -> list[tuple[int, int]]:
         return [(i, j) for i in range(self.values.shape[1]) for j in range(i + 1)]
@@ -121,8 +122,9 @@ def _realise(poles: Array) -> tuple[Array, Array]:
 
 def _poles(samples: Samples, order: int) -> Array:
     omega = samples.omega
-    centres = np.quantile(omega, np.linspace(0, 0.8, order // 2 + 2)[1:-1])
-    poles = np.append(centres * (-1 / np.sqrt(order) + 1j), [-np.median(omega)] * (order % 2))
+    sharp = np.array(samples.sharp[: order // 2], complex)
+    centres = np.quantile(omega, np.linspace(0, 0.8, order // 2 - len(sharp) + 2)[1:-1])
+    poles = np.concatenate([sharp, centres * (-1 / np.sqrt(order) + 1j), [-np.median(omega)] * (order % 2)])
     for _ in range(_RELOCATIONS):
         a, b = _realise(poles)
         basis = _basis(a, b, omega)
@@ -141,6 +143,9 @@ def _poles(samples: Samples, order: int) -> Array:
         # A pole that is narrower than the gaps in the data, or far outside them, would fit only noise.
         gap = np.interp(poles.imag, omega[1:], np.diff(omega))
         narrowest = np.maximum(gap, samples.least_damping * poles.imag)
+        for known in sharp:
+            if abs(poles[nearest := np.argmin(np.abs(poles - known))] - known) < 0.05 * abs(known):
+                narrowest[nearest] = min(narrowest[nearest], -0.7 * known.real)
         poles = -np.maximum(np.abs(poles.real), narrowest) + 1j * poles.imag
         # In a whole impedance, a fast pole could also stand in for delay. Its resonance is near 1.
         fastest = max(0.4 * omega[-1], min(2, omega[-1])) if samples.whole else 3 * omega[-1]

@@ -14,6 +14,7 @@ from wecrt.config.schema import Config
 from wecrt.hydro.bem.hydro import own
 from wecrt.hydro.fitting.mechanism import Mechanism
 from wecrt.hydro.fitting.radiation import RadiationFit
+from wecrt.hydro.fitting.resonance import refined
 from wecrt.hydro.fitting.screening import natural_frequencies
 from wecrt.sea.waves import GRAVITY, Waves
 
@@ -36,7 +37,7 @@ def device_tables(fit: RadiationFit) -> Table:
     direction = np.full(len(hydro.omega), np.radians(hydro.headings[0]))
     # The file's phases are against the wave at the origin; a config's are against the wave at each unit.
     local = Waves(hydro.omega, np.ones(len(direction)), direction, _depth(fit)).elevation_at(positions)
-    tables = [_excitation(hydro.omega, force, fit.band[1]) for force in (hydro.excitation[:, 0] / local).T]
+    tables = [_excitation(fit, force) for force in (hydro.excitation[:, 0] / local).T]
     device = _first_mode(fit, tables[0])
     if units == 1:
         return {"device": device | {"heading_deg": _heading(fit)}}
@@ -48,7 +49,7 @@ def device_tables(fit: RadiationFit) -> Table:
 def mechanism_tables(fit: RadiationFit, mechanism: Mechanism) -> Table:
     """A whole config, with a sea and limits in proportion to the device, for the user to replace."""
     hydro, kinds = fit.hydro, [kind for _, kind in mechanism.take_offs]
-    tables = [_excitation(hydro.omega, force, fit.band[1]) for force in hydro.excitation[:, 0].T]
+    tables = [_excitation(fit, force) for force in hydro.excitation[:, 0].T]
     device: Table = {"heading_deg": _heading(fit)}
     if mechanism.along.tolist() == [[1]] and kinds == mechanism.kinds:
         device |= _first_mode(fit, tables[0]) | {"friction_n_s_m": rounded(fit.structure.friction[0, 0])}
@@ -147,10 +148,11 @@ def _preferred(value: float) -> float:
     return rounded(decade * _PREFERRED[np.argmin(np.abs(np.log(_PREFERRED * decade / value)))])
 
 
-def _excitation(omega: Array, force: Array, band_top: float) -> Table:
+def _excitation(fit: RadiationFit, force: Array) -> Table:
     """The fewest rows that interpolate the force, up to where it has died away and only noise is left."""
     peak = np.abs(force).max()
-    faded = np.flatnonzero((np.abs(force) < 0.01 * peak) & (omega > band_top))
+    omega, force = refined(fit.hydro.omega, force, fit.resonances)
+    faded = np.flatnonzero((np.abs(force) < 0.01 * peak) & (omega > fit.band[1]))
     end = faded[0] + 1 if len(faded) else len(omega)
     omega, force = omega[:end], force[:end]
     columns = np.column_stack([np.abs(force), np.unwrap(np.angle(force))])
