@@ -6,7 +6,7 @@ import pytest
 
 from wecrt.cli.main import main
 from wecrt.studies import array
-from wecrt.studies.claims import Findings, among, at_most
+from wecrt.studies.claims import Findings, among, at_least, at_most, between
 
 
 @pytest.mark.parametrize(("published", "holds"), [(1.59, False), (1.6, True), (1.79, True), (1.81, False)])
@@ -24,3 +24,29 @@ def test_own_claims_are_listed_apart_and_last(monkeypatch, capsys, tmp_path):
     assert (theirs["measured"], theirs["spread"], theirs["holds"], ours["own"]) == (43, [41, 45], False, True)
     places = [shown.index(text) for text in ("paper's claims", "43 (41 to 45)", "own claims", "ours")]
     assert places == sorted(places)
+
+
+@pytest.mark.parametrize(
+    ("claim", "off", "percent", "shown"),
+    [
+        (among("near", 100, [102, 104]), 3, 3, "+3.0%"),
+        (among("far", 10, [160, 180]), 160, 1600, "+1,600%"),
+        (between("short", "slightly lower", 45, 90, 100), -45, -50, "-50%"),
+        (at_most("met", "insignificant", 1, 5), 0, 0, "| 0 "),
+        (at_least("no scale", "higher", -3.7, 0), -3.7, None, "| -3.7   | NO"),
+    ],
+)
+def test_it_says_how_far_off_a_figure_is(monkeypatch, capsys, tmp_path, claim, off, percent, shown):
+    monkeypatch.setattr(array, "run", lambda runner: Findings([claim]))
+    main(["reproduce", "array", "--json", "-o", str(tmp_path)])
+    out, table = capsys.readouterr()
+    (found,) = json.loads(out)
+    assert (found["off"], found["off_percent"]) == (off, percent) and shown in table
+
+
+@pytest.mark.parametrize(
+    ("draws", "words"), [([9, 30], "the claim holds"), ([14, 16], "closes 75%"), ([28, 30], "not confirmed")]
+)
+def test_a_tested_cause_changes_the_note_and_never_the_verdict(draws, words):
+    claim = among("gain", 10, [29, 31]).retried("Without it", among("gain", 10, draws))
+    assert words in claim.note and (claim.holds, claim.measured) == (False, 30)

@@ -24,34 +24,76 @@ class Claim:
     note: str = ""  # above all, why it does not hold
     spread: tuple[float, float] | None = None  # the draws' least and most, if `measured` is their mean
     own: bool = False  # this project's claim, which the paper does not make
+    off: float = 0.0  # `measured` less the published figure; or less a threshold, and 0 if that is met
+    off_percent: float | None = None  # of that figure or threshold, unless it is zero
+    hindsight: float | None = (
+        None  # the most that `measured` could be, under any controller within the limits
+    )
 
     def as_own(self) -> "Claim":
         return replace(self, own=True)
 
     def or_because(self, cause: str) -> "Claim":
-        """With that cause as its note, unless it holds."""
-        return self if self.holds else replace(self, note=cause)
+        """With that added to its note, unless it holds."""
+        return self if self.holds else replace(self, note=f"{self.note} {cause}".strip())
+
+    def off_by(self, off: float, scale: float) -> "Claim":
+        return replace(self, off=float(off), off_percent=float(100 * off / abs(scale)) if scale else None)
+
+    def retried(self, change: str, again: "Claim") -> "Claim":
+        """`again` is the same claim with a likely cause removed, as `change` says."""
+        if self.holds:
+            return self
+        closed = 1 - abs(again.off / self.off)
+        verdict = "and the claim holds" if again.holds else gap_words(closed)
+        return self.or_because(f"{change}, it is {again.figure}, {verdict}.")
+
+    @property
+    def figure(self) -> str:
+        spread = " ({} to {})".format(*map(figure_text, self.spread)) if self.spread else ""
+        return figure_text(self.measured) + spread
+
+
+def figure_text(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.4g}"
+
+
+def gap_words(closed: float) -> str:
+    """For an experiment that closed this share of a gap."""
+    if closed < 0.2:
+        return "so that cause is not confirmed"
+    return f"which closes {closed:.0%} of the gap; the rest is not explained"
+
+
+def bounded(
+    what: str, published: float | str, measured: float, least: float = -np.inf, most: float = np.inf
+) -> Claim:
+    """`what` names the thresholds."""
+    nearest = min(max(measured, least), most)
+    return Claim(what, published, float(measured), bool(least <= measured <= most)).off_by(
+        measured - nearest, nearest
+    )
 
 
 def at_least(what: str, published: float | str, measured: float, least: float) -> Claim:
-    return Claim(f"{what} (at least {least:g})", published, float(measured), bool(measured >= least))
+    return bounded(f"{what} (at least {least:g})", published, measured, least=least)
 
 
 def at_most(what: str, published: float | str, measured: float, most: float) -> Claim:
-    return Claim(f"{what} (at most {most:g})", published, float(measured), bool(measured <= most))
+    return bounded(f"{what} (at most {most:g})", published, measured, most=most)
 
 
 def between(what: str, published: float | str, measured: float, least: float, most: float) -> Claim:
-    holds = bool(least <= measured <= most)
-    return Claim(f"{what} ({least:.4g} to {most:.4g})", published, float(measured), holds)
+    return bounded(f"{what} ({least:.4g} to {most:.4g})", published, measured, least=least, most=most)
 
 
 def among(what: str, published: float, draws: ArrayLike, of: str = "draws") -> Claim:
     """A paper's figure is one more draw, so it holds if it lies among ours. There is no tolerance to choose."""
     values = np.asarray(draws, dtype=float)
-    least, most = float(values.min()), float(values.max())
-    claim = f"{what} (inside the spread of {values.size} {of})"
-    return Claim(claim, published, float(values.mean()), least <= published <= most, spread=(least, most))
+    least, most, mean = float(values.min()), float(values.max()), float(values.mean())
+    text = f"{what} (inside the spread of {values.size} {of})"
+    claim = Claim(text, published, mean, least <= published <= most, spread=(least, most))
+    return claim.off_by(mean - published, published)
 
 
 @dataclass(frozen=True)

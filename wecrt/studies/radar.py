@@ -3,7 +3,7 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -26,7 +26,7 @@ from wecrt.preview.station import Station, square
 from wecrt.simulation.bound import conjugate_bound
 from wecrt.simulation.run import run_scored
 from wecrt.studies import radar_limits
-from wecrt.studies.claims import KNOWN_MODEL, Claim, Findings, Table, at_most
+from wecrt.studies.claims import KNOWN_MODEL, Claim, Findings, Table, at_most, bounded
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -202,10 +202,10 @@ def _cost(runner: Runner, findings: Findings) -> None:
         start = time.process_time()
         scan_messages(station, scan * config.preview.scan_s, span)
         seconds.append(time.process_time() - start)
-    slowest = round(max(seconds), 2)
+    slowest = max(seconds)
     claims = [
-        Claim("A full-size scan and forecast takes under 1 s of one core", "not given", slowest, slowest < 1),
-        Claim("The filter's arrays peak under 2,000 MB", "not given", megabytes, megabytes < 2000),
+        bounded("A full-size scan and forecast takes under 1 s of one core", "not given", slowest, most=1),
+        bounded("The filter's arrays peak under 2,000 MB", "not given", megabytes, most=2000),
     ]
     findings.claims += [claim.as_own() for claim in claims]
 
@@ -261,12 +261,14 @@ def _powers(runner: Runner, title: str, surveys: list[Survey], duration: float, 
 def _loss_claims(title: str, watts: Array) -> list[Claim]:
     losses = 100 * (1 - watts[1:] / watts[0]).max(axis=2)
     return [
-        Claim(
-            f"The radar loses at most {most:g}% against perfect preview: {title}, horizon {periods} Tp, worst seed",
-            most,
-            round(max(blended, alone), 2),
-            max(blended, alone) <= most,
-            f"Loss: blended {blended:.2f}%, radar alone {alone:.2f}%, observer alone {observer:.2f}%.",
+        replace(
+            bounded(
+                f"The radar loses at most {most:g}% against perfect preview: {title}, horizon {periods} Tp, worst seed",
+                most,
+                max(blended, alone),
+                most=most,
+            ),
+            note=f"Loss: blended {blended:.2f}%, radar alone {alone:.2f}%, observer alone {observer:.2f}%.",
         )
         for periods, most, (blended, alone, observer) in zip(
             (1, 2, 3), (10.0, 10.0, 16.0), losses.T.tolist(), strict=True

@@ -9,6 +9,7 @@ import numpy as np
 from wecrt.base.arrays import Array
 from wecrt.config.load import load_config
 from wecrt.control.papers.w2power import MASS, RESISTANCE, STIFFNESS
+from wecrt.studies.bounds import NO_BOUND, can_bound, hindsight_w
 from wecrt.studies.claims import Claim, Findings, Table, at_least, at_most
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
@@ -27,7 +28,7 @@ ERRORS = {  # the true value over the model's, less one
     "radiation damping": [-0.5, 0.0, 1.0, 2.0, 4.0],
     "stiffness": [-0.25, -0.1, 0.0, 0.1, 0.25],
 }
-HARD_SEA = "The wave force in this sea passes twice the force limit. Whether that is the cause is not known."
+HARD_SEA = "The wave force in this sea passes twice the force limit"
 UNKNOWN = "The cause is not known."
 QUICK_ERRORS = {"added mass": [-0.5, 0.0, 0.5], "radiation damping": [0.0, 4.0], "stiffness": [0.0, 0.25]}
 
@@ -73,8 +74,26 @@ def add(runner: Runner, findings: Findings, paper: Mapping[str, object]) -> None
         ),
         at_most("Stiffness +25%, perfect: % of a physical limit under mpc5", "inside", stiffest, 100),
     ]
-    findings.claims += map(Claim.or_because, claims, (HARD_SEA, UNKNOWN, UNKNOWN, HARD_SEA))
+    causes = _causes(paper, errors) if can_bound() else [NO_BOUND] * len(claims)
+    findings.claims += map(Claim.or_because, claims, causes)
     findings.figures["robustness"] = partial(_draw, errors, kilowatts, reach)
+
+
+def _causes(paper: Mapping[str, object], errors: dict[str, list[float]]) -> list[str]:
+    """For each claim: whether the sea itself rules it out, by the hindsight bound within the physical limits."""
+
+    def bound(kind: str, error: float) -> float:
+        return hindsight_w(_case(paper, "mpc2", (kind, error)), physical=True)
+
+    def limits(error: float) -> str:
+        if np.isnan(bound("stiffness", error)):
+            return f"{HARD_SEA}, and even with hindsight no force keeps the physical limits."
+        return f"{HARD_SEA}, but with hindsight a force keeps the physical limits. So the sea alone is not the cause."
+
+    damped = np.array([bound("radiation damping", error) for error in errors["radiation damping"]])
+    spread = np.ptp(damped) / damped.mean()
+    falls = f"Over the same dampings, the hindsight bound itself spreads by {spread:.1%}."
+    return [limits(0.0), UNKNOWN, falls, limits(errors["stiffness"][-1])]
 
 
 def _draw(

@@ -17,7 +17,9 @@ from wecrt.model.wave_force import unit_excitation
 from wecrt.sea.build import make_waves
 from wecrt.sea.waves import Harmonics
 from wecrt.simulation.run import run_scored
-from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, among, at_least, at_most
+from wecrt.studies import wavebot_excitation
+from wecrt.studies.bounds import hindsight_w
+from wecrt.studies.claims import KNOWN_MODEL, Findings, Table, among, at_least, at_most, gap_words
 from wecrt.sweep.case import Case
 from wecrt.sweep.runner import Runner
 
@@ -45,7 +47,7 @@ LAWS: dict[str, gains.Tuner] = {
 MATCHED = {"PI": ("pi", 99.64, 7.26), "FBR": ("fbr", 99.35, 7.09)}  # with the published fit and loss, in %
 NO_LIMITS = {"force_n": 5e4}  # the report's tables have none, and no controller here comes near this one
 SETTLE_S, FIT_S = 60.0, 40.0  # unscored at a run's start; and over which two forces are compared
-OTHER_MODEL = "The cause is not known. The report prints no excitation, so ours is from Sandia's WAMIT run."
+OTHER_MODEL = "The report prints no excitation, so ours is from Sandia's WAMIT run."
 
 
 def config_for(sea: int, controller: str, forecaster: str = "observer", limits: dict = NO_LIMITS) -> Config:
@@ -103,11 +105,45 @@ def run(runner: Runner) -> Findings:
         errors = watts[name] / expected - 1
         claim = f"{name}: % off its frequency-domain power, worst sea"
         findings.claims.append(at_most(claim, "not given", 100 * np.abs(errors).max(), 2).as_own())
+    bounds = [hindsight_w(case("P", sea)) for sea in runner.track(seas, "hindsight")]
+    findings.tables.append(_watts_table(seas, bounds, watts))
+    causes = _excitation_tested(findings)
     for name in COLUMNS:
         gap = among(f"{name}: points over Table 2.1's share", 0.0, shares[name] - printed[name], "seas")
-        findings.claims.append(gap.or_because(OTHER_MODEL))
+        findings.claims.append(gap.off_by(gap.off, printed[name].mean()).or_because(causes[name]))
     _matched(runner, findings, seas, duration)
     return findings
+
+
+def _watts_table(seas: list[int], bounds: list[float], watts: dict[str, Array]) -> Table:
+    rows = [
+        [
+            str(sea),
+            f"{bound:.1f}".replace("nan", ""),
+            *(f"{watts[name][row]:.1f} ({printed[sea - 1]})" for name, (*_, printed) in COLUMNS.items()),
+        ]
+        for row, (sea, bound) in enumerate(zip(seas, bounds, strict=True))
+    ]
+    return Table("Mean power in W (published in brackets)", ["sea", "hindsight bound", *COLUMNS], rows)
+
+
+def _excitation_tested(findings: Findings) -> dict[str, str]:
+    """Adds the experiment's table, and gives what it found for each column."""
+    printed = {name: row[2] for name, row in COLUMNS.items()}
+    table, gaps = wavebot_excitation.compare(
+        [config_for(sea, "damper") for sea in SEAS], PUBLISHED_BOUND, printed
+    )
+    findings.tables.append(table)
+    found = {}
+    for name in COLUMNS:
+        law = name if name in gaps else "FBR"  # which is as near the bound as an MPC is
+        ours, bent = gaps[law].mean(axis=1)
+        found[name] = (
+            f"{OTHER_MODEL} Bent to give the report's bounds, it takes the report's own {law}"
+            f"{' (standing in for the MPC)' * (law != name)} from "
+            f"{ours:.1f} to {bent:.1f} points over, {gap_words(1 - abs(bent / ours))}."
+        )
+    return found
 
 
 def _matched(runner: Runner, findings: Findings, seas: list[int], duration: float) -> None:

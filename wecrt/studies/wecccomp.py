@@ -92,7 +92,7 @@ def _claims(scores: Scores, actuator: str, quick: bool) -> list[Claim]:
         at_least(f"Criterion, {actuator}: % of the best PI, worst sea", "none", criterion.min(), 104),
         at_most(f"Power, {actuator}: % short of hindsight, mean of the seas", "about 10", short.mean(), 5),
     ]
-    why = "These runs are short, so the MPC is still learning." if quick else ""
+    why = "This is one short draw of each sea; run it without --quick." if quick else ""
     return [claim.as_own().or_because(why) for claim in claims]
 
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from wecrt.base.errors import InputError, suggestion
 from wecrt.cli.shared.tables import count, save_figures, show_table, writing
 from wecrt.simulation.metrics import dropped_words
-from wecrt.studies.claims import Claim, Findings, Table
+from wecrt.studies.claims import Claim, Findings, Table, figure_text
 from wecrt.sweep.runner import Runner
 from wecrt.sweep.workers import usable_cores
 
@@ -81,15 +81,21 @@ def _dropped(runner: Runner) -> Table:
 
 
 def _verdicts(claims: list[Claim]) -> list[Table]:
-    def text(value: float | str) -> str:
-        return value if isinstance(value, str) else f"{value:.4g}"
-
     titles = {False: "The paper's claims", True: "This project's own claims"}
+    bounds = any(claim.hindsight is not None for claim in claims)
     rows: dict[str, list[list[str]]] = {}
     for number, claim in enumerate(claims, 1):
-        spread = " ({} to {})".format(*map(text, claim.spread)) if claim.spread else ""
-        figures = text(claim.published), text(claim.measured) + spread
+        bound = ["" if claim.hindsight is None else figure_text(claim.hindsight)] * bounds
+        figures = figure_text(claim.published), *bound, claim.figure, _off_words(claim)
         row = [str(number), claim.claim, *figures, "yes" if claim.holds else "NO"]
         rows.setdefault(titles[claim.own], []).append(row)
-    header = ["", "claim", "published", "measured", "holds"]
+    header = ["", "claim", "published", *["hindsight bound"] * bounds, "measured", "off by", "holds"]
     return [Table(title, header, each) for title, each in rows.items()]
+
+
+def _off_words(claim: Claim) -> str:
+    if not claim.off:
+        return "0"
+    if claim.off_percent is None:
+        return f"{claim.off:+.3g}"
+    return f"{claim.off_percent:+,.{1 if abs(claim.off_percent) < 10 else 0}f}%"
