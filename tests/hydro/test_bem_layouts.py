@@ -108,6 +108,15 @@ def test_a_pointer_that_can_be_done_without_is_a_warning(tmp_path):
     assert "run.out: a Git LFS pointer" in "".join(read_hydro(made.wamit_numeric(SPHERE, tmp_path)).notes)
 
 
+def test_an_empty_file_and_a_shuffled_matrix_are_named(tmp_path):
+    (tmp_path / "run.1").touch()
+    with pytest.raises(InputError, match="run.1: the file is empty"):
+        read_hydro(tmp_path / "run.1")
+    shuffled = replace(SPHERE, restoring=SPHERE.restoring[:, :, ::-1])
+    hydro = read_hydro(made.nemoh(shuffled, tmp_path / "nemoh"))
+    assert hydro.bodies[0].stiffness is None and "not symmetric" in "".join(hydro.notes)
+
+
 def test_a_fit_says_which_quantity_it_changed_and_by_how_much(tmp_path):
     hydro = read_hydro(bem_files.wamit_numeric(tmp_path), rho=bem_files.RHO)
     skew = np.array([[0, 1], [-1, 0]]) * 0.04 * hydro.added_mass.max()

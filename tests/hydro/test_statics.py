@@ -81,6 +81,17 @@ def test_a_wamit_flap_with_its_own_mass_matrix(tmp_path, answer):
     assert read_hydro(path, modes="pitch").bodies[0].restoring[4, 4] == pytest.approx(WATER, rel=1e-5)
 
 
+@pytest.mark.parametrize("held", [0, MASS * G * 3])
+def test_a_submerged_flaps_buoyancy_shows_whether_bemios_stiffness_holds_its_weight(tmp_path, answer, held):
+    """BEMIO calls the point of rotation the centre of gravity, and pads the other motions with zeros."""
+    body, water, pitch = flap(4), RHO * G * 108 * 3, np.eye(6)[4]
+    padded = {name: getattr(body, name) * np.outer(pitch, pitch) for name in ("added_mass", "damping")}
+    statics = {"centre": np.array([[0, 0, -6.0]]), "restoring": np.diag(pitch)[None] * (water - held)}
+    path = made.bemio(replace(body, **padded, **statics, excitation=body.excitation * pitch), tmp_path)
+    fit = answer("fit", path, *HINGE, *GIVEN, "--centre", 0, -3, "--tolerance", 0.1)
+    assert fit["stiffness"] == pytest.approx([water - MASS * G * 3], rel=1e-5)
+
+
 def sunk(stiffness):
     body = made.known("sunk")
     restoring = body.restoring.copy()

@@ -109,8 +109,14 @@ def describe(args: argparse.Namespace, hydro: Hydro, notes: list[str]) -> Descri
     return check_as(Description, tables, "the flags")
 
 
+def _is_rigid(body: str, hydro: Hydro) -> bool:
+    """Whether it was solved in any rigid motion."""
+    return any(mode.body == int(body) - 1 and not mode.custom for mode in hydro.modes)
+
+
 def _hinge(args: argparse.Namespace, hydro: Hydro) -> tuple[list[Table], list[Table]]:
     bodies, (x, z) = moving_bodies(args, hydro), args.hinge
+    bodies = [body for body in bodies if _is_rigid(body, hydro)] or bodies
     centre = _point(args.centre) or hydro.bodies[int(bodies[0]) - 1].centre_of_gravity or (x, 0, z)
     lifts = centre[0] - x > abs(centre[2] - z)  # an arm counts upward, as heave does
     return [
@@ -130,7 +136,7 @@ def _slides(args: argparse.Namespace, hydro: Hydro) -> tuple[list[Table], list[T
         """A body with any rigid motion is asked for all that are named, so that a lack is refused."""
         if motion not in MOTIONS:
             return motion in hydro.bodies[int(body) - 1].motions
-        return any(mode.body == int(body) - 1 and not mode.custom for mode in hydro.modes)
+        return _is_rigid(body, hydro)
 
     if args.between:
         ends = [_end(word, hydro) for word in args.between]
@@ -152,8 +158,9 @@ def _slides(args: argparse.Namespace, hydro: Hydro) -> tuple[list[Table], list[T
     ]:
         solved = ", ".join(dict.fromkeys(map(hydro.motion, hydro.modes)))
         raise InputError(f"no body that moves has {lacking[0]}; give --modes a motion from {solved}")
+    several = len({body for body, _ in moving + loose}) > 1
     names = {
-        (body, motion): (f"{hydro.bodies[int(body) - 1].name[:30]} " * (len(bodies) > 1) + motion)[-40:]
+        (body, motion): (f"{hydro.bodies[int(body) - 1].name[:30]} " * several + motion)[-40:]
         for body, motion in sorted(moving + loose, key=lambda end: bodies.index(end[0]))
     }
     modes = [{"name": name, "bodies": [body], "motion": motion} for (body, motion), name in names.items()]

@@ -237,8 +237,14 @@ def _body(folder: Path, setup: _Setup, index: int, notes: list[str]) -> Body:
         if springs:
             notes.append(f"warning: {name}'s KH file is not used: it has {len(stiffness)} values, not 6 by 6")
         return body
+    stiffness = stiffness.reshape(6, 6)
+    if np.abs(stiffness - stiffness.T)[:5, :5].max() > 0.05 * np.abs(stiffness).max() + 1e-3:
+        notes.append(
+            f"warning: {name}'s KH file is not used: it is not symmetric, so its columns may be out of order"
+        )
+        return body
     if not (weight and reference and volume):
-        return with_restoring(body, stiffness.reshape(6, 6), None)
+        return with_restoring(body, stiffness, None)
     # Nemoh's mesher takes the stiffness about the centre of gravity, whatever the motions turn about.
     buoyant, shift = setup.rho * setup.gravity * volume, np.subtract(reference, weight)
-    return with_restoring(body, moved(stiffness.reshape(6, 6), buoyant, shift), np.zeros(3))
+    return with_restoring(body, moved(stiffness, buoyant, shift), np.zeros(3))

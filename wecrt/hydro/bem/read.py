@@ -110,6 +110,8 @@ def _read(path: Path, scales: Scales) -> Reading:
         raise InputError(f"{path}: larger than the limit of {LIMIT_BYTES // MEGABYTE} MB; export fewer cases")
     with path.open("rb") as file:
         start = file.read(4096)
+    if not start.strip() and len(start) < 4096:
+        raise InputError(f"{path}: the file is empty; export it again")
     if start.startswith(b"\x89HDF"):
         with require("h5py", "hydro").File(path, "r") as file:
             if "simulation_parameters" in file:

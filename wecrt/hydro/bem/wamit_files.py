@@ -85,6 +85,10 @@ def numeric(path: Path) -> Run:
         ):
             clashes.add(first)
         run.radiation[key] = (added, damping[0] if damping else np.nan)
+    if not run.radiation:
+        raise InputError(
+            f"{radiation}: has no rows of period, i, j, added mass, damping; export the file again"
+        )
     if clashes:
         run.notes.append(
             f"warning: {radiation.name} lists {', '.join(f'{first:g}' for first in sorted(clashes)[:5])} twice in "

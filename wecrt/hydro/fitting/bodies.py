@@ -70,7 +70,7 @@ def _custom(filed: Body, modes: list[told.Mode | None], shapes: Array, notes: li
     assert filed.custom
     found = []
     for what, stated in (("mass", filed.custom.inertia), ("stiffness", filed.custom.restoring)):
-        matrix = stated.copy()
+        matrix = np.where(np.isfinite(stated), stated, np.nan)
         matrix[:6, :6] = 0
         for mode in (mode for mode in modes if mode and mode.custom):
             place = filed.motions.index(mode.motion)
@@ -104,13 +104,7 @@ def _rigid(
     arm = first_moment(matrix) / (filed.mass or np.nan)  # from the reference to the file's centre of gravity
     centre = np.array(given.centre_of_gravity_m or filed.centre_of_gravity or [np.nan] * 3, float)
     reference = centre if given.dry else _reference(filed, given, modes, centre, arm, hinged, notes)
-    # A file that took its reference for its centre of gravity has had no weight taken out of its stiffness.
-    moved = (
-        filed.reference
-        and filed.reference == filed.centre_of_gravity
-        and not np.allclose(reference, filed.reference, atol=1e-3)
-    )
-    filed = replace(filed, holds_weight=filed.holds_weight or bool(moved))
+    filed = replace(filed, holds_weight=_holds_weight(filed, reference, centre, hinged, hydro, notes))
     restoring = _restoring(filed, given, modes, notes)
     if hinged and turns and filed.inertia is not None and not filed.mass and not given.inertia_kg_m2:
         notes.append(f"the inertia and stiffness of {filed.name} are the file's, about its point of rotation")
@@ -177,6 +171,31 @@ def _reference(
     return point
 
 
+def _holds_weight(
+    filed: Body, reference: Array, centre: Array, hinged: bool, hydro: Hydro, notes: list[str]
+) -> bool:
+    """A file whose centre of gravity is only its reference by another name has had no weight taken out."""
+    if filed.holds_weight or not filed.reference or filed.reference != filed.centre_of_gravity:
+        return filed.holds_weight
+    if not np.allclose(reference, filed.reference, atol=1e-3):
+        return True
+    if not hinged or filed.restoring is None or np.allclose(centre, reference, atol=1e-3):
+        return False
+    if (
+        abs(filed.stiffness or 0) < 1e-3
+        and filed.stiffness is not None
+        and filed.volume
+        and filed.centre_of_buoyancy
+    ):
+        water = hydro.rho * hydro.gravity * filed.volume * (filed.centre_of_buoyancy[2] - reference[2])
+        return bool(abs(filed.restoring[4, 4] - water) > 0.02 * abs(water))  # submerged, it has no other
+    notes.append(
+        f"warning: the file has the centre of gravity of {filed.name} on its hinge, so the weight's moment is added "
+        "to its stiffness; if the solver was given the true centre, that counts it twice"
+    )
+    return False
+
+
 def _restoring(filed: Body, given: told.Body, modes: list[told.Mode], notes: list[str]) -> Array:
     restoring = np.full((6, 6), np.nan) if filed.restoring is None else filed.restoring.copy()
     for motion in (0, 1):
@@ -197,7 +216,7 @@ def _project(body: _Rigid, modes: list[told.Mode | None], directions: Array, hyd
     """`directions` is (mode, 6). The shapes that come back are the motions of the reference."""
 
     def known(values: Array, what: str, cure: str) -> Array:
-        if np.isnan(values).any():
+        if not np.isfinite(values).all():
             raise InputError(f"the file does not give the {what} of {body.name}; {cure}")
         return values
 

@@ -57,8 +57,12 @@ def build_mechanism(hydro: Hydro, device: told.Description) -> Mechanism:
         notes.append(f"custom modes that are held still: {', '.join(idle)}")
     # A custom mode stands as a heave or a pitch, for its units.
     alike = [("heave", "pitch")[mode.turns] if mode.custom else mode.motion for mode in device.modes]
+    with np.errstate(invalid="ignore"):  # a row where the solver failed may be infinite
+        projected = transformed(
+            picked, lambda matrix: motions.T @ matrix @ motions, picked.excitation @ motions
+        )
     hydro = replace(
-        transformed(picked, lambda matrix: motions.T @ matrix @ motions, picked.excitation @ motions),
+        projected,
         bodies=[Body(mode.name) for mode in device.modes],
         modes=tuple(Mode(index, MOTIONS.index(motion)) for index, motion in enumerate(alike)),
     ).noting(*notes)
@@ -88,7 +92,15 @@ def _bodies(hydro: Hydro, device: told.Description) -> list[tuple[int | None, to
     dry = {body.name.lower() for body in device.bodies if body.dry}
 
     def identity(name: str) -> str | int:
-        return name.lower() if name.lower() in dry else hydro.find(name)
+        try:
+            return name.lower() if name.lower() in dry else hydro.find(name)
+        except InputError as error:
+            others = (
+                f"; the dry ones are {', '.join(map(repr, sorted(dry)))}"
+                if dry
+                else "; one that is not in the file needs dry = true"
+            )
+            raise InputError(f"{error}{others}") from None
 
     given = {identity(body.name): body for body in device.bodies}
     if len(given) < len(device.bodies):

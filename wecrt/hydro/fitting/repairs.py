@@ -59,7 +59,7 @@ def departure(aside: Hydro, kept: Hydro, added_mass: Array, damping: Array) -> s
 def lifted(rows: Hydro) -> list[str]:
     """A passive model cannot follow damping below zero, in one mode or in any combination of them."""
     values = np.linalg.eigvalsh(rows.damping)
-    if not (share := -values.min() / values.max()) > 1e-3:
+    if not values.max() > 0 or (share := -values.min() / values.max()) < 1e-3:
         return []
     where = rows.omega[np.argmin(values[:, 0])]
     return [

@@ -16,7 +16,7 @@ from wecrt.hydro.bem.hydro import Hydro, own
 
 _REACH = 0.08  # either side of its frequency, over which a pole is fitted
 _LEAST_ROWS = 8  # in that fit, which has five unknowns
-_RATIOS = (5e-4, 0.06)  # of damping. Viscosity would swamp a narrower peak, and a broader one needs no help
+_RATIOS = (1e-3, 0.06)  # of damping. Viscosity would swamp a narrower peak, and a broader one needs no help
 _SPARSE = 4.0  # widths of a peak: rows that are further apart show only its skirts
 _MISFIT = 0.1  # of what a smooth curve leaves
 _HASKIND = (
