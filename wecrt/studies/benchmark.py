@@ -59,7 +59,7 @@ class _Stopwatch:
 
 
 def _settle_s(config: Config) -> float:
-    return SETTLE_PERIODS * (config.sea.tp_s or config.sea.period_s or 5.0)
+    return SETTLE_PERIODS * (config.sea.peak_period or config.sea.period_s or 5.0)
 
 
 def _live(name: str, duration_s: float) -> Row:
