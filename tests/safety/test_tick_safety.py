@@ -57,7 +57,8 @@ def test_the_probe_starts_whenever_a_force_does_or_a_damper_takes_over():
 def test_a_doubt_leaves_only_the_probe_and_its_verdict_is_heard():
     rig = Rig({"safety.ramp_s": 0.16})
     rig.run(9)
-    rig.tick.probe = probe = mock.Mock(doubted=True, notices=[("info", "force_check", "so far")])
+    probe = mock.Mock(doubted=True, notices=[("info", "force_check", "so far")])
+    rig.tick.probe = rig.tick.output._probe = probe
     probe.step.return_value, probe.force.return_value = None, (np.array([7.0]), np.array([9.0]))
     assert rig.run(2) == [7, 7] and [(e.t, e.text) for e in rig.log.events] == [
         (pytest.approx(0.18), "so far")
