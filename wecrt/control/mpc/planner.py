@@ -24,6 +24,7 @@ from wecrt.model.problem import Problem
 log = logging.getLogger(__name__)
 
 PLAN_PERIODS = 0.1  # an old plan is followed blind for this long: longer bridges more, on a staler forecast
+PIVOT_SHARE = 0.4  # of the time budget: OSQP needs the rest, when the active set is far from the answer
 HARD_TOLERANCE = 0.1  # an unfinished answer may pass a hard limit by this share; it is clipped before use
 
 
@@ -148,13 +149,14 @@ class Mpc:
         parameters = np.concatenate((state, self._slow, estimate.forecast.ravel()))
         self._set_bounds(estimate)
         began, exact = perf_counter(), None
-        deadline = began + self._budget_s - spent_s
+        left_s = self._budget_s - spent_s
+        deadlines = began + PIVOT_SHARE * left_s, began + left_s
         if self._direct is not None and self._active:
             direct, rows = self._direct.dot(parameters), len(self._upper)
-            if (exact := self._active.solve(direct[:rows], deadline)) is not None:
+            if (exact := self._active.solve(direct[:rows], deadlines[0])) is not None:
                 self._slow = direct[rows:]
         if exact is None:
-            answer = self._solve(estimate, parameters, deadline)
+            answer = self._solve(estimate, parameters, *deadlines)
             plan, status, iterations = answer.x, answer.status, answer.iterations
         else:
             plan, status, iterations = exact[: len(self._plan)], "solved", 0
@@ -173,7 +175,7 @@ class Mpc:
         forces = (self._plan * self._knot_force).reshape(self._shape)
         return ControlAction(self._between[age].dot(forces), "solved", 0, None, self._times, forces)
 
-    def _solve(self, estimate: Estimate, parameters: Array, deadline: float) -> Answer:
+    def _solve(self, estimate: Estimate, parameters: Array, pivot_by: float, deadline: float) -> Answer:
         """The long way, for costs that change from tick to tick, and for where the active set finds nothing."""
         free, units, (slow, states) = len(self._plan), self._units, self._advance.shape
         self._slow = parameters[states - slow : states] = self._advance.dot(parameters[:states])
@@ -193,7 +195,7 @@ class Mpc:
             return Answer(None, "bad data", 0)
         offset = np.concatenate((np.zeros(self._hard), vectors[free:]))
         if (active := self._active) and self._direct is None and (hessian is None or active.reweigh(hessian)):
-            exact = active.solve(active.unlimited.dot(q) + offset, deadline)
+            exact = active.solve(active.unlimited.dot(q) + offset, pivot_by)
             if exact is not None:
                 return Answer(exact[:free], "solved", 0)
         lower, upper = self._lower - offset, self._upper - offset
