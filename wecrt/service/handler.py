@@ -16,10 +16,8 @@ from wecrt.service.tally import Tally
 from wecrt.service.tick_record import TickRecord
 
 SILENCE_S = 3.0  # a loop that has not ticked for so long is taken to hang
-SETTLE_TICKS, SETTLE_S = (
-    15,
-    0.3,
-)  # after a reset, the longer is enough for a fault that is still there to show again
+# After a reset, the longer of these is enough for a fault that is still there to show again.
+SETTLE_TICKS, SETTLE_S = 15, 0.3
 
 Reply = Generator[bytes | None, None, None]
 
