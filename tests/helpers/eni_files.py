@@ -144,11 +144,12 @@ ENI = tag(
             ],
             bits=(32, 80),
         ),
-        slave(
+        slave(  # with a watchdog of 2 s: the chip's own 100 ms would race the slowest cycle that a test sets
             8,
             "Relays",
             2,
             80,
+            tag("InitCmds", register(0x420, "204e", "IP")),
             data=[manager(0, "Outputs", 0x44), pdo("Rx", 0x1600, 0, (0x7000, 1, 8, "USINT"))],
             bits=(8, 0),
         ),

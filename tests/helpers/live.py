@@ -101,6 +101,7 @@ class Process(contextlib.AbstractContextManager):
     def __exit__(self, *_):
         self.child.kill()
         self.child.wait()
+        print(self.said[:4000])  # pytest shows it if the test fails
         assert "Traceback" not in self.said, self.said
 
 
