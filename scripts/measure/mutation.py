@@ -34,7 +34,7 @@ TARGETS = {
     **{f"wecrt/safety/{name}.py": MONITORS for name in MONITORS},
     **dict.fromkeys(("wecrt/safety/hold.py", "wecrt/safety/watchdog.py"), ("watchdog",)),
     **dict.fromkeys(
-        ("wecrt/service/tick.py", "wecrt/service/commands.py", "wecrt/service/containment.py"), TICK
+        (f"wecrt/service/{name}.py" for name in ("tick", "output", "commands", "containment")), TICK
     ),
     **{f"wecrt/safety/{name}.py": ("probe",) for name in ("probe_plan", "probe_fit", "probe")},
 }

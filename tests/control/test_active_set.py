@@ -43,6 +43,22 @@ def test_it_finds_what_daqp_does_as_the_cost_the_bounds_and_the_hessian_change(s
         assert found == pytest.approx(SOLVERS["daqp"](qp, 1000).solve(q, lower, upper, 0 * q).x, abs=1e-5)
 
 
+def test_a_new_design_starts_from_the_rows_that_bound_in_the_last():
+    rng = np.random.default_rng(0)
+    qp, q = random_qp(rng, 60, 30), 3 * rng.normal(size=60)
+    old = ActiveSet(qp)
+    next(x for _ in range(20) if (x := answer(old, qp, q)) is not None)
+    qp = Qp(1.02 * qp.hessian, qp.rows, qp.penalty)
+    cold, warm, smaller = ActiveSet(qp), ActiveSet(qp), ActiveSet(Qp(np.eye(2), np.eye(2), np.zeros(0)))
+    warm.take_over(smaller)
+    warm.take_over(old)
+    bound = np.ones(90)
+    assert answer(cold, qp, q) is None
+    assert answer(warm, qp, q) == pytest.approx(
+        SOLVERS["daqp"](qp, 1000).solve(q, -bound, bound, 0 * q).x, abs=1e-5
+    )
+
+
 @pytest.mark.parametrize("wild", [np.nan, np.inf, 1e300])
 def test_wild_data_gives_no_answer_and_leaves_no_trace(wild):
     qp = Qp(np.eye(2), np.eye(2), np.zeros(0))

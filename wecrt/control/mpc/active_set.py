@@ -8,7 +8,7 @@ wrong changes sides, which is a rank-one update: Murty's principal pivoting, on 
 from time import perf_counter
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dgemv, dger
+from scipy.linalg.blas import daxpy, dgemm, dgemv, dger
 from scipy.linalg.lapack import dposv
 
 from wecrt.base.arrays import Array
@@ -47,21 +47,35 @@ class ActiveSet:
         self.unlimited, self._table = -pull.T, None
         return not failed
 
+    def take_over(self, earlier: "ActiveSet") -> None:
+        """Start from the rows that bind in another design with the same limits. Pivots would need several ticks."""
+        if self._count or self._table is None or len(earlier._rows) != len(self._rows):
+            return
+        self._binding, self._at_upper = earlier._binding.copy(), earlier._at_upper.copy()
+        self._count, self._inside, self._held = earlier._count, earlier._inside, earlier._held.copy()
+        self.limit(self._lower, self._upper)
+        self._table.flat[:: len(self._rows) + 1] -= 1
+        self._table = self._bind(self._table)
+
     def _sweep(self) -> Array:
         """The table for the binding rows, plus the identity. It is how far each row moves under each multiplier."""
         table, size = -self._rows.dot(self.unlimited.T), len(self._rows)
         table.flat[:: size + 1] += self._give
         self._least, self._pivots_left = (DEPENDENT * table.diagonal()).tolist(), PIVOTS_PER_ROW * size
+        return self._bind(table)
+
+    def _bind(self, table: Array) -> Array:
+        """From the table with no binding row, which it overwrites."""
         if self._count:
             binding = self._binding.nonzero()[0]
             rows = table.take(binding, 0)
             inverse = np.linalg.inv(rows.take(binding, 1))
             cross = inverse.dot(rows)
-            table -= rows.T.dot(cross)
+            table = dgemm(-1.0, cross.T, rows.T, 1.0, table.T, trans_b=True, overwrite_c=True).T
             cross[:, binding] = -inverse
             table[binding], table[:, binding] = cross, cross.T
-        table.flat[:: size + 1] += 1
-        return np.ascontiguousarray(table)
+        table.flat[:: len(table) + 1] += 1
+        return table
 
     def solve(self, free: Array, deadline: float) -> Array | None:
         """From the rows' values with no limits to those at the optimum, cut to their bounds. None if it finds none."""

@@ -126,6 +126,8 @@ class Mpc:
         self._told = earlier._told
         if earlier._shape == self._shape:
             self._plan, self._planned_at = earlier._plan, earlier._planned_at
+            if self._active and earlier._active and self._hard == earlier._hard:
+                self._active.take_over(earlier._active)
         if self._reserve and earlier._reserve:
             self._reserve.peak = earlier._reserve.peak
         self._survival = self._survival and (earlier._survival or self._survival)
