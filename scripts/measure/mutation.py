@@ -38,6 +38,7 @@ TARGETS = {
     ),
     **{f"wecrt/safety/{name}.py": ("probe",) for name in ("probe_plan", "probe_fit", "probe")},
 }
+OWN_PROCESS = ("_watch", "_hold", "_say")  # these run in the watchdog's process, which no mutant reaches
 OPERATORS = [
     *((ast.Lt, ast.GtE), (ast.Gt, ast.LtE), (ast.Eq, ast.NotEq), (ast.Is, ast.IsNot), (ast.In, ast.NotIn)),
     *((ast.And, ast.Or), (ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.BitAnd, ast.BitOr)),
@@ -112,7 +113,7 @@ def mutants(path):
     source = (ROOT / path).read_text()
     tree, seen = ast.parse(source), collections.Counter()
     for node, holder, slot, owner, line in list(places(tree)):
-        for variant in variants(node):
+        for variant in () if owner in OWN_PROCESS else variants(node):
             old, new = (
                 ast.unparse(ast.fix_missing_locations(each)).split("\n")[0] for each in (node, variant)
             )

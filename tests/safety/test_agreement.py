@@ -79,6 +79,14 @@ def test_a_wrong_velocity_stays_found_until_it_is_right_and_leaves_no_trace():
     assert "+2.00" in found[-1]
 
 
+def test_a_lone_unit_whose_velocity_is_wrong_on_every_sample_is_found():
+    check, judge, found = SampleCheck(T, [FINE]), VelocityCheck([FINE]), []
+    for seq in range(41):
+        check.step(seq, sample(seq, 0.0, 0.5))
+        found.append(judge.step(check))
+    assert found[-1] and not any(found[:-1])
+
+
 def force_findings(measured, seconds=8, size=100.0, lag_s=0.0):
     """`measured` is unit 2's, from the setpoint as a function of time, and the time."""
     check, found = ForceCheck(np.full(2, 1000.0), T, lag_s), []
@@ -118,3 +126,10 @@ def test_a_gross_error_is_not_hidden_by_a_lesser_one_and_a_slow_tick_is_judged_t
     setpoints = [np.full(2, 300 * math.sin(0.4 * seq)) for seq in range(22)]
     found = [check.step(setpoint, setpoint * [0.6, 0.1]) for setpoint in setpoints]
     assert found == [None] * 21 + [("unit 2's measured force is +0.10 times its setpoint", True)]
+
+
+@pytest.mark.parametrize(("size", "judged"), [(20.0, False), (50.0, True)])
+def test_a_fast_tick_needs_the_same_swing(size, judged):
+    check = ForceCheck(np.array([1000.0]), T / 4, 0.0)
+    setpoints = size * np.sin(3 * T / 4 * np.arange(1600))[:, None]
+    assert any(check.step(setpoint, 0 * setpoint) for setpoint in setpoints) == judged

@@ -83,6 +83,13 @@ def test_a_one_sided_force_is_held_and_a_rectifier_is_seen_to_give_none():
     assert guard_of(1).observe(1, lambda: np.ones(1)).tolist() == [0]
 
 
+def test_a_fade_aims_at_the_edge_of_a_one_sided_range_and_a_rating_has_the_last_word():
+    guard = Guard(limits_of(100.0, force_max_n=10.0), 0.02)
+    guard.fade(0.04)
+    assert [guard.step(np.array([50.0]))[0] for _ in range(2)] == [5, 10]
+    assert guard.step(np.array([0.0]), stroke=lambda force: force + 80).tolist() == [10]
+
+
 def test_each_unit_has_its_own_limits():
     guard = Guard(limits_of([10.0, 100.0], force_rate_n_s=[np.inf, 1000.0]), 0.02)
     assert guard.step(np.array([50.0, -50.0])).tolist() == [10, -20]
@@ -103,6 +110,7 @@ def test_a_lower_limit_holds_once_its_fade_has_ended_and_none_rises_past_the_fir
     guard.restrict(limits_of(20.0))
     guard.fade(0.04)
     assert [guard.step(most)[0] for _ in range(3)] == [60, 20, 20]
+    assert [guard.step(np.array([wanted]))[0] for wanted in (-1e3, -7.0)] == [-20, -7]
     assert guard.step(most, (np.array([5.0]), np.array([50.0]))).tolist() == [5]
     assert guard.step(most, (np.array([45.0]), np.array([50.0]))).tolist() == [20]
     guard.restrict(limits_of(most))

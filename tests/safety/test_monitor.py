@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 import pytest
-from samples import JUMP, T, sample
+from samples import JUMP, T, limits_of, sample
 
 from wecrt import load_config
 from wecrt.emulator.plant import true_sensors
@@ -68,6 +68,22 @@ def test_overstroke_trips_just_past_the_noise_even_with_no_force(changes, stroke
     assert faults(-stroke - 0.0008) == {
         "overstroke": f"unit 1 is at {-stroke - 0.001:.3f} m, past {stroke} m"
     }
+
+
+@pytest.mark.parametrize(
+    ("positions", "words"),
+    [
+        ([0, 0.21, 0], "unit 2 is at +0.210 m, past 0.2 m"),
+        ([0, -0.49, 0], None),
+        ([0, -0.51, 0], "past 0.5 m"),
+    ],
+)
+def test_each_unit_trips_at_its_own_stop_on_that_side(positions, words):
+    given = config("array3")
+    limits = limits_of([1e4] * 3, physical_stroke_min_m=[-9, -0.5, -9], physical_stroke_max_m=[9, 0.2, 9])
+    watch = Monitor(given.safety, plant_of(given), limits)
+    faults = watch.step(0, 0, sample(0, positions, [0] * 3), np.zeros(3), driving=False)[1]
+    assert faults["overstroke"].endswith(words) if words else not faults
 
 
 @pytest.mark.parametrize(("changes", "ticks"), [({}, 100), ({"safety__watchdog_s": 2.0}, 200)])

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from samples import FINE, T, limits_of, sample
 
 from wecrt.safety.check import SampleCheck, Tolerances
@@ -44,6 +46,19 @@ def test_a_restart_forgets_the_part_under_way():
     assert [power.step(np.ones(1), [1.0], 0.5) for _ in range(6)] == [False] * 5 + [True]
 
 
+@pytest.mark.parametrize("lag_ticks", [0, 3])
+def test_the_work_of_all_units_is_summed_with_each_setpoint_as_late_as_it_acts(lag_ticks):
+    """The travel turns round on each tick, so a setpoint that is paired one tick off reverses the power."""
+    for gains, lost in (([2.0, -1.0], False), ([1.0, -2.0], True)):
+        power, found = NetPower(6.0, lag_ticks, limits_of([1e-3, 1e-3]), lambda: 0.0), []
+        for seq in range(8 + 3 * 128):
+            if seq == 8:
+                power.restart()
+            held = -np.array(gains) * (-1) ** (seq + lag_ticks)
+            found.append(power.step(held, [(-1.0) ** seq] * 2, 1 / 64))
+        assert found == [False] * 391 + [lost]
+
+
 @pytest.mark.parametrize("quarters", [0.99, 1.01])
 def test_a_damper_that_oscillates_is_found_though_little_of_its_work_is_lost(quarters):
     """As from a delay: past a quarter of a cycle late, the force feeds the motion."""
@@ -78,16 +93,31 @@ def test_a_damper_that_gives_power_or_lets_an_unproven_buoy_run_away_is_found():
     assert feeding(1e3, size=-0.31, proven=False) == ran_on
 
 
+@pytest.mark.parametrize(("position", "found"), [(0.31, True), (-0.31, False), (-0.76, True)])
+def test_a_runaway_is_measured_against_the_stop_on_its_own_side(position, found):
+    limits = limits_of(1e3, physical_stroke_min_m=-0.5, physical_stroke_max_m=0.2)
+    check, now = SampleCheck(T, [FINE]), sample(0, position)
+    check.step(0, now)
+    assert bool(DampingCheck(limits, 0).step(check, now, np.zeros(1), proven=False)) == found
+
+
 def frozen_after(position, velocity, tolerances=FINE, judging=lambda t: True):
-    """The signals are unit 2's, as functions of time."""
-    check, frozen = SampleCheck(T, [tolerances] * 2), FrozenSensors(0.199, [tolerances] * 2)
-    for seq in range(200):
-        t = seq * T
-        assert not check.step(seq, sample(seq, [0, position(t)], velocity and [0, velocity(t)]))[0]
-        if unit := frozen.step(check, judging(t)):
-            assert unit == 2
-            return pytest.approx(t, abs=0.05)
-    return None
+    """The signals are unit 2's, as functions of time. Samples in which all readings change take a short cut,
+    so unit 1 is tried both at rest and creeping."""
+
+    def beside(creep):
+        check, frozen = SampleCheck(T, [tolerances] * 2), FrozenSensors(0.199, [tolerances] * 2)
+        for seq in range(300):
+            t = seq * T
+            now = sample(seq, [creep * t, position(t)], velocity and [creep * t, velocity(t)])
+            assert not check.step(seq, now)[0]
+            if unit := frozen.step(check, judging(t)):
+                assert unit == 2
+                return t
+        return None
+
+    assert (t := beside(0.0)) == beside(1e-6)
+    return t and pytest.approx(t, abs=0.05)
 
 
 def until(end, speed):
@@ -117,6 +147,21 @@ def test_a_position_that_stops_dead_is_frozen_unless_it_was_slow_or_at_an_end_st
     assert frozen_after(lambda t: 0.0015 * int(t / 0.16), None) is None  # a coarse encoder
     assert frozen_after(until(1, 0.11), None, judging=lambda t: t > 1.1) is None
     assert frozen_after(lambda t: 0.0, lambda t: 0.1, judging=lambda t: t > 0.5) == 0.6
+
+
+@given(st.lists(st.tuples(st.integers(1, 80), st.sampled_from([0, 0.02, -0.03, 0.05, -0.11])), max_size=4))
+@settings(max_examples=60)
+def test_another_units_motion_never_changes_when_a_sensor_is_found_frozen(stretches):
+    speeds = [speed for ticks, speed in stretches for _ in range(ticks)][:190]
+    path = T * np.cumsum([0, *speeds, *[0] * 300])
+    found = frozen_after(lambda t: path[round(t / T)], None)
+    assert found is None or path[round(found.expected / T)] == path[round(found.expected / T) - 7]
+
+
+def test_only_the_last_second_or_so_of_motion_counts_against_a_sensor_that_rests():
+    assert frozen_after(until(3, 0.022), None) == 5.0  # 21 mm of it, against ten times the tolerance
+    assert frozen_after(until(3, 0.02), None) is None
+    assert frozen_after(lambda t: 0.04 * min(t, 1) + 0.001 * min(max(t - 1, 0), 1), None) is None
 
 
 def test_the_window_starts_when_a_reading_stops():

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import os
 import signal
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -56,9 +57,13 @@ class SlowDrives:
         self.reads, self.reachable, self.t, self.reopened = reads, reachable, 0.0, False
 
     released = property(lambda self: self.reads <= 0)
-    release = close = lambda self: None
+    close = lambda self: None  # noqa: E731
+
+    def release(self):
+        self.told = True
 
     def read(self, seq, timeout_s):
+        assert self.told
         self.reads, self.t = self.reads - 1, self.t + 0.11
 
     def open(self):
@@ -104,6 +109,21 @@ def test_no_force_may_follow_a_watchdog_that_has_fired():
         until(lambda: not mechanics.force.any())
         with pytest.raises(WatchdogFired, match="stalled"):
             dog.feed(DRIVING)
+
+
+def test_it_is_told_each_damper_once_and_before_the_word_that_needs_it():
+    dog = Watchdog(RIG, 0.1)
+    dog.child = mock.Mock(unsent=[], **{"receive.side_effect": TimeoutError})
+    for dog.damping in ("first", "first", "second"):
+        dog.feed(DRIVING)
+    assert [call.args[0] for call in dog.child.send.mock_calls] == [
+        "first",
+        DRIVING,
+        DRIVING,
+        "second",
+        DRIVING,
+    ]
+    dog.child.receive.assert_called_with(0.0)  # the tick never waits for it
 
 
 def test_it_outlasts_the_signals_that_end_a_daemon():
@@ -154,8 +174,12 @@ class Held:
         self.writes[seq] = force[0], self.plant.velocity[0]
         self.plant.write(force)
 
-    def damp(self, seconds):
-        return hold.damp(self, RIG, self.plan, self, lambda: self.now() >= 10 + seconds - 1e-9)
+    def damp(self, seconds, *handed_over):
+        return hold.damp(self, RIG, self.plan, self, lambda: self.now() >= 10 + seconds - 1e-9, *handed_over)
+
+    @property
+    def forces(self):
+        return np.array(list(self.writes.values()))[:, 0]
 
 
 def test_its_damper_damps_on_every_tick_inside_the_limits():
@@ -165,7 +189,7 @@ def test_its_damper_damps_on_every_tick_inside_the_limits():
     assert force == pytest.approx(-8e3 * velocity, abs=100) and np.abs(force).max() > 300
     held = Held({"limits.force_n": 100.0, "limits.force_rate_n_s": 1e3})
     held.damp(1)
-    force = np.array(list(held.writes.values()))[:, 0]
+    force = held.forces
     assert np.abs(force).max() == pytest.approx(100, abs=15) and np.abs(
         np.diff(force)
     ).max() == pytest.approx(20)
@@ -197,8 +221,34 @@ def test_its_damper_bridges_one_bad_sample():
 def test_its_damper_lets_go_of_a_reversed_motor_with_or_without_the_probe():
     held = Held(force=-1.0)
     assert held.damp(5) == "unit 1 moves against its force" and held.plant.peak[0] < 0.6
-    assert np.abs(np.array(list(held.writes.values()))[-20:, 0]).max() == pytest.approx(
-        held.plan.probe.amplitude[0], rel=0.05
-    )
+    assert np.abs(held.forces[-20:]).max() == pytest.approx(held.plan.probe.amplitude[0], rel=0.05)
     held = Held({"safety.check_force": False}, force=-1.0)
     assert "times its stroke" in held.damp(5) and held.plant.peak[0] < 1.0
+
+
+def test_its_damper_ends_as_soon_as_a_new_loop_has_the_link():
+    held = Held()
+    assert held.damp(1, lambda guard: len(held.writes) == 3) is None and len(held.writes) == 3
+
+
+def test_its_damper_takes_the_generator_to_be_hot():
+    held = Held({"limits.rms_force_n": 100.0, "limits.thermal_time_s": 60.0, "safety.check_force": False})
+    held.damp(2.5)
+    assert np.sqrt(np.mean(held.forces**2)) == pytest.approx(100, rel=0.05)
+
+
+def test_its_damper_believes_the_first_velocity_and_no_later_one_that_the_travel_denies():
+    def stuck(sample):
+        return dataclasses.replace(sample, position=np.zeros(1), velocity=np.array([0.1]))
+
+    held = Held({"safety.check_force": False}, stuck)
+    held.damp(0.06)
+    assert held.forces == pytest.approx([-800, 0, 0])
+
+
+def test_the_stroke_filter_keeps_its_weak_damper_off_the_stops():
+    weak = {"damper.damping_n_s_m": 10.0, "sea.hs_m": 1.5, "safety.check_force": False}
+    for filtered in (True, False):
+        held = Held(weak | {"safety.stroke_filter": filtered})
+        held.plant.peak[0] = 0.0
+        assert held.damp(12) == "told to stop" and (held.plant.peak[0] < 0.6) == filtered
