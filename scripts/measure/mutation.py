@@ -27,7 +27,7 @@ from _pytest.runner import runtestprotocol  # noqa: E402
 
 ROOT = Path(__file__).parents[2].resolve()
 MONITORS = ("check", "agreement", "trends", "monitor")
-TICK = ("tick_safety", "containment", "commands", "running_design", "last_command")
+TICK = ("tick_safety", "tick_parts", "containment", "commands", "running_design", "last_command")
 # Each file, and the files of tests that answer for it.
 TARGETS = {
     **{f"wecrt/safety/{name}.py": ("guard",) for name in ("faults", "guard", "supervisor")},
