@@ -135,7 +135,7 @@ def install(path, owner, tree):
         old, new = module, types.SimpleNamespace(**scope)
         for part in owner.split("."):
             old, new = getattr(old, part), getattr(new, part)
-        old, new = (getattr(each, "fget", each) for each in (old, new))
+        old, new = (getattr(each, "fget", getattr(each, "__func__", each)) for each in (old, new))
         old.__code__, old.__defaults__ = new.__code__, new.__defaults__
         return
     before, constants = copy.copy(vars(module)), [node for node in tree.body if isinstance(node, ast.Assign)]

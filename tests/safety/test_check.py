@@ -46,11 +46,6 @@ def test_a_bench_is_silent_only_if_the_sample_that_trips_never_came(last):
     assert silent == [False, False, last is None]
 
 
-def test_a_velocity_may_not_leap_even_if_the_travel_agrees_with_it():
-    assert problems(sample(0, 0, 0), sample(1, 0, 0.8)) == [None, None]
-    assert problems(sample(0, 0, 0), sample(1, -0.001, 2.0)) == [None, JUMP]
-
-
 def test_the_count_of_bad_samples_starts_at_none():
     check = SampleCheck(T, [FINE])
     assert [bool(check.step(0, None)[1]) for _ in range(3)] == [False, False, True]

@@ -9,6 +9,7 @@ import pytest
 from tick_rig import DAMPING, SPEED, Rig
 
 from firmware_bridge.bench import Sample
+from wecrt.control.controller import ControlAction
 from wecrt.control.mpc.planner import Mpc
 from wecrt.safety.stroke import ANY_LAW, PLANNED, WARY
 
@@ -135,6 +136,33 @@ def test_it_goes_on_from_a_watchdogs_force_and_heat_and_proves_the_direction(arm
         assert rig.run(2) == pytest.approx([-2000 + step, -2000 + 2 * step])
     assert rig.tick.supervisor.state == state and request.called
     assert rig.log.ticks[0].electrical.heat == pytest.approx([0.5])
+
+
+def test_a_controller_with_no_plan_gets_the_dampers_force_and_its_notice_is_told():
+    def lost(estimate):
+        estimate.notices += (("warning", "fallback", "no plan"),)
+        return ControlAction(np.zeros(1), fallback="damping")
+
+    rig = Rig()
+    rig.tick.design.controller.step = lost
+    assert rig.run(1) == [DAMPING] and [event.text for event in rig.log.events] == ["no plan"]
+
+
+def test_the_probe_ends_with_the_force():
+    rig = Rig({"safety.check_force": True})
+    rig.run(5)
+    assert rig.tick.probe.running
+    rig.run(1, "disarm")
+    assert not rig.tick.probe.running
+
+
+def test_the_filter_knows_the_last_force_even_with_no_observer():
+    rig = Rig()
+    stroke = with_filter(rig)
+    rig.run(2)
+    with mock.patch.object(rig.tick.observer, "step", side_effect=KeyError("bug")):
+        rig.run(1)
+    assert stroke.observe.call_args.args[1] == [800]
 
 
 def test_a_fault_that_calibration_finds_trips_once():

@@ -252,3 +252,18 @@ def test_the_stroke_filter_keeps_its_weak_damper_off_the_stops():
         held = Held(weak | {"safety.stroke_filter": filtered})
         held.plant.peak[0] = 0.0
         assert held.damp(12) == "told to stop" and (held.plant.peak[0] < 0.6) == filtered
+
+
+@pytest.mark.parametrize(
+    ("proven", "change", "watched"), [(True, 0, True), (True, 9, False), (False, 9, True)]
+)
+def test_its_filter_may_drive_the_mover_only_once_the_direction_is_proven(proven, change, watched):
+    probe = mock.Mock(proven=proven, doubted=False, **{"step.return_value": None, "force.return_value": None})
+    with (
+        mock.patch.object(hold, "Probe", return_value=probe),
+        mock.patch.object(
+            hold.StrokeFilter, "passed", lambda _, __, force: force + change if change else force
+        ),
+        mock.patch.object(hold.DampingCheck, "step", side_effect=[None, "it feeds"]),
+    ):
+        assert (Held().damp(0.1) == "it feeds") == watched
