@@ -159,7 +159,7 @@ def forked(work, seconds):
         try:
             resource.setrlimit(resource.RLIMIT_CPU, (round(seconds),) * 2)
             resource.setrlimit(resource.RLIMIT_AS, (2**32,) * 2)
-            signal.alarm(round(20 * seconds))  # for one that blocks
+            signal.alarm(round(20 + 2 * seconds))  # for one that blocks
             os.write(writing, json.dumps(work()).encode())
         finally:
             os._exit(0)
