@@ -82,15 +82,17 @@ def memory(folder: Path, config: str) -> None:
     def resident_mb(pid: int) -> float:
         return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
+    def server_of(pid: int) -> int:
+        lists = Path(f"/proc/{pid}/task").glob("*/children")
+        children = [int(child) for each in lists for child in each.read_text().split()]
+        return next(child for child in children if "dashboard" in Path(f"/proc/{child}/cmdline").read_text())
+
     with burdened(folder, "--config", config, "--duration", "605") as (run, url):
-        children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
-        server = next(int(pid) for pid in children if "dashboard" in Path(f"/proc/{pid}/cmdline").read_text())
         due = 60
         for t in browse(run, url):
             if t >= due:
-                print(
-                    f"{due:4} s: loop {resident_mb(run.pid):.1f} MB, dashboard {resident_mb(server):.1f} MB"
-                )
+                loop, server = resident_mb(run.pid), resident_mb(server_of(run.pid))
+                print(f"{due:4} s: loop {loop:.1f} MB, dashboard {server:.1f} MB", flush=True)
                 due += 60
 
 

@@ -346,3 +346,10 @@ def test_the_probe_clears_the_highest_of_several_resonances():
     problem = Problem.of(load_config("wavebot-3dof", {"observer.band_rad_s": [0.5, 1]}))
     heave = math.sqrt(problem.plant.continuous.stiffness[0, 0] / problem.plant.continuous.mass[0, 0])
     assert plan_probe(problem).waves_rad_s > 1.55 * heave
+
+
+def test_a_force_that_was_held_through_missed_ticks_counts_on_each():
+    probe = Probe(mass_plan())
+    for seq in (0, 1, 4, 5):
+        probe.step(seq, np.array([seq]), None)
+    assert np.ravel(probe._forces).tolist() == [0, 1, 4, 4, 4, 5]

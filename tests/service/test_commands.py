@@ -7,6 +7,7 @@ import pytest
 from tick_rig import DAMPING, Rig
 
 from firmware_bridge.zeromq import codec
+from wecrt.base.errors import InputError
 from wecrt.service import handler
 from wecrt.service.tally import Tally
 
@@ -26,6 +27,34 @@ def test_commands_are_told_and_answered_and_only_a_reset_of_a_fault_clears_the_d
         (2, "command", "stop"),
         (2, "fault", "stop: by the operator"),
     ]
+
+
+@pytest.mark.parametrize("text", ["fly", "arm now", "trip nothing", "mark  ", "mark " + "x" * 501, "set"])
+def test_what_is_no_command_is_refused_at_once(text):
+    with pytest.raises(InputError):
+        Rig().tick.submit(text)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("limits.force_n=10001", "cannot rise above 10000"),
+        ("safety.ramp_s=1", "cannot change while running"),
+        ("damper.damping_n_s_m=-1", "damper.damping_n_s_m"),
+    ],
+)
+def test_a_setting_that_is_refused_is_answered_and_changes_nothing(change, words):
+    rig = Rig()
+    design = rig.tick.design
+    assert rig.run(2, f"set {change}") == [800] * 2 and rig.tick.design is design
+    assert words in rig.command.refusal and not rig.tick.commands.preparing
+
+
+def test_a_flood_of_commands_is_bounded_and_a_stop_still_passes():
+    rig = Rig()
+    sent = [rig.tick.submit("arm") for _ in range(17)]
+    assert [bool(command.refusal) for command in sent] == [False] * 16 + [True]
+    assert rig.run(1, "stop") == [DAMPING]
 
 
 def test_a_command_that_was_withdrawn_is_not_obeyed():
