@@ -234,7 +234,7 @@ if __name__ == "__main__":
         "results", type=Path, help="a JSON file; mutants that it lists as dead are not run again"
     )
     parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="default: the safety package, tick and watchdog"
+        "files", nargs="*", metavar="FILE", help="default: all that TARGETS lists"
     )
     args = parser.parse_args()
     campaign = Campaign(args.results.resolve(), args.files)
