@@ -68,7 +68,7 @@ class UdpBench(Bench):
             raise LinkError(f"rig.udp.{key}: {error}") from error
 
     def open(self) -> None:
-        self._bind(sending_will_do=False)
+        self._bind(self._listen_port, sending_will_do=False)
         address = "{}:{}".format(*self._open_socket().getsockname())
         deadline = self._clock.now() + PATIENCE_S
         try:
@@ -92,9 +92,11 @@ class UdpBench(Bench):
     def adopt(self, drives: list[dict[str, Any]], driving: bool = False) -> None:
         self._driving = driving
         self._surplus = drives[0]["length_surplus"] if drives else 0
-        self._bind(sending_will_do=True)
+        # The model still sends to the last listener's port, even if that was only a free one.
+        port = int(drives[0]["listening_on"].rpartition(":")[2]) if drives else self._listen_port
+        self._bind(port, sending_will_do=True)
 
-    def _bind(self, sending_will_do: bool) -> None:
+    def _bind(self, port: int, sending_will_do: bool) -> None:
         self._target = resolve(self._rig.url)
         self._last_id, self._rejected, self._last_read = None, "", self._clock.now()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -103,14 +105,14 @@ class UdpBench(Bench):
             # Listen only on the interface that faces the model. Connecting sends nothing.
             with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as route:
                 route.connect(self._target)
-                self._socket.bind((route.getsockname()[0], self._listen_port))
+                self._socket.bind((route.getsockname()[0], port))
         except OSError as error:
             if sending_will_do:  # a hung daemon still holds the port, and a release can go out from any other
                 return
             self._socket.close()
             self._socket = None
             raise LinkError(
-                f"cannot listen for {self._rig.url} on port {self._listen_port}: {error.strerror}; "
+                f"cannot listen for {self._rig.url} on port {port}: {error.strerror}; "
                 "check the network and rig.udp.listen_port"
             ) from error
 

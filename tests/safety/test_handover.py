@@ -55,6 +55,8 @@ def test_a_link_that_is_left_and_adopted_keeps_its_drives_on(link):
         pushes = len(lab.mechanics.history)
         lab.link.leave()
         lab.link.adopt(lab.link.survey.drives, driving=True)
+        # The watchdog's damper writes nothing until it has a sample.
+        assert any(lab.link.read(lab.seq, 0.02) for _ in range(2))
         lab.run(10)
         assert lab.state == "running" and len(lab.mechanics.history) > pushes + 9
         assert all(force.all() for _, force in lab.mechanics.history[pushes:])
