@@ -233,9 +233,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "results", type=Path, help="a JSON file; mutants that it lists as dead are not run again"
     )
-    parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="default: all that TARGETS lists"
-    )
+    parser.add_argument("files", nargs="*", metavar="FILE", help="default: all that TARGETS lists")
     args = parser.parse_args()
     campaign = Campaign(args.results.resolve(), args.files)
     os.chdir(ROOT)

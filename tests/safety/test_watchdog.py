@@ -267,3 +267,19 @@ def test_its_filter_may_drive_the_mover_only_once_the_direction_is_proven(proven
         mock.patch.object(hold.DampingCheck, "step", side_effect=[None, "it feeds"]),
     ):
         assert (Held().damp(0.1) == "it feeds") == watched
+
+
+def test_a_loop_that_waits_to_take_over_is_let_go_only_once_the_drives_are_off():
+    """It opens the link as soon as the watchdog hangs up, and two programs must not use one."""
+    order, line = (
+        mock.Mock(),
+        mock.Mock(**{"receive.side_effect": [([], 0.0), "plan", DRIVING, ConnectionError]}),
+    )
+    with (
+        mock.patch.multiple(watchdog, signal=mock.Mock(), Path=mock.Mock(), make_link=mock.Mock()),
+        mock.patch.multiple(watchdog, damp=lambda *_: "bad samples", switch_off=order.switch_off),
+        mock.patch("os.sched_setscheduler"),
+        mock.patch("wecrt.safety.handover.Succession", return_value=mock.Mock(close=order.hang_up)),
+    ):
+        watchdog._watch(line, RIG, 0.1, 0, [])
+    assert [call[0] for call in order.mock_calls] == ["switch_off", "hang_up"]

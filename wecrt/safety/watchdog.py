@@ -138,19 +138,27 @@ def _watch(line: Line, rig: Rig, timeout_s: float, priority: int, locks: list[in
         with contextlib.suppress(OSError):
             line.receive(timeout_s)  # returns when it has gone and its ports are free
     handed_over = False
-    try:
-        link.adopt(drives, driving=bool(damping))
-        handed_over = bool(damping and _hold(link, rig, damping, drives, locks))
-    except LinkError as error:
-        _say(str(error))
-    finally:
-        off = handed_over or switch_off(link, rig.period_s)
+    with contextlib.ExitStack() as last:  # a loop that waits opens the link as soon as we hang up on it
+        try:
+            link.adopt(drives, driving=bool(damping))
+            handed_over = bool(damping and _hold(link, rig, damping, drives, locks, last))
+        except LinkError as error:
+            _say(str(error))
+        finally:
+            off = handed_over or switch_off(link, rig.period_s)
     done = "the stage has been told to stop" if rig.stage else "the force is off"
     outcome = done if off else "THE DRIVES MAY STILL BE ON"
     _say(f"the daemon {'hung' if hung else 'died'}; {'a new one has taken over' if handed_over else outcome}")
 
 
-def _hold(link: Link, rig: Rig, plan: DampingPlan, drives: list[dict[str, Any]], locks: list[int]) -> bool:
+def _hold(
+    link: Link,
+    rig: Rig,
+    plan: DampingPlan,
+    drives: list[dict[str, Any]],
+    locks: list[int],
+    last: contextlib.ExitStack,
+) -> bool:
     """Whether a new loop has taken over."""
     from firmware_bridge import lock  # these need POSIX, and a simulation must not
     from wecrt.safety.handover import Succession
@@ -163,7 +171,7 @@ def _hold(link: Link, rig: Rig, plan: DampingPlan, drives: list[dict[str, Any]],
         Path("/proc/self/comm").write_text(DAMPING_PROCESS)
     lock.sign(locks)  # last: a new loop then knows us by our name
     _say(f"the daemon has gone, so this process damps the buoys; end it with `kill {os.getpid()}`")
-    with contextlib.closing(Succession(link, rig, drives, locks)) as succession:
-        if why := damp(link, rig, plan, Clock(), lambda: bool(signals), succession.handed_over):
-            _say(f"damping ends: {why}")
+    succession = last.enter_context(contextlib.closing(Succession(link, rig, drives, locks)))
+    if why := damp(link, rig, plan, Clock(), lambda: bool(signals), succession.handed_over):
+        _say(f"damping ends: {why}")
     return why is None
