@@ -27,6 +27,10 @@ from wecrt.recording.reader import Recording
 from wecrt.recording.writer import RecordingWriter
 from wecrt.telemetry.subscriber import Subscriber
 
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "helpers"))
+
+from live import descendants  # noqa: E402
+
 WECRT = [sys.executable, "-m", "wecrt"]
 
 
@@ -83,8 +87,7 @@ def memory(folder: Path, config: str) -> None:
         return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
 
     def server_of(pid: int) -> int:
-        lists = Path(f"/proc/{pid}/task").glob("*/children")
-        children = [int(child) for each in lists for child in each.read_text().split()]
+        children = descendants(pid, 1)
         return next(child for child in children if "dashboard" in Path(f"/proc/{child}/cmdline").read_text())
 
     with burdened(folder, "--config", config, "--duration", "605") as (run, url):
